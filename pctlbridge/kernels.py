@@ -1,0 +1,69 @@
+"""How numerical kernels are compiled, cached and spread over threads."""
+
+import os
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_stamps: dict[str, int] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    Such kernels run without reference counting, which threads would otherwise fight over.
+    """
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel so small that a call would cost more than its body."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    # Numba renews a cached kernel only when its own file changes, though it holds copies of the
+    # kernels that it calls. The cache is filed under this name, so the stamp covers those too.
+    function.__qualname__ += f"_{_stamp(function):08x}"
+    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, **options)
+    return cast(Function, decorate(function))
+
+
+def _stamp(function: Callable[..., Any]) -> int:
+    module = function.__module__
+    if module not in _stamps:
+        imported = {getattr(value, "__module__", "") for value in function.__globals__.values()}
+        used = [stamp for name, stamp in sorted(_stamps.items()) if name in imported]
+        source = Path(function.__code__.co_filename).read_bytes()
+        _stamps[module] = zlib.crc32(source + repr(used).encode())
+    return _stamps[module]
+
+
+def thread_count() -> int:
+    """`PCTLBRIDGE_THREADS` if set, else Numba's count, which follows the usable cores."""
+    wanted = os.environ.get("PCTLBRIDGE_THREADS", "")
+    return max(1, int(wanted) if wanted.isdecimal() else int(numba.config.NUMBA_NUM_THREADS))
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` over all cores, in order. Kernels release the interpreter lock."""
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Specifications: formulas, parser, normal forms, pos() and the update rules."""
