@@ -1,0 +1,1 @@
+"""Acyclic MDPs as flat arrays, with their solver, policies and quotient. No geometry."""

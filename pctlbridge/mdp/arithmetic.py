@@ -1,0 +1,42 @@
+"""Exact values: integers over one common denominator, of any size."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pctlbridge.mdp.model import Graph, Mdp
+
+Numerators = NDArray[Any]
+"""Machine integers where they suffice, else Python's in an object array."""
+
+
+class Arithmetic:
+    """Runs a kernel over a model: compiled if values fit in 63 bits, else interpreted."""
+
+    def __init__(self, mdp: Mdp, scale: int | None = None) -> None:
+        self.mdp = mdp
+        self.scale = mdp.scale if scale is None else scale
+        self.compiled = self.scale * mdp.denominator < 2**63 - 1
+        self.dtype = np.dtype(np.int64 if self.compiled else object)
+        self.weights = np.array(mdp.weights, self.dtype)
+
+    def zeros(self, count: int) -> Numerators:
+        return np.zeros(count, self.dtype)
+
+    def run(self, function: Callable[..., None], *arguments: object) -> None:
+        """Call `function(graph, weights, denominator, *arguments)`."""
+        graph, denominator = self.mdp.graph, self.mdp.denominator
+        if self.compiled:
+            function(graph, self.weights, denominator, *arguments)
+        else:
+            plain = Graph(*map(_plain, graph))
+            function.py_func(plain, self.mdp.weights, denominator, *map(_plain, arguments))  # type: ignore[attr-defined]
+
+
+def _plain(argument: Any) -> Any:
+    """A view whose items are Python integers: quicker to read, and they cannot overflow."""
+    if isinstance(argument, np.ndarray) and argument.dtype != object:
+        return argument.data
+    return argument

@@ -1,0 +1,150 @@
+"""The optimal policy, the paper's, and the Markov chains that they induce."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from pctlbridge.kernels import Flags, Indices, kernel
+from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
+from pctlbridge.mdp.model import Graph, Mdp, offsets, owners, rows
+from pctlbridge.mdp.solver import Solution, reach_probability
+
+POLICIES = ("optimal", "paper")
+SINK_ACTION = "stay"
+
+_UNREACHED, _HAND_OVER, _STOP = -3, -2, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A model with one choice per state. It stops where the mission is `done`, or lost.
+
+    `task` is the task under way as each state is left.
+    """
+
+    mdp: Mdp
+    task: Indices
+    done: Flags
+
+    @cached_property
+    def probability(self) -> Fraction:
+        return reach_probability(self.mdp, self.done)
+
+
+@dataclass(frozen=True)
+class PaperFigures:
+    """The exact chance that the paper's switching policy finishes, and its product bounds."""
+
+    probability: Fraction
+    lower: Fraction
+    upper: Fraction
+
+
+def induced_chain(solution: Solution, policy: str = "optimal") -> Chain:
+    return _chain(solution.mdp, _decisions(solution, policy))
+
+
+def paper_figures(solution: Solution) -> PaperFigures:
+    if not solution.value:
+        return PaperFigures(Fraction(0), Fraction(0), Fraction(0))
+    decisions = _decisions(solution, "paper")
+    handed = [
+        following[decision == _HAND_OVER]
+        for decision, following in zip(decisions, solution.values[1:], strict=False)
+    ]
+    lower = math.prod(Fraction(int(values.min()), solution.scale) for values in handed)
+    upper = math.prod(Fraction(int(values.max()), solution.scale) for values in handed)
+    probability = _chain(solution.mdp, decisions).probability
+    return PaperFigures(probability, solution.value * lower, solution.value * upper)
+
+
+def _decisions(solution: Solution, policy: str) -> list[Indices]:
+    """For each task, what the policy does at each state, and last where the mission is done.
+
+    The optimal policy maximises W and moves on as soon as that costs nothing. The paper's
+    maximises V and moves on at the first gate.
+    """
+    arithmetic = Arithmetic(solution.mdp, solution.scale)
+    objectives = solution.values if policy == "paper" else solution.completions
+    entered = np.arange(solution.mdp.states) == 0
+    decisions = []
+    for task, objective in enumerate(objectives):
+        hand_over = solution.gate(task)
+        if policy == "optimal" and task + 1 < len(objectives):
+            hand_over = hand_over & (objectives[task + 1] >= objective)
+        decision = np.where(entered, _STOP, _UNREACHED).astype(np.int32)
+        arithmetic.run(_follow_best, objective, hand_over, decision)
+        decisions.append(decision)
+        entered = decision == _HAND_OVER
+    return [*decisions, np.where(entered, _STOP, _UNREACHED).astype(np.int32)]
+
+
+@kernel
+def _follow_best(
+    graph: Graph,
+    weights: Numerators,
+    denominator: int,
+    objective: Numerators,
+    hand_over: Flags,
+    decision: Indices,
+) -> None:
+    """Spread forwards from the states marked STOP, taking the first of the best choices."""
+    first_choice, first_branch, target, probability_of = graph
+    for state in range(len(decision)):
+        if decision[state] == _UNREACHED or objective[state] == 0:
+            continue
+        if hand_over[state]:
+            decision[state] = _HAND_OVER
+            continue
+        largest, best = 0, first_choice[state]
+        for choice in range(first_choice[state], first_choice[state + 1]):
+            total = 0
+            for branch in range(first_branch[choice], first_branch[choice + 1]):
+                total += weights[probability_of[branch]] * objective[target[branch]]
+            if total > largest:
+                largest, best = total, choice
+        for branch in range(first_branch[best], first_branch[best + 1]):
+            decision[target[branch]] = _STOP
+        decision[state] = best
+
+
+def _chain(mdp: Mdp, decisions: list[Indices]) -> Chain:
+    """One chain state for each pair of state and task at which the policy moves or stops."""
+    resting = [np.flatnonzero(decision >= _STOP) for decision in decisions]
+    state = np.concatenate(resting)
+    task = np.repeat(np.arange(len(decisions), dtype=np.int32), list(map(len, resting)))
+    choice = np.concatenate([each[at] for each, at in zip(decisions, resting, strict=True)])
+    order = np.argsort(state, kind="stable")
+    state, task, choice = state[order], task[order], choice[order]
+
+    moving = np.flatnonzero(choice >= 0)
+    starts, branches = rows(mdp.graph.first_branch, choice[moving])
+    counts = np.ones(len(state), np.int32)
+    counts[moving] = np.diff(starts)
+    first_branch = offsets(counts)
+    target = owners(first_branch)
+    slots = rows(first_branch, moving)[1]
+    # Handovers leave no chain state, so a branch lands on the first pair from its own task on.
+    keys = state * len(decisions) + task
+    wanted = mdp.graph.target[branches].astype(np.int64) * len(decisions) + task[target[slots]]
+    target[slots] = np.searchsorted(keys, wanted)
+
+    probabilities = tuple(dict.fromkeys((*mdp.probabilities, Fraction(1))))
+    probability_of = np.full(len(target), probabilities.index(Fraction(1)), np.int32)
+    probability_of[slots] = mdp.graph.probability_of[branches]
+    actions = tuple(dict.fromkeys((*mdp.actions, SINK_ACTION)))
+    action_of = np.full(len(state), actions.index(SINK_ACTION), np.int32)
+    action_of[moving] = mdp.action_of[choice[moving]]
+    graph = Graph(np.arange(len(state) + 1, dtype=np.int32), first_branch, target, probability_of)
+    chain = replace(
+        mdp,
+        graph=graph,
+        probabilities=probabilities,
+        action_of=action_of,
+        actions=actions,
+        label_of=mdp.label_of[state],
+    )
+    return Chain(chain, task, task == len(decisions) - 1)
