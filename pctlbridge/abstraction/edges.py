@@ -1,0 +1,150 @@
+"""Exact distance to a region's boundary, through a tree of bounding boxes."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from shapely import Geometry
+
+from pctlbridge.kernels import Floats, Ints, inlined, kernel
+from pctlbridge.world.regions import edges_of
+
+FIRST_EDGE, FIRST_BOX, LEAVES = range(3)
+_EDGES_PER_LEAF = 4
+_NOWHERE = 1e30
+
+
+class EdgeIndex(NamedTuple):
+    """For each region, a complete binary tree in heap order, with its root at 1."""
+
+    edge: Floats  # [edge, x0/y0/x1/y1]
+    box: Floats  # [node, least x/least y/most x/most y]
+    layout: Ints  # [region, first edge/first box/leaves]
+
+
+def build_edge_index(regions: Sequence[Geometry]) -> EdgeIndex:
+    edges, boxes, layout = [np.empty((0, 4))], [np.empty((0, 4))], []
+    for region in regions:
+        ordered = _median_order(edges_of(region))
+        leaves = len(ordered) // _EDGES_PER_LEAF
+        layout.append((sum(map(len, edges)), sum(map(len, boxes)), leaves))
+        edges.append(ordered)
+        boxes.append(_boxes(ordered, leaves))
+    return EdgeIndex(np.vstack(edges), np.vstack(boxes), np.array(layout, np.int64).reshape(-1, 3))
+
+
+def _median_order(edges: Floats) -> Floats:
+    """Split in halves along the longer side, again and again. Padding is edges of no length."""
+    if not len(edges):
+        edges = np.full((1, 4), _NOWHERE)
+    size = max(_EDGES_PER_LEAF, 1 << (len(edges) - 1).bit_length())
+    vertices = edges[np.linspace(0, len(edges) - 1, size - len(edges)).astype(int), :2]
+    edges = np.vstack([edges, np.hstack([vertices, vertices])])
+    while size > _EDGES_PER_LEAF:
+        groups = edges.reshape(-1, size, 4)
+        middles = groups[..., :2] + groups[..., 2:]
+        longer = np.ptp(middles, axis=1).argmax(axis=1)
+        order = middles[np.arange(len(groups)), :, longer].argsort(axis=1, kind="stable")
+        edges = np.take_along_axis(groups, order[..., None], axis=1).reshape(-1, 4)
+        size //= 2
+    return edges
+
+
+def _boxes(edges: Floats, leaves: int) -> Floats:
+    points = edges.reshape(leaves, -1, 2)
+    levels = [np.hstack([points.min(axis=1), points.max(axis=1)])]
+    while len(levels[0]) > 1:
+        pairs = levels[0].reshape(-1, 2, 4)
+        levels.insert(0, np.hstack([pairs[..., :2].min(axis=1), pairs[..., 2:].max(axis=1)]))
+    return np.vstack([levels[0], *levels])
+
+
+@inlined
+def edge_distance_squared(index: EdgeIndex, edge: int, x: float, y: float) -> float:
+    dx, dy = x - index.edge[edge, 0], y - index.edge[edge, 1]
+    ex, ey = index.edge[edge, 2] - index.edge[edge, 0], index.edge[edge, 3] - index.edge[edge, 1]
+    along = min(1.0, max(0.0, (dx * ex + dy * ey) / (ex * ex + ey * ey + 1e-300)))
+    return float((dx - along * ex) ** 2 + (dy - along * ey) ** 2)
+
+
+@inlined
+def box_distance_squared(index: EdgeIndex, box: int, x: float, y: float) -> float:
+    dx = max(index.box[box, 0] - x, x - index.box[box, 2], 0.0)
+    dy = max(index.box[box, 1] - y, y - index.box[box, 3], 0.0)
+    return float(dx * dx + dy * dy)
+
+
+@kernel
+def nearest_edge(index: EdgeIndex, region: int, x: float, y: float, guess: int) -> tuple[float, int]:
+    """The distance to the boundary, and the edge at that distance. `guess` is any of its edges."""
+    first_box, leaves = index.layout[region, FIRST_BOX], index.layout[region, LEAVES]
+    best, nearest = edge_distance_squared(index, guess, x, y), guess
+    node, pending = 1, 0  # Bit k of `pending`: the sibling k levels up is still to be visited.
+    while True:
+        if node >= leaves:
+            start = index.layout[region, FIRST_EDGE] + (node - leaves) * _EDGES_PER_LEAF
+            for edge in range(start, start + _EDGES_PER_LEAF):
+                squared = edge_distance_squared(index, edge, x, y)
+                if squared < best:
+                    best, nearest = squared, edge
+        else:
+            left = box_distance_squared(index, first_box + 2 * node, x, y)
+            right = box_distance_squared(index, first_box + 2 * node + 1, x, y)
+            if min(left, right) < best:
+                node = 2 * node + (right < left)
+                pending = 2 * pending + (max(left, right) < best)
+                continue
+        while True:
+            if not pending:
+                return math.sqrt(best), nearest
+            while not pending & 1:
+                node, pending = node >> 1, pending >> 1
+            node, pending = node ^ 1, pending ^ 1
+            if box_distance_squared(index, first_box + node, x, y) < best:
+                break
+
+
+@kernel
+def contains(index: EdgeIndex, region: int, x: float, y: float) -> bool:
+    """Whether a ray to the right crosses the boundary an odd number of times."""
+    first_box, leaves = index.layout[region, FIRST_BOX], index.layout[region, LEAVES]
+    inside, node = False, 1
+    while node:
+        box = index.box[first_box + node]
+        if box[1] <= y <= box[3] and x <= box[2]:
+            if node < leaves:
+                node *= 2
+                continue
+            start = index.layout[region, FIRST_EDGE] + (node - leaves) * _EDGES_PER_LEAF
+            for number in range(start, start + _EDGES_PER_LEAF):
+                edge = index.edge[number]
+                if (edge[1] > y) != (edge[3] > y):
+                    inside ^= x < edge[0] + (y - edge[1]) / (edge[3] - edge[1]) * (edge[2] - edge[0])
+        while node & 1:
+            node >>= 1
+        node += node > 0
+    return inside
+
+
+@kernel
+def sample_distances(
+    index: EdgeIndex,
+    region: int,
+    corner: tuple[float, float],
+    cell: float,
+    distance: Floats,
+    nearest: Ints,
+) -> None:
+    """Fill a grid with the signed distance, negative inside, and with the nearest edge."""
+    edge = index.layout[region, FIRST_EDGE]
+    for row in range(distance.shape[0]):
+        previous = 0.0
+        for column in range(distance.shape[1]):
+            x, y = corner[0] + column * cell, corner[1] + row * cell
+            here, edge = nearest_edge(index, region, x, y, edge)
+            # Two overlapping discs that are clear of the boundary lie on one side of it.
+            same_side = min(abs(previous), here) > 0.1 * cell and abs(previous) + here > 1.1 * cell
+            inside = previous < 0 if same_side else contains(index, region, x, y)
+            previous = -here if inside else here
+            distance[row, column], nearest[row, column] = previous, edge

@@ -1,0 +1,1 @@
+"""What users do with a scenario: plan, check, negotiate, drive and simulate."""
