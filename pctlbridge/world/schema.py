@@ -1,0 +1,175 @@
+"""The keys of a scenario file, and messages that name the key at fault."""
+
+import reprlib
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.world.noise import Noise
+from pctlbridge.world.quantities import read_angle, read_fraction, read_number
+from pctlbridge.world.vehicle import Vehicle
+
+VERSION = 1
+_MAX_FAULTS_SHOWN = 8
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _pose(value: object) -> tuple[float, float, float]:
+    if not isinstance(value, list) or len(value) != 3:
+        raise InputError(f"expected [x, y, heading], not {reprlib.repr(value)}")
+    return read_number(value[0]), read_number(value[1]), read_angle(value[2])
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, PlainValidator(read_number)]
+Count = Annotated[int, BeforeValidator(_whole)]
+Angle = Annotated[float, PlainValidator(read_angle)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: object) -> object:
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected a table of keys, not {reprlib.repr(data)}")
+        for key in data:
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key {key!r}. {cls._hint(str(key))}")
+        return data
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        if key in ScenarioTable.model_fields:
+            return "It belongs at the top of the file, above the first [table]."
+        for name, table in (("vehicle", VehicleTable), ("noise", NoiseTable)):
+            if key in table.model_fields:
+                return f"It belongs under [{name}]."
+        return nearest_hint(key, cls.model_fields)
+
+    @classmethod
+    def checked(cls, data: object) -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise described(error) from None
+
+
+class VehicleTable(Table):
+    start: Annotated[tuple[float, float, float], PlainValidator(_pose)]
+    stage_duration: Number
+    stages: Count
+    speed: Number = 1.0
+    turn_rate: Angle | None = None
+    controls: list[Angle] | None = None
+
+    def vehicle(self) -> Vehicle:
+        if (self.turn_rate is None) == (self.controls is None):
+            raise InputError("give either turn_rate or controls")
+        controls = tuple(self.controls or ())
+        if self.turn_rate is not None:
+            if self.turn_rate <= 0:
+                raise InputError(f"turn_rate must be positive, not {self.turn_rate}")
+            controls = (-self.turn_rate, 0.0, self.turn_rate)
+        return Vehicle(self.start, controls, self.stage_duration, self.stages, self.speed)
+
+
+class NoiseTable(Table):
+    max: Angle
+    intervals: Count | None = None
+    distribution: str | None = None
+    sigma: Angle | None = None
+    weights: list[Annotated[Fraction, PlainValidator(read_fraction)]] | None = None
+
+    def noise(self) -> Noise:
+        weights = None if self.weights is None else tuple(self.weights)
+        if self.intervals is None and weights is None:
+            raise InputError("the key 'intervals' is missing")
+        intervals = len(weights or ()) if self.intervals is None else self.intervals
+        implied = "uniform" if weights is None else "weights"
+        distribution = implied if self.distribution is None else self.distribution
+        return Noise(self.max, intervals, distribution, self.sigma, weights)
+
+
+class MapTable(Table):
+    file: str
+    region: str | None = None
+    name_property: str | None = None
+    ignore: Names = Field(default_factory=list)
+    units: Literal["metres", "meters"] | None = None
+    origin: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    unknown: Literal["obstacle", "free"] = "obstacle"
+
+
+class ScenarioTable(Table):
+    version: int
+    specification: str | None = None
+    locked: Names = Field(default_factory=list)
+    workspace: Any = None
+    vehicle: VehicleTable
+    noise: NoiseTable
+    map: Annotated[list[MapTable], BeforeValidator(_listed)] = Field(default_factory=list)
+    regions: dict[str, Any] = Field(default_factory=dict)
+    stand_ins: dict[str, Names] = Field(default_factory=dict)
+
+
+def require_version(data: Mapping[str, object]) -> None:
+    """Checked before anything else, since a newer file has keys that we do not know."""
+    version = data.get("version", VERSION)
+    if type(version) is not int or version < 1:
+        raise InputError(f"version: must be {VERSION}, not {reprlib.repr(version)}")
+    if version > VERSION:
+        raise InputError(
+            f"version: this is version {reprlib.repr(version)} of the format, and only version "
+            f"{VERSION} can be read. Upgrade pctlbridge."
+        )
+
+
+def described(error: ValidationError) -> InputError:
+    faults = error.errors(include_url=False)
+    lines = [_fault(fault) for fault in faults[:_MAX_FAULTS_SHOWN]]
+    if len(faults) == 1:
+        return InputError(lines[0])
+    return InputError("\n  ".join([f"{len(faults)} faults:", *lines]))
+
+
+def _fault(fault: ErrorDetails) -> str:
+    place = list(fault["loc"])
+    if fault["type"] == "missing":
+        key = place.pop()
+        cause = f"the key {key!r} is missing"
+        cause += f"; start the file with version = {VERSION}" if key == "version" else ""
+    elif fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    else:
+        wanted = fault["msg"].replace("Input should be", "expected").replace("a valid", "a")
+        wanted = wanted.replace("a integer", "a whole number").replace("dictionary", "table")
+        cause = f"{wanted.replace(' after validation', '')}; found {reprlib.repr(fault['input'])}"
+    path = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{key_text(part)}" for part in place
+    )
+    return f"{path[1:]}: {cause}" if path else cause
+
+
+def key_text(key: str) -> str:
+    return key if key.isidentifier() else repr(key)
