@@ -8,7 +8,7 @@ import numpy as np
 from pctlbridge.kernels import Flags, Indices, kernel
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
-from pctlbridge.mdp.model import Graph, Mdp
+from pctlbridge.mdp.model import Graph, Label, Mdp
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,9 @@ def solve_mdp(mdp: Mdp, specification: Specification, reuse: Solution | None = N
     for task in reversed(range(len(tasks) - kept)):
         following = values[0] if values else unused
         values.insert(0, backward(task, following, unused))
-        completions.insert(0, backward(task, following, completions[0]) if completions else values[0])
+        completions.insert(
+            0, backward(task, following, completions[0]) if completions else values[0]
+        )
     return Solution(mdp, specification, arithmetic.scale, tuple(values), tuple(completions))
 
 
@@ -94,7 +96,7 @@ def reach_probability(mdp: Mdp, goal: Flags) -> Fraction:
 
 def truth_tables(mdp: Mdp, specification: Specification) -> list[tuple[Flags, Flags]]:
     """For each task, the truth of its hold and of its goal under each label."""
-    numbers: dict[frozenset[object], int] = {}
+    numbers: dict[Label, int] = {}
     labels = mdp.labels_over(specification.literals)
     spread = [numbers.setdefault(label, len(numbers)) for label in labels]
     return [

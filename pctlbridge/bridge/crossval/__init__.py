@@ -1,0 +1,1 @@
+"""Cross-validation: random cases through several solvers, with disagreements shrunk."""

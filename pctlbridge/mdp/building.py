@@ -1,0 +1,232 @@
+"""A model from plain arrays, in any state order."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pctlbridge.errors import InputError, TooLargeError, nearest_hint
+from pctlbridge.kernels import Flags, Indices, Ints
+from pctlbridge.logic.formulas import Atom, Literal
+from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners
+from pctlbridge.mdp.ordering import CycleFound, forward_order
+from pctlbridge.mdp.policies import SINK_ACTION
+from pctlbridge.mdp.probabilities import Probability, exact_distributions
+
+MAX_STATES = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """One row for each branch, in any order. Each `*_of` array indexes the sequence after it."""
+
+    states: int
+    source: NDArray[Any]
+    choice: NDArray[Any]
+    target: NDArray[Any]
+    probability_of: NDArray[Any]
+    probabilities: Sequence[Probability]
+    action_of: NDArray[Any] | None = None
+    actions: Sequence[str] = field(default_factory=tuple)
+
+
+def mdp_from_arrays(
+    source: ArrayLike,
+    choice: ArrayLike | None,
+    target: ArrayLike,
+    probability: Iterable[Probability],
+    labels: Mapping[str, ArrayLike],
+    *,
+    actions: Iterable[str] | None = None,
+    initial: int = 0,
+) -> Mdp:
+    """An acyclic model from one row for each branch: `source`, `choice`, `target`, `probability`.
+
+    `choice` numbers the choices of each state, and is None for a Markov chain. `labels` gives
+    the states of each label, as numbers or as a Boolean mask. `actions` names each row's choice.
+    A sink has no rows, or only loops. States are renumbered, and unreachable ones are dropped.
+    """
+    sources, targets = _numbers("source", source), _numbers("target", target)
+    choices = np.zeros_like(sources) if choice is None else _numbers("choice", choice)
+    probability_of, probabilities = _distinct(probability)
+    action_of, names = (None, []) if actions is None else _distinct(map(str, actions))
+    others = (choices, targets, probability_of, action_of)
+    for name, column in zip(("choice", "target", "probability", "actions"), others, strict=True):
+        if column is not None and len(column) != len(sources):
+            raise InputError(f"{name} has {len(column)} entries, but source has {len(sources)}")
+    start = int(_numbers("initial", [initial])[0])
+    states = 1 + max(start, int(sources.max(initial=0)), int(targets.max(initial=0)))
+    require_few_states(states)
+    masks: dict[Atom, Flags] = {name: _mask(name, at, states) for name, at in labels.items()}
+    table = Transitions(
+        states, sources, choices, targets, probability_of, probabilities, action_of, names
+    )
+    return assemble(table, masks, start)[0]
+
+
+def assemble(
+    table: Transitions,
+    labels: Mapping[Atom, Flags],
+    initial: int,
+    describe: Callable[[int], str] = str,
+) -> tuple[Mdp, Indices]:
+    """The checked model, and the number that each of its states had. `describe` names a state."""
+    for column in (table.source, table.target, np.array([initial])):
+        if len(outside := column[(column < 0) | (column >= table.states)]):
+            raise InputError(f"there is no state {outside[0]}: the last is {table.states - 1}")
+    graph, probabilities, action_of, actions = _compressed(table, describe)
+    state_of = owners(graph.first_choice)[owners(graph.first_branch)]
+    leaves = np.zeros(table.states, np.bool_)
+    leaves[state_of[graph.target != state_of]] = True
+    onward = leaves[state_of]
+    first_successor = offsets(np.bincount(state_of[onward], minlength=table.states))
+    try:
+        origin = forward_order(first_successor, graph.target[onward], initial)
+    except CycleFound as cycle:
+        raise InputError(_cycle_message(cycle.states, describe)) from None
+
+    # Every sink gets the same form: its first choice, cut down to one sure branch.
+    counts = np.where(leaves, np.diff(graph.first_choice), 1)[origin]
+    first_choice, choices = _leading(graph.first_choice[origin], counts)
+    looping = ~leaves[origin][owners(first_choice)]
+    counts = np.where(looping, 1, np.diff(graph.first_branch)[choices])
+    first_branch, branches = _leading(graph.first_branch[choices], counts)
+    probabilities = tuple(dict.fromkeys((*probabilities, Fraction(1))))
+    probability_of = graph.probability_of[branches]
+    probability_of[first_branch[:-1][looping]] = probabilities.index(Fraction(1))
+    renumber = np.zeros(table.states, np.int32)
+    renumber[origin] = np.arange(len(origin))
+    probability_of, probabilities = _only_used(probability_of, probabilities)
+    graph = Graph(first_choice, first_branch, renumber[graph.target[branches]], probability_of)
+    action_of, actions = _only_used(action_of[choices], actions)
+    label_of, distinct = _label_table(labels, origin)
+    return Mdp(graph, probabilities, action_of, actions, label_of, distinct, True), origin
+
+
+def require_few_states(states: int) -> None:
+    if states > MAX_STATES:
+        raise TooLargeError(f"the model has {states:,} states; the limit is {MAX_STATES:,}")
+
+
+def require_atoms(mdp: Mdp, atoms: Iterable[Atom]) -> None:
+    """Refuse an atom that is no label of a model from `assemble`."""
+    known = {literal.atom for label in mdp.labels for literal in label}
+    for atom in atoms:
+        if isinstance(atom, str) and atom not in known:
+            names = sorted(each for each in known if isinstance(each, str))
+            raise InputError(f"unknown label {atom!r}. {nearest_hint(atom, names)}")
+        if atom not in known:
+            raise InputError(f"{atom} is not a label of this model; pass it in `atoms` on reading")
+
+
+def _compressed(
+    table: Transitions, describe: Callable[[int], str]
+) -> tuple[Graph, tuple[Fraction, ...], Indices, tuple[str, ...]]:
+    """Rows in the given numbering, with exact sums, no impossible branch and no empty state."""
+    empty = np.flatnonzero(np.bincount(table.source, minlength=table.states) == 0)
+    source, target = np.append(table.source, empty), np.append(table.target, empty)
+    choice = np.append(table.choice, np.zeros_like(empty))
+    written_of = np.append(table.probability_of, np.full(len(empty), len(table.probabilities)))
+    order = np.lexsort((choice, source))
+    source, choice = source[order], choice[order]
+    opens = np.append(True, (source[1:] != source[:-1]) | (choice[1:] != choice[:-1]))
+    first_branch = np.append(np.flatnonzero(opens), len(opens)).astype(np.int32)
+    source, choice = source[opens], choice[opens]
+    first_choice = offsets(np.bincount(source, minlength=table.states))
+
+    def place(index: int) -> str:
+        return f"state {describe(int(source[index]))}, choice {choice[index]}"
+
+    probability_of, probabilities = exact_distributions(
+        first_branch, written_of[order], [*table.probabilities, 1], place
+    )
+    possible = np.array([bool(each) for each in probabilities])[probability_of]
+    first_branch = offsets(possible)[first_branch]
+    target = target[order][possible].astype(np.int32)
+    graph = Graph(first_choice, first_branch, target, probability_of[possible])
+
+    named = np.zeros_like(table.source) if table.action_of is None else table.action_of
+    names = [*(table.actions or [""]), SINK_ACTION]
+    name_of = np.append(named, np.full(len(empty), len(names) - 1))[order][opens]
+    # A choice without a name is called after its position.
+    position = np.arange(len(source)) - first_choice[source]
+    name_of = np.where(
+        np.array([not name for name in names])[name_of], len(names) + position, name_of
+    )
+    renumber, actions = _distinct([*names, *(f"c{n}" for n in range(position.max() + 1))])
+    return graph, probabilities, renumber[name_of], tuple(actions)
+
+
+def _leading(starts: Indices, counts: NDArray[Any]) -> tuple[Indices, Ints]:
+    """Gather the first `counts` entries from each start, as `rows` gathers whole rows."""
+    gathered = offsets(counts)
+    return gathered, np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], counts)
+
+
+def _only_used(index_of: Indices, items: tuple[Any, ...]) -> tuple[Indices, tuple[Any, ...]]:
+    used = np.bincount(index_of, minlength=len(items)) > 0
+    return offsets(used)[index_of], tuple(items[index] for index in np.flatnonzero(used))
+
+
+def _label_table(masks: Mapping[Atom, Flags], origin: Indices) -> tuple[Indices, tuple[Label, ...]]:
+    label_of = np.zeros(len(origin), np.int32)
+    labels: tuple[Label, ...] = (frozenset(),)
+    for atom, mask in masks.items():
+        split = tuple(part for label in labels for part in (label, label | {Literal(atom)}))
+        label_of, labels = _only_used(2 * label_of + mask[origin], split)
+    # A label that no state has keeps the atoms that hold nowhere known.
+    nowhere = frozenset(map(Literal, masks)).difference(*labels)
+    return label_of, (*labels, nowhere) if nowhere else labels
+
+
+def _cycle_message(states: list[int], describe: Callable[[int], str]) -> str:
+    if len(states) > 12:
+        gap = f"... {len(states) - 10:,} more ..."
+        steps = [*map(describe, states[:8]), gap, *map(describe, states[-2:])]
+    else:
+        steps = [describe(state) for state in states]
+    return (
+        f"the model has a cycle: {' -> '.join(steps)}. "
+        "Only acyclic models are supported; a state may loop only if it has no other successor."
+    )
+
+
+def _distinct(items: Iterable[Any]) -> tuple[Indices, list[Any]]:
+    if isinstance(items, np.ndarray) and items.dtype != object:
+        values, index_of = np.unique(items, return_inverse=True)
+        return index_of.astype(np.int32).ravel(), list(values)
+    # 0.1 equals a fraction with the denominator 2**55, but is not read as that one.
+    numbers: dict[tuple[type, Any], int] = {}
+    try:
+        indices = [numbers.setdefault((type(item), item), len(numbers)) for item in items]
+    except TypeError:
+        raise InputError("probability must be a flat sequence of numbers") from None
+    return np.array(indices, np.int32), [item for _, item in numbers]
+
+
+def _numbers(name: str, values: ArrayLike) -> Ints:
+    try:
+        array = np.asarray(sorted(values) if isinstance(values, set | frozenset) else values)
+    except ValueError:
+        array = np.array(None)
+    if array.ndim != 1 or (array.size and (array.dtype.kind not in "iu" or array.min() < 0)):
+        raise InputError(f"{name} must be a flat sequence of whole numbers, none of them negative")
+    return array.astype(np.int64)
+
+
+def _mask(name: str, where: ArrayLike, states: int) -> Flags:
+    if not isinstance(name, str):
+        raise InputError(f"labels must map names to states, but has the key {name!r}")
+    if (flags := np.asarray(where, object if isinstance(where, set) else None)).dtype == np.bool_:
+        if flags.shape != (states,):
+            raise InputError(f"label {name!r} has {flags.size} flags for {states} states")
+        return flags
+    numbers = _numbers(f"label {name!r}", where)
+    if numbers.max(initial=0) >= states:
+        raise InputError(f"label {name!r}: there is no state {numbers.max()}")
+    mask = np.zeros(states, np.bool_)
+    mask[numbers] = True
+    return mask
