@@ -1,5 +1,6 @@
 """How numerical kernels are compiled, cached and spread over threads."""
 
+import copy
 import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -52,6 +53,11 @@ def _stamp(function: Callable[..., Any]) -> int:
         source = Path(function.__code__.co_filename).read_bytes()
         _stamps[module] = zlib.crc32(source + repr(used).encode())
     return _stamps[module]
+
+
+def private_copy(scratch: Item) -> Item:
+    """A named tuple of arrays that one thread may overwrite."""
+    return copy.deepcopy(scratch)
 
 
 def thread_count() -> int:

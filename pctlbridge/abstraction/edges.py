@@ -76,7 +76,9 @@ def box_distance_squared(index: EdgeIndex, box: int, x: float, y: float) -> floa
 
 
 @kernel
-def nearest_edge(index: EdgeIndex, region: int, x: float, y: float, guess: int) -> tuple[float, int]:
+def nearest_edge(
+    index: EdgeIndex, region: int, x: float, y: float, guess: int
+) -> tuple[float, int]:
     """The distance to the boundary, and the edge at that distance. `guess` is any of its edges."""
     first_box, leaves = index.layout[region, FIRST_BOX], index.layout[region, LEAVES]
     best, nearest = edge_distance_squared(index, guess, x, y), guess
@@ -120,7 +122,9 @@ def contains(index: EdgeIndex, region: int, x: float, y: float) -> bool:
             for number in range(start, start + _EDGES_PER_LEAF):
                 edge = index.edge[number]
                 if (edge[1] > y) != (edge[3] > y):
-                    inside ^= x < edge[0] + (y - edge[1]) / (edge[3] - edge[1]) * (edge[2] - edge[0])
+                    inside ^= x < edge[0] + (y - edge[1]) / (edge[3] - edge[1]) * (
+                        edge[2] - edge[0]
+                    )
         while node & 1:
             node >>= 1
         node += node > 0

@@ -103,6 +103,9 @@ def label_arc(
             length = _append(work, length, label, work.point[top, _TIME])
             _arrive(work, top)
             top -= 1
+    for index in range(length):
+        if work.chain[index] & work.workspace != work.workspace:
+            return index + 1  # A path that may have left the workspace does not come back.
     return length
 
 

@@ -113,12 +113,6 @@ def drive(motion: Motion, trail: Trail, stage: int, branch: int) -> None:
         _sound_radius(motion, trail, stage, branch)
 
 
-@kernel
-def drive_history(motion: Motion, trail: Trail, history: Indices) -> None:
-    for stage in range(len(history)):
-        drive(motion, trail, stage, np.int64(history[stage]))  # type: ignore[arg-type]
-
-
 @inlined
 def position(
     motion: Motion, trail: Trail, stage: int, branch: int, time: float
