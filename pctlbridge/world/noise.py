@@ -56,7 +56,8 @@ class Noise:
 
     @property
     def midpoints(self) -> NDArray[np.float64]:
-        return (2 * np.arange(self.intervals) + 1 - self.intervals) * self.half_width
+        steps = np.arange(1 - self.intervals, self.intervals, 2, dtype=np.float64)
+        return steps * self.half_width
 
     @cached_property
     def chances(self) -> tuple[Fraction, ...]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 import numpy as np
 import shapely
@@ -12,13 +13,24 @@ from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.world.vehicle import MAX_COORDINATE
 
 MAX_VERTICES = 1_000_000
+MAX_NESTING = 50
 
 Ring = Sequence[Sequence[float]]
 
 
 def from_wkt(text: str) -> Geometry:
-    if text.count("(") - text.count(")") > 50 or text.upper().count("COLLECTION") > 1000:
-        raise InputError("the WKT is nested too deeply")
+    brackets = (1 if mark[0] == "(" else -1 for mark in re.finditer(r"[()]", text))
+    if any(depth > MAX_NESTING for depth in accumulate(brackets)):
+        raise TooLargeError(f"the WKT is nested more than {MAX_NESTING} deep")
+    if "\0" in text:  # GEOS would stop reading there.
+        raise InputError("the WKT has a zero byte")
+    if re.search(r"(?i)\b(nan|inf|infinity)\b", text):
+        raise InputError("a coordinate is NaN or infinite")
+    if re.search(r"(?i)CURVE|CIRCULAR|SURFACE", text):
+        raise InputError(
+            "curved WKT is not supported; use a polygon or { circle = [x, y, radius] }"
+        )
+    text = text.replace("\u00a0", " ").replace("−", "-")
     try:
         with np.errstate(all="ignore"):
             # "fix" only closes a ring whose last point is not its first.

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 from shapely import Geometry
 
@@ -16,10 +17,11 @@ from pctlbridge.logic.formulas import Clauses
 from pctlbridge.logic.normal_forms import format_cnf, to_cnf
 from pctlbridge.logic.parser import parse_proposition, parse_specification
 from pctlbridge.logic.specification import Specification
-from pctlbridge.world.regions import MAX_VERTICES
+from pctlbridge.world.layout import read_layout
+from pctlbridge.world.maps.projection import coordinates, could_be_degrees
 from pctlbridge.world.scenario import Scenario
-from pctlbridge.world.schema import VERSION, ScenarioTable, key_text, require_version
-from pctlbridge.world.shapes import Shape, shape_from_data, union_of
+from pctlbridge.world.schema import VERSION, ScenarioTable, require_version
+from pctlbridge.world.shapes import shape_from_data
 
 MAX_SCENARIO_BYTES = 16 * 2**20
 
@@ -135,35 +137,11 @@ def _scenario(data: dict[str, Any], folder: Path, specification: Specification |
         raise InputError("the file is empty. `pctlbridge init` writes a scenario to start from.")
     require_version(data)
     table = ScenarioTable.checked(data)
-    parts: dict[str, list[Shape]] = {}
-    limits: list[Shape] = []
-    for name, value in table.regions.items():
-        with located(f"regions.{key_text(name)}"):
-            if name in ("locked", "workspace") and name not in (table.specification or ""):
-                raise InputError("this key belongs at the top of the file, above the first [table]")
-            parts[name] = [shape_from_data(value)]
-    if table.workspace is not None:
-        with located("workspace"):
-            limits.append(shape_from_data(table.workspace))
-    # MAPS
-    shapes = {name: union_of(pieces) for name, pieces in parts.items()}
-    regions = {name: shape.polygon for name, shape in shapes.items()}
-    if sum(map(shapely.get_num_coordinates, regions.values())) > MAX_VERTICES:
-        raise TooLargeError(f"the regions together may have at most {MAX_VERTICES:,} vertices")
-    slack = max((shape.slack for shape in (*shapes.values(), *limits)), default=0.0)
-    scenario = _assembled(table, specification, regions, _workspace(limits), slack)
+    layout = read_layout(table, folder)
+    scenario = _assembled(table, specification, layout.regions, layout.workspace, layout.slack)
     _require_known_names(scenario)
+    _refuse_degrees(scenario)
     return scenario
-
-
-def _workspace(limits: list[Shape]) -> Geometry | None:
-    if not limits:
-        return None
-    common = shapely.get_parts(shapely.intersection_all([limit.polygon for limit in limits]))
-    areas = [part for part in common if part.area > 0]
-    if not areas:
-        raise InputError("workspace: it is empty, or lies outside the map")
-    return areas[0] if len(areas) == 1 else shapely.MultiPolygon(areas)
 
 
 def _assembled(
@@ -199,3 +177,15 @@ def _require_known_names(scenario: Scenario) -> None:
         if name not in scenario.regions:
             hint = nearest_hint(str(name), scenario.regions)
             raise InputError(f"{key}: unknown region {str(name)!r}. {hint}")
+
+
+def _refuse_degrees(scenario: Scenario) -> None:
+    """A start and regions that are together a speck, away from (0, 0), were typed in degrees."""
+    corners = coordinates(scenario.regions.values())
+    points = np.vstack([corners, scenario.vehicle.start[:2]])
+    speck = np.ptp(points, axis=0).max() < min(0.1, scenario.vehicle.stage_length / 100)
+    if len(corners) and speck and could_be_degrees(points) and np.abs(points).max() > 1:
+        raise InputError(
+            "the start and the regions look like longitude and latitude, but are read as metres. "
+            "Put the regions in a GeoJSON or WKT file, and give its origin under [map]."
+        )

@@ -1,0 +1,36 @@
+"""The scenarios that come with the package, to start from."""
+
+from pathlib import Path
+
+from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.files import StrPath, atomic_writer, read_bytes
+from pctlbridge.resources import WAREHOUSE
+
+EXAMPLES = ("starter", "warehouse", "office", "harbour")
+
+
+def write_example(path: StrPath, name: str = "starter", *, overwrite: bool = False) -> list[Path]:
+    """Write the scenario to `path` and its map files beside it, and return all their paths."""
+    if name not in EXAMPLES:
+        raise InputError(f"unknown example {name!r}. {nearest_hint(name, EXAMPLES)}")
+    scenario = Path(path)
+    if scenario.suffix.lower() != ".toml":
+        raise InputError(f"{path}: a scenario's name must end in .toml")
+    contents = {scenario: read_bytes(WAREHOUSE.with_stem(name))}
+    for source in sorted(WAREHOUSE.parent.glob(f"{name}.*")):
+        if source.suffix != ".toml":
+            contents[scenario.with_name(source.name)] = read_bytes(source)
+    for target, content in contents.items():
+        if not overwrite and _would_lose(target, content):
+            raise InputError(f"{target} exists already. Choose another place, or add --force.")
+    for target, content in contents.items():
+        with atomic_writer(target) as stream:
+            stream.write(content)
+    return list(contents)
+
+
+def _would_lose(target: Path, content: bytes) -> bool:
+    try:
+        return target.lstat().st_size != len(content) or read_bytes(target) != content
+    except (OSError, ValueError) as error:
+        return isinstance(error, InputError)

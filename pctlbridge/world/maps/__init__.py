@@ -1,0 +1,1 @@
+"""Map files: GeoJSON, WKT and ROS occupancy grids."""

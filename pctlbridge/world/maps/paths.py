@@ -1,0 +1,15 @@
+"""Files that one file names."""
+
+import os
+from pathlib import Path
+
+from pctlbridge.errors import InputError
+
+
+def named_file(name: str, folder: Path) -> Path:
+    """`name` is absolute or relative to `folder`, and may have been written on Windows."""
+    path = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    # Reading a pipe or a device would wait for ever.
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        raise InputError(f"there is no file {str(path)!r}")
+    return path
