@@ -32,7 +32,7 @@ def compile_tasks(
 
 @inlined
 def holds(tasks: Tasks, task: int, label: int) -> bool:
-    for clause in range(tasks.span[task, _HOLD], tasks.span[task, _GOAL]):  # noqa: SIM110
+    for clause in range(tasks.span[task, _HOLD], tasks.span[task, _GOAL]):
         if not label & tasks.clause[clause]:
             return False
     return True

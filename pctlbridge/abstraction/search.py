@@ -1,0 +1,300 @@
+"""The best policy by search, with proven bounds at any time.
+
+Passes allow less and less slack, down to none. The first stages are searched here, with the
+subtrees under them as independent jobs, so the result does not depend on who runs those.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pctlbridge.abstraction import store as stores
+from pctlbridge.abstraction.branch_and_bound import (
+    LOST,
+    Odds,
+    Scratch,
+    bound_value,
+    new_scratch,
+    survey,
+)
+from pctlbridge.abstraction.conversion import to_chain
+from pctlbridge.abstraction.growth import Guide, build_guide
+from pctlbridge.abstraction.labelling import Labeller
+from pctlbridge.abstraction.motion import Trail
+from pctlbridge.abstraction.setup import Abstraction
+from pctlbridge.abstraction.store import CHAIN, CONTROL, FULL, LEAF, STATES, Dag, Store
+from pctlbridge.abstraction.tasks import at_goal, holds
+from pctlbridge.abstraction.workers import HaltedError, Workers, cluster
+from pctlbridge.errors import TooLargeError
+from pctlbridge.kernels import Flags, private_copy
+from pctlbridge.logic.specification import Specification
+from pctlbridge.mdp.policies import Chain
+from pctlbridge.progress import working
+
+_SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(1, 50), Fraction(1, 250), Fraction(0))
+_SPLIT_STAGES = 2
+_FEWEST_STAGES_TO_SPLIT = 7
+_MOST_JOBS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """No policy beats `upper_bound`. `complete` says that the search ran to its end."""
+
+    chain: Chain
+    upper_bound: Fraction
+    states: int
+    complete: bool
+
+
+class _Problem(NamedTuple):
+    guide: Guide
+    odds: Odds
+    labeller: Labeller
+    capacity: int
+
+
+class _Job(NamedTuple):
+    history: tuple[int, ...]
+    trail: Trail
+    labels: list[int]
+    alpha: int
+    beta: int
+    slack: int
+    seconds: float | None
+
+
+class _Decision(NamedTuple):
+    labels: list[int]
+    control: int
+    outcomes: list["_Bounds"]
+
+
+class _Bounds(NamedTuple):
+    low: int
+    high: int
+    policy: Dag | _Decision | None
+
+
+def search(
+    abstraction: Abstraction,
+    specification: Specification,
+    history: Sequence[int],
+    time_limit: float | None,
+) -> Found:
+    """Stops at the time limit, or at Ctrl-C, with the best policy so far."""
+    with cluster(abstraction.settings):
+        return _Search(abstraction, specification, tuple(history)).run(time_limit)
+
+
+def might_succeed(
+    abstraction: Abstraction, specification: Specification, history: Sequence[int], seconds: float
+) -> bool:
+    """False if it is proven in time that no policy has any chance."""
+    searcher = _Search(abstraction, specification, tuple(history))
+    job = searcher.job(searcher.root, 0, 0)._replace(beta=1, seconds=seconds)
+    return _run_job(searcher.problem, job, np.zeros(1, np.bool_))[0].high > 0
+
+
+class _Search:
+    def __init__(
+        self, abstraction: Abstraction, specification: Specification, history: tuple[int, ...]
+    ) -> None:
+        self.abstraction, self.root = abstraction, history
+        self.watched = abstraction.bits(specification.literals)
+        self.problem = _Problem(
+            build_guide(abstraction, specification),
+            _odds(abstraction, specification, len(history)),
+            abstraction.new_labeller(self.watched),
+            min(abstraction.settings.most_states // 4, 2**24 - 1),
+        )
+        self.workers = Workers(_run_job, self.problem)
+        self.known: dict[tuple[int, ...], _Bounds] = {}
+        self.states: list[int] = []
+        self.deadline: float | None = None
+
+    def run(self, limit: float | None) -> Found:
+        one = self.problem.odds.one
+        # An empty job compiles the kernel, which should not count against the time limit.
+        _run_job(self.problem, self.job(self.root, one, 0), np.ones(1, np.bool_))
+        self.deadline = None if limit is None else time.monotonic() + limit
+        with working("Searching", len(_SLACKS)) as advance, ThreadPoolExecutor(1) as pool:
+            for slack in _SLACKS:
+                future = pool.submit(self._bounds, self.root, 0, int(slack * one))
+                try:
+                    future.result()
+                except KeyboardInterrupt:
+                    self.workers.halt[0] = True
+                    future.result()
+                advance()
+        best = self.known[self.root]
+        store = stores.new_store(2**24, self.abstraction.branches)
+        dag = stores.extract(store.dag, self._assemble(store, self.root, best))[0]
+        chain = to_chain(self.abstraction, dag, len(self.problem.odds.least))
+        # Values that do not fit 63 bits are rounded outwards, by at most a unit in each stage.
+        rounding = (
+            0 if _is_exact(self.abstraction, len(self.root)) else 2 * self.abstraction.motion.stages
+        )
+        complete = best.high - best.low <= rounding
+        return Found(chain, Fraction(best.high, one), 1 + sum(self.states), complete)
+
+    def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> _Bounds:
+        """What is known of the state after `history`, improved as far as this pass asks."""
+        known = self.known.setdefault(history, _Bounds(0, self.problem.odds.one, None))
+        late = self.deadline is not None and time.monotonic() > self.deadline
+        if late or self.workers.halt[0] or known.high <= max(alpha, known.low) + slack:
+            return known
+        job = self.job(history, max(alpha, known.low), slack)
+        try:
+            if self._can_split(job):
+                new = self._split(job)
+            else:
+                new, states = self.workers.run(job)
+                self.states.append(states)
+        except HaltedError:
+            return known
+        better = new if new.low > known.low else known
+        self.known[history] = better._replace(high=min(known.high, new.high))
+        return self.known[history]
+
+    def job(self, history: tuple[int, ...], alpha: int, slack: int) -> _Job:
+        trail, labels = self.abstraction.follow(history, self.watched)
+        seconds = None if self.deadline is None else self.deadline - time.monotonic()
+        return _Job(
+            history,
+            trail,
+            labels[-1:] if history == self.root else labels,
+            alpha,
+            self.problem.odds.one,
+            slack,
+            seconds,
+        )
+
+    def _can_split(self, job: _Job) -> bool:
+        """Whether much is left, and nothing but the first task can be under way."""
+        motion, tasks = self.abstraction.motion, self.problem.guide.tasks
+        depth = len(job.history) - len(self.root) + 1
+        return (
+            depth <= _SPLIT_STAGES
+            and motion.intervals**depth <= _MOST_JOBS_AT_ONCE
+            and motion.stages - len(job.history) >= _FEWEST_STAGES_TO_SPLIT
+            and all(holds(tasks, 0, label) and not at_goal(tasks, 0, label) for label in job.labels)
+        )
+
+    def _split(self, job: _Job) -> _Bounds:
+        """One stage of `bound_value`, with the intervals of a control searched side by side."""
+        guide, odds, motion = self.problem.guide, self.problem.odds, self.abstraction.motion
+        stage, weights = len(job.history), odds.weight.tolist()
+        work, store = _scratch(self.problem, job, self.workers.halt), stores.new_store(0, 0)
+        for control in range(motion.controls):
+            survey(guide, odds, store, work, stage, 0, control)
+        self.states.append(int(store.tally[STATES]))
+        for branch in np.flatnonzero(~work.hopeful[stage + 1]).tolist():
+            self.known[*job.history, branch] = _Bounds(0, 0, None)
+
+        def histories(control: int) -> list[tuple[int, ...]]:
+            first = control * motion.intervals
+            return [(*job.history, first + interval) for interval in range(motion.intervals)]
+
+        def known(control: int) -> list[_Bounds]:
+            return [self.known.get(each, _Bounds(0, odds.one, None)) for each in histories(control)]
+
+        def total(values: Iterator[int]) -> int:
+            return sum(weight * value for weight, value in zip(weights, values, strict=True))
+
+        def promise(control: int) -> tuple[int, float]:
+            return -total(each.low for each in known(control)), work.rank[stage + 1, control]
+
+        best = _Bounds(0, 0, None)
+        for control in sorted(range(motion.controls), key=promise):
+            floor, outcomes = max(job.alpha, best.low), known(control)
+            room = total(each.high for each in outcomes) - floor * odds.denominator
+            if room > job.slack * odds.denominator:
+                alphas = [
+                    max(0, each.high + -room // weight) if weight else odds.one
+                    for each, weight in zip(outcomes, weights, strict=True)
+                ]
+                with ThreadPoolExecutor(motion.intervals) as pool:
+                    slacks = [job.slack] * motion.intervals
+                    outcomes = list(pool.map(self._bounds, histories(control), alphas, slacks))
+            low = total(each.low for each in outcomes) // odds.denominator
+            high = max(best.high, -(-total(each.high for each in outcomes) // odds.denominator))
+            if low > best.low:
+                best = _Bounds(low, high, _Decision(job.labels, control, outcomes))
+            best = best._replace(high=high)
+        return best
+
+    def _assemble(self, store: Store, history: tuple[int, ...], bounds: _Bounds) -> int:
+        if bounds.policy is None:
+            return stores.add_node(store, self.job(history, 0, 0).labels[0], LEAF, [])
+        if isinstance(bounds.policy, Dag):
+            return int(stores.absorb(store, bounds.policy)[-1])
+        labels, control, outcomes = bounds.policy
+        links = [
+            self._assemble(store, (*history, control * len(outcomes) + interval), outcome)
+            for interval, outcome in enumerate(outcomes)
+        ]
+        node = stores.add_node(store, labels[-1], CONTROL + control, links)
+        for label in reversed(labels[:-1]):
+            node = stores.add_node(store, label, CHAIN, [node])
+        return node
+
+
+def _is_exact(abstraction: Abstraction, stage: int) -> bool:
+    return bool(_denominator(abstraction) ** (abstraction.motion.stages - stage + 1) < 2**61)
+
+
+def _denominator(abstraction: Abstraction) -> int:
+    return math.lcm(*(chance.denominator for chance in abstraction.scenario.noise.chances))
+
+
+def _odds(abstraction: Abstraction, specification: Specification, stage: int) -> Odds:
+    denominator = _denominator(abstraction)
+    if denominator > 2**30:
+        raise TooLargeError("a search needs noise weights whose common denominator is below 1e9")
+    one = denominator ** (abstraction.motion.stages - stage)
+    if not _is_exact(abstraction, stage):
+        one = 2**61 // denominator
+    weights = [int(chance * denominator) for chance in abstraction.scenario.noise.chances]
+    least = [task.threshold.least_numerator(one) for task in specification.tasks]
+    return Odds(np.array(weights, np.int64), denominator, one, np.array(least, np.int64))
+
+
+def _scratch(problem: _Problem, job: _Job, halt: Flags) -> Scratch:
+    return new_scratch(problem.guide, job.trail, private_copy(problem.labeller), halt)
+
+
+def _run_job(problem: _Problem, job: _Job, halt: Flags) -> tuple[_Bounds, int]:
+    guide, odds, work = problem.guide, problem.odds, _scratch(problem, job, halt)
+    store = stores.new_store(problem.capacity, guide.motion.intervals)
+    stage, branch = len(job.history), job.history[-1] if job.history else 0
+    work.chain[stage, branch, : len(job.labels)] = job.labels
+    work.length[stage, branch] = len(job.labels)
+    with _halting_after(job.seconds, halt):
+        window = job.alpha, job.beta, job.slack
+        low, high, node = bound_value(
+            guide, odds, store, work, (stage, branch, 0), 0, False, window
+        )
+    if store.tally[FULL]:
+        return _Bounds(0, odds.one, None), int(store.tally[STATES])
+    policy = None if node == LOST else stores.extract(store.dag, node)[0]
+    return _Bounds(low, high, policy), int(store.tally[STATES])
+
+
+@contextmanager
+def _halting_after(seconds: float | None, halt: Flags) -> Iterator[None]:
+    timer = threading.Timer(seconds or 0, halt.fill, [True])
+    if seconds is not None:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -1,0 +1,78 @@
+"""The entry point. A command's module is imported only when it is used."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+import click
+
+from pctlbridge.cli.output import note, print_json, progress_display
+from pctlbridge.errors import Error, nearest_hint
+from pctlbridge.progress import shown_by
+
+COMMANDS = {
+    "demo": "Solve, negotiate and confirm the warehouse example.",
+    "init": "Write a commented scenario to start from.",
+    "solve": "Find the best policy and its guaranteed probability.",
+    "check": "Have Storm or PRISM confirm every number.",
+    "export": "Write the model for PRISM or Storm.",
+    "suggest": "List relaxations of the task, best first.",
+    "negotiate": "Change the task in a dialogue, before or during the run.",
+    "simulate": "Drive the continuous vehicle many times.",
+    "drive": "Turn gyroscope readings into controls, as JSON lines.",
+    "plot": "Draw the map, the tree, a path, the MDP or runs.",
+    "report": "Write one self-contained HTML page.",
+    "sweep": "Solve over a range of one parameter.",
+    "crossval": "Compare solvers on random models.",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"there is no command {cmd_name!r}. {nearest_hint(cmd_name, COMMANDS)}")
+        command: click.Command = importlib.import_module(f"pctlbridge.cli.{cmd_name}").command
+        command.name = cmd_name
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        wants_json = "--json" in ctx.args
+        try:
+            with shown_by(progress_display):
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            raise SystemExit(INTERRUPTED) from None
+        except (Error, MemoryError) as error:
+            message = str(error) if isinstance(error, Error) else "the machine ran out of memory"
+        note(f"Error: {message}")
+        if wants_json:
+            print_json({"error": message})
+        raise SystemExit(BAD_INPUT)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pctlbridge")
+def commands() -> None:
+    """Negotiate PCTL motion specifications for a noisy Dubins vehicle.
+
+    Exit status: 0 done, 1 a check disagreed, 2 bad input.
+    """
+
+
+def main() -> None:
+    # No linear algebra happens here, and its idle threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    commands(prog_name="pctlbridge")

@@ -1,0 +1,119 @@
+"""The arguments that every command that reads a scenario or a model shares."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pctlbridge.abstraction.settings import (
+    DEFAULT_MEMORY_LIMIT,
+    DEFAULT_PIECES,
+    METHODS,
+    RADII,
+    Settings,
+)
+from pctlbridge.cli.output import note
+from pctlbridge.errors import InputError, located
+
+if TYPE_CHECKING:
+    from pctlbridge.logic.specification import Specification
+    from pctlbridge.mission.plan import Plan
+    from pctlbridge.world.scenario import Scenario
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+_PLANNING_OPTIONS = (
+    click.argument("file", type=click.Path(path_type=Path)),
+    click.option("--spec", metavar="TEXT", help="A specification in place of the file's."),
+    click.option("--stages", type=int, metavar="K", help="A horizon in place of the file's."),
+    click.option(
+        "--radius",
+        type=click.Choice(RADII),
+        default="sound",
+        show_default=True,
+        help="The bound on the position's error. The paper's is no guarantee.",
+    ),
+    click.option(
+        "--pieces",
+        default=DEFAULT_PIECES,
+        show_default=True,
+        help="Pieces of a stage for the sound radius. More are tighter and slower.",
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        default="auto",
+        show_default=True,
+        help="Auto searches when the tree would not fit.",
+    ),
+    click.option(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="End a search with its best policy so far.",
+    ),
+    click.option(
+        "--memory-limit",
+        default=DEFAULT_MEMORY_LIMIT,
+        metavar="MB",
+        show_default=True,
+        help="The largest tree to grow, counted unmerged.",
+    ),
+    click.option("--workers", type=int, metavar="N", help="Start a local Dask cluster."),
+    click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster."),
+    click.option("--constants", metavar="N=3,p=0.5", help="Constants of an imported PRISM model."),
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    file: Path
+    spec: str | None
+    stages: int | None
+    constants: str | None
+    settings: Settings
+
+    def specification(self) -> "Specification | None":
+        from pctlbridge.logic.parser import parse_specification
+
+        with located("--spec"):
+            return None if self.spec is None else parse_specification(self.spec)
+
+    def scenario(self) -> "Scenario":
+        from pctlbridge.bridge.readers import is_model_file
+        from pctlbridge.world.scenario_file import load_scenario
+
+        if is_model_file(self.file):
+            raise InputError(
+                f"{self.file}: this needs a scenario; a model has no vehicle and no map"
+            )
+        return load_scenario(self.file, self.specification(), self.stages)
+
+    def solve(self) -> "Plan":
+        from pctlbridge.mission.plan import solve
+
+        overrides = {"stages": self.stages, "constants": self.constants, **asdict(self.settings)}
+        plan = solve(self.file, self.specification(), **overrides)
+        if plan.scenario and self.settings.radius == "paper":
+            note("The paper's radius is not a bound, so these figures are no guarantee.")
+        if plan.method == "search" and self.settings.method == "auto":
+            note("The tree would pass the memory limit, so the policy was found by search.")
+        return plan
+
+
+def planning(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared arguments, and pass them on as one `request`."""
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> None:
+        settings = Settings(**{each.name: arguments.pop(each.name) for each in fields(Settings)})
+        named = (arguments.pop(name) for name in ("file", "spec", "stages", "constants"))
+        command(request=Request(*named, settings), **arguments)  # type: ignore[call-arg]
+
+    decorated: Callable[..., None] = gathered
+    for option in reversed(_PLANNING_OPTIONS):
+        decorated = option(decorated)
+    return decorated

@@ -1,0 +1,92 @@
+"""All that commands print. Results go to standard output, and the rest to standard error."""
+
+import json
+import re
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+
+import click
+
+from pctlbridge.progress import Advance
+
+_QUIET_SECONDS = 0.5
+_QUIET_SECONDS_IN_A_LOG = 3.0
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_bar_in_use = threading.Lock()
+
+
+def say(text: str = "") -> None:
+    click.echo(_as_text(text))
+
+
+def note(text: str) -> None:
+    click.echo(_as_text(text), err=True)
+
+
+def print_json(data: object) -> None:
+    click.echo(json.dumps(data))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [list(headers), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def shown(probability: Fraction | float) -> str:
+    """Four places, rounded down so that a lower bound stays one. More if those would all be 0."""
+    exact, places = Fraction(probability), 4
+    while 0 < exact * 10**places < 1:
+        places += 1
+    whole, rest = divmod(int(exact * 10**places), 10**places)
+    return f"{whole}.{rest:0{places}d}"
+
+
+def _as_text(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+@contextmanager
+def progress_display(description: str, steps: int | None) -> Iterator[Advance]:
+    """Shows work that turns out to be long: a bar in a terminal, else one line."""
+    if not _bar_in_use.acquire(blocking=False):
+        yield lambda: None
+        return
+    done, finished = [0], threading.Event()
+    painter = threading.Thread(
+        target=_paint, args=(description, steps, done, finished), daemon=True
+    )
+
+    def advance() -> None:
+        done[0] += 1
+
+    try:
+        painter.start()
+        yield advance
+    finally:
+        finished.set()
+        painter.join()
+        _bar_in_use.release()
+
+
+def _paint(description: str, steps: int | None, done: list[int], finished: threading.Event) -> None:
+    if not sys.stderr.isatty():
+        if not finished.wait(_QUIET_SECONDS_IN_A_LOG):
+            note(f"{description} ...")
+        return
+    if finished.wait(_QUIET_SECONDS):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=steps)
+        while not finished.wait(0.1):
+            bar.update(task, completed=done[0])

@@ -1,0 +1,67 @@
+"""`pctlbridge solve`"""
+
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import click
+
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import print_json, say, shown
+
+if TYPE_CHECKING:
+    from pctlbridge.mission.plan import Plan
+
+_LONGEST_FRACTION = 40
+
+
+@click.command()
+@planning
+@json_option
+def command(request: Request, as_json: bool) -> None:
+    """Find the best policy for FILE, a scenario or an acyclic model, and its probability."""
+    from pctlbridge.mission.diagnosis import explain_zero
+
+    plan = request.solve()
+    reasons = explain_zero(plan)
+    if as_json:
+        print_json({**plan.to_json(), "reasons": reasons})
+        return
+    say(str(plan.specification))
+    say()
+    for name, text in _figures(plan):
+        say(f"{name:<13}{text}")
+    if reasons:
+        say()
+        say(" ".join(reasons))
+
+
+def _figures(plan: "Plan") -> list[tuple[str, str]]:
+    guaranteed = plan.scenario is not None and plan.settings.radius == "sound"
+    meaning = "guaranteed chance" if guaranteed else "chance in the model"
+    rows = [("probability", f"{_exactly(plan.probability)}, the {meaning} of finishing all tasks")]
+    if plan.value is None or plan.paper is None:
+        # Rounded up, so that it stays an upper bound.
+        upper = shown(Fraction(-(-plan.upper_bound * 10**4 // 1), 10**4))
+        verdict = "the policy is optimal" if plan.complete else "the search was stopped early"
+        return [
+            *rows,
+            ("upper bound", f"{upper}: {verdict}"),
+            ("states", f"{plan.states:,} searched"),
+        ]
+    verdict = "meets" if plan.satisfied else "does not meet"
+    bounds = f"its bounds are {shown(plan.paper.lower)} and {shown(plan.paper.upper)}"
+    return [
+        *rows,
+        (
+            "value",
+            f"{_exactly(plan.value)}, which {verdict} P{plan.specification.tasks[0].threshold}",
+        ),
+        ("paper", f"{shown(plan.paper.probability)} with the paper's policy; {bounds}"),
+        ("states", f"{plan.states:,}"),
+    ]
+
+
+def _exactly(number: Fraction) -> str:
+    if number.denominator == 1 or number.denominator > 10 ** (_LONGEST_FRACTION // 2):
+        return shown(number)
+    return f"{shown(number)} ({number})"

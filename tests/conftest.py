@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from pctlbridge.cli.main import commands
+from pctlbridge.mission.plan import solve
+from pctlbridge.resources import WAREHOUSE
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run():
+    """Run a command in this process. An exception that would be a traceback fails the test."""
+
+    def run_command(*arguments, input=None):
+        return CliRunner().invoke(
+            commands, list(map(str, arguments)), input, catch_exceptions=False
+        )
+
+    return run_command
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "maps").is_dir():
+        pytest.skip("other people's maps are not in ../shared/maps")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def warehouse_plan():
+    return solve(WAREHOUSE)
