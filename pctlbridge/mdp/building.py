@@ -1,7 +1,7 @@
 """A model from plain arrays, in any state order."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -21,7 +21,10 @@ MAX_STATES = 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """One row for each branch, in any order. Each `*_of` array indexes the sequence after it."""
+    """One row for each branch, in any order. Each `*_of` array indexes the sequence after it.
+
+    With `literal_first`, decimals that sum to 1 as they stand are never taken as rounded.
+    """
 
     states: int
     source: NDArray[Any]
@@ -30,7 +33,8 @@ class Transitions:
     probability_of: NDArray[Any]
     probabilities: Sequence[Probability]
     action_of: NDArray[Any] | None = None
-    actions: Sequence[str] = field(default_factory=tuple)
+    actions: Sequence[str] = ()
+    literal_first: bool = False
 
 
 def mdp_from_arrays(
@@ -141,7 +145,7 @@ def _compressed(
         return f"state {describe(int(source[index]))}, choice {choice[index]}"
 
     probability_of, probabilities = exact_distributions(
-        first_branch, written_of[order], [*table.probabilities, 1], place
+        first_branch, written_of[order], [*table.probabilities, 1], place, table.literal_first
     )
     possible = np.array([bool(each) for each in probabilities])[probability_of]
     first_branch = offsets(possible)[first_branch]

@@ -77,6 +77,7 @@ def exact_distributions(
     written_of: NDArray[Any],
     written: Sequence[Probability],
     place: Callable[[int], str],
+    literal_first: bool = False,
 ) -> tuple[Indices, tuple[Fraction, ...]]:
     """Each branch's index into the exact probabilities, and those. `place` names a choice."""
     choice_of = owners(first_branch)
@@ -97,7 +98,7 @@ def exact_distributions(
     for choice in np.sort(examples).tolist():
         used = written_of[first_branch[choice] : first_branch[choice + 1]].tolist()
         try:
-            distribution = _distribution([entries[index] for index in used])
+            distribution = _distribution([entries[index] for index in used], literal_first)
         except InputError as error:
             raise InputError(f"{place(choice)}: {error}") from None
         for index, probability in zip(used, distribution, strict=True):
@@ -108,8 +109,9 @@ def exact_distributions(
     return np.array([exact[key] for key in keys], np.int32)[slots], tuple(numbers)
 
 
-def _distribution(entries: list[_Entry]) -> Sequence[Fraction]:
-    for reading in zip(*(entry.readings for entry in entries), strict=True):
+def _distribution(entries: list[_Entry], literal_first: bool) -> Sequence[Fraction]:
+    rounded, literal, near = zip(*(entry.readings for entry in entries), strict=True)
+    for reading in (literal, rounded, near) if literal_first else (rounded, literal, near):
         if sum(reading) == 1:
             return reading
     total = sum((entry.literal for entry in entries), Fraction(0))
