@@ -1,5 +1,6 @@
 """The scenarios that come with the package, to start from."""
 
+import os
 from pathlib import Path
 
 from pctlbridge.errors import InputError, nearest_hint
@@ -21,16 +22,11 @@ def write_example(path: StrPath, name: str = "starter", *, overwrite: bool = Fal
         if source.suffix != ".toml":
             contents[scenario.with_name(source.name)] = read_bytes(source)
     for target, content in contents.items():
-        if not overwrite and _would_lose(target, content):
+        if overwrite or not os.path.lexists(target):
+            continue
+        if target == scenario or not target.is_file() or read_bytes(target) != content:
             raise InputError(f"{target} exists already. Choose another place, or add --force.")
     for target, content in contents.items():
         with atomic_writer(target) as stream:
             stream.write(content)
     return list(contents)
-
-
-def _would_lose(target: Path, content: bytes) -> bool:
-    try:
-        return target.lstat().st_size != len(content) or read_bytes(target) != content
-    except (OSError, ValueError) as error:
-        return isinstance(error, InputError)

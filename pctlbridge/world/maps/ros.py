@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,7 +93,7 @@ def _parse_yaml(text: str) -> dict[str, object]:
     if text.startswith("%YAML:"):  # OpenCV's header.
         text = "#" + text
     try:
-        document = yaml.compose(text.replace("\t", " "), yaml.BaseLoader)
+        document = yaml.compose(re.sub("[\t\u00a0]", " ", text), yaml.BaseLoader)
     except RecursionError:
         raise TooLargeError("the YAML is nested too deeply") from None
     except yaml.MarkedYAMLError as error:

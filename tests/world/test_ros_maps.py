@@ -1,0 +1,134 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+from PIL import Image
+from scenario_texts import at_top, load
+
+from pctlbridge.errors import InputError, TooLargeError
+from pctlbridge.world.maps.cells import outline
+
+YAML = """\
+image: grid.png
+resolution: 0.5
+origin: [-1.0, -2.0, 0.0]
+negate: 0
+occupied_thresh: 0.65
+free_thresh: 0.196
+"""
+GREYS = np.array([[0, 89, 90, 205], [206, 254, 255, 50]], np.uint8)
+PICTURE = Image.fromarray(GREYS)
+
+
+def with_grid(folder, yaml=YAML, image=PICTURE, option="", changes=(), encoding="utf-8"):
+    image.save(folder / "grid.png", format=image.format or "PNG")
+    (folder / "grid.yaml").write_bytes(yaml.encode(encoding))
+    return load(folder, *changes, extra=f'[map]\nfile = "grid.yaml"\n{option}')
+
+
+def blocked(scenario, yaw=0.0):
+    """The obstacle at the centre of each pixel, row by row from the top."""
+    row, column = np.indices(GREYS.shape)
+    centre = -1 - 2j + 0.5 * (column + 0.5 + 1j * (1.5 - row)) * np.exp(1j * yaw)
+    assert shapely.contains_xy(scenario.workspace, centre.real, centre.imag).all()
+    inside = shapely.contains_xy(scenario.regions["obstacle"], centre.real, centre.imag)
+    return " ".join("".join(".#"[int(cell)] for cell in line) for line in inside)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_outline_is_the_union_of_the_cells(seed):
+    cells = np.random.default_rng(seed).random((9, 13)) < seed / 19
+    row, column = np.nonzero(cells)
+    found = outline(cells)
+    assert found.is_valid
+    assert (found ^ shapely.union_all(shapely.box(column, row, column + 1, row + 1))).area == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "option", "expected"),
+    [
+        ("", "", "", "#### ...#"),
+        ("", "", 'unknown = "free"', "##.. ...#"),
+        ("negate: 0", "negate: 1", "", ".### ####"),
+        ("negate: 0", "negate: true", 'unknown = "free"', "...# ###."),
+        ("0.196", "0.25", "", "###. ...#"),
+        ("negate: 0", "negate: 0\nmode: scale", 'unknown = "free"', "#### ...#"),
+        ("negate: 0", "negate: 0\nmode: raw", "", ".### ####"),
+        ("negate: 0", "negate: 0\nmode: raw", 'unknown = "free"', ".##. ...#"),
+        ("resolution: 0.5", "resolution:\t5e-1  # metres\nmade_by: a tool", "", "#### ...#"),
+        ("grid.png", r".\grid.png", "", "#### ...#"),
+    ],
+)
+def test_thresholds_negate_and_modes(tmp_path, old, new, option, expected):
+    assert blocked(with_grid(tmp_path, YAML.replace(old, new), option=option)) == expected
+
+
+def test_yaw_turns_the_map_about_its_lower_left_corner(tmp_path):
+    scenario = with_grid(tmp_path, YAML.replace("0.0]", "2.0]"))
+    assert blocked(scenario, yaw=2.0) == "#### ...#"
+    assert math.isclose(scenario.workspace.area, 2)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "P", "LA", "I;16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_images_and_text_as_programs_save_them(tmp_path, mode, encoding):
+    deep = Image.fromarray(GREYS.astype(np.uint16) * 257)
+    image = deep if mode == "I;16" else PICTURE.convert(mode)
+    assert (
+        blocked(with_grid(tmp_path, YAML.replace("\n", "\r\n"), image, encoding=encoding))
+        == "#### ...#"
+    )
+
+
+def test_a_pgm_is_scaled_by_its_own_maximum(tmp_path):
+    (tmp_path / "plain.pgm").write_text("P2\n# by hand\n4 2\n1000\n0 0 1000 500\n1000 900 0 0\n")
+    assert blocked(with_grid(tmp_path, YAML.replace("grid.png", "plain.pgm"))) == "##.# ..##"
+
+
+def test_colours_are_averaged_and_transparency_is_unknown(tmp_path):
+    pixels = np.full((2, 4, 4), 255, np.uint8)
+    pixels[0, 0, 2] = 0  # Yellow is bright to the eye, but its average is not.
+    pixels[1, 3, 3] = 254
+    assert blocked(with_grid(tmp_path, image=Image.fromarray(pixels))) == "#... ...#"
+
+
+def test_the_workspace_ends_where_the_image_does(tmp_path):
+    changes = [at_top("workspace = { box = [0, -9, 9, 9] }")]
+    scenario = with_grid(tmp_path, option='unknown = "free"', changes=changes)
+    assert scenario.workspace.equals(shapely.box(0, -2, 1, -1))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("resolution: 0.5\n", "", "the key 'resolution' is missing"),
+        ("0.5", "0,5", "resolution: expected a number"),
+        ("0.5", "0", "resolution: expected greater"),
+        ("-1.0, -2.0", "-1,0, -2,0", "origin: "),
+        ("0.0]", "nan]", "origin"),
+        ("0.196", "0.9", "free_thresh is above"),
+        ("0.65", "65", "occupied_thresh: "),
+        ("negate: 0", "negate: 0\nnegate: 1", "line 5: the key 'negate' appears twice"),
+        ("negate: 0", "negate: 1\nmode: raw", "disagree"),
+        ("negate: 0", "negate: 0\nMode: raw", "Did you mean 'mode'"),
+        ("0.0]", "0.0", "not valid YAML"),
+        ("grid.png", "gone.png", "there is no file"),
+        ("grid.png", "grid.yaml", "not a PGM"),
+    ],
+)
+def test_descriptions_that_are_refused(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=f"grid.yaml: .*{message}"):
+        with_grid(tmp_path, YAML.replace(old, new))
+
+
+def test_images_that_are_cut_short_or_too_large(tmp_path):
+    yaml = YAML.replace("grid.png", "grid.pgm")
+    (tmp_path / "grid.pgm").write_bytes(b"P5 4 2 255\n\xff\xff")
+    with pytest.raises(InputError, match="cannot be decoded"):
+        with_grid(tmp_path, yaml)
+    (tmp_path / "grid.pgm").write_bytes(b"P5 9000 9000 255\n")
+    with pytest.raises(TooLargeError, match="at most 64,000,000 pixels"):
+        with_grid(tmp_path, yaml)
+    with pytest.raises(TooLargeError, match="corners"):
+        outline(np.indices((1100, 1100)).sum(axis=0) % 2 == 0)
