@@ -1,0 +1,184 @@
+"""A whole export: the model, its properties with their results, and the map of its states."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from pctlbridge.abstraction.actions import PASS_ACTION, control_action
+from pctlbridge.bridge.naming import NamedModel, named_model, quoted
+from pctlbridge.bridge.prism import model_arguments
+from pctlbridge.bridge.products import hindsight_probability
+from pctlbridge.bridge.properties import MOST_TASKS_IN_LTL, Properties, without_ties
+from pctlbridge.bridge.state_map import history_text, write_state_map
+from pctlbridge.bridge.writers import model_files, write_model
+from pctlbridge.files import StrPath, write_text
+from pctlbridge.logic.specification import Specification
+from pctlbridge.mdp.model import Mdp
+from pctlbridge.mdp.policies import SINK_ACTION, Chain
+from pctlbridge.mdp.quotient import unfold
+from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.progress import working
+from pctlbridge.resources import template
+from pctlbridge.world.scenario import Scenario
+
+PROPERTIES_FILE = "model.props"
+STATE_MAP_FILE = "states.csv"
+
+_STORM_INPUT = {"prism": "--prism", "umb": "--explicit-umb", "drn": "--explicit-drn"}
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written. Each of the `commands` checks it, when run in the folder of the files."""
+
+    files: tuple[Path, ...]
+    format: str
+    states: int
+    commands: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "files": list(map(str, self.files)),
+            "format": self.format,
+            "states": self.states,
+            "commands": list(self.commands),
+        }
+
+
+@dataclass(frozen=True)
+class _Expectation:
+    comments: tuple[str, ...]
+    formula: str
+    result: Fraction | str
+
+
+def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
+    extras = Path(folder, PROPERTIES_FILE), Path(folder, STATE_MAP_FILE)
+    return *model_files(Path(folder), format), *extras
+
+
+def write_bundle(
+    folder: StrPath,
+    source: Mdp | Chain,
+    specification: Specification,
+    format: str = "prism",
+    *,
+    merge: bool = False,
+    scenario: Scenario | None = None,
+    history: Sequence[int] = (),
+    notes: Sequence[str] = (),
+) -> Export:
+    """Without `merge`, a scenario's model is unfolded into its tree, and any other stays as it is.
+
+    `history` holds the branches of the scenario that lead to the model's initial state.
+    """
+    files = bundle_files(folder, format)
+    written = _unfolded(source) if scenario and not merge else source
+    model, _ = named_model(written, specification.literals, merge=merge)
+    del written
+    properties = Properties(model, specification, format)
+    expectations = (
+        _of_chain(source, properties) if isinstance(source, Chain) else _of_mdp(source, properties)
+    )
+    commands = _commands(files[0], format)
+    head = [*notes, *_description(model, merge, scenario, history)]
+    with working(f"Writing {model.mdp.states:,} states"):
+        write_model(model, Path(folder), format, head)
+        write_state_map(model, files[-1], scenario, history)
+    text = template("model.props.j2").render(
+        model=model,
+        notes=head,
+        specification=quoted(specification),
+        commands=commands,
+        expectations=expectations,
+    )
+    write_text(files[-2], text)
+    return Export(files, format, model.mdp.states, commands)
+
+
+def _unfolded(source: Mdp | Chain) -> Mdp | Chain:
+    if isinstance(source, Mdp):
+        return unfold(source)[0]
+    tree, merged_of = unfold(source.mdp)
+    return Chain(tree, source.task[merged_of], source.done[merged_of])
+
+
+def _of_mdp(mdp: Mdp, properties: Properties) -> list[_Expectation]:
+    solution = solve_mdp(mdp, properties.specification)
+    tasks, untied = solution.specification.tasks, without_ties(solution)
+    properties = replace(properties, specification=untied)
+    moved = [
+        f"Task {number} asks P{old.threshold}, which ties with a value or nearly so. P{new.threshold} "
+        "decides each state alike, in floating point too."
+        for number, (old, new) in enumerate(zip(tasks, untied.tasks, strict=True), 1)
+        if old != new
+    ]
+    satisfied = str(tasks[0].threshold.met_by(solution.value)).lower()
+    expectations = [
+        _Expectation(("value: the PCTL value.", *moved), properties.value(), solution.value),
+        _Expectation(("satisfied: it meets its threshold.",), properties.satisfied(), satisfied),
+    ]
+    if len(tasks) > MOST_TASKS_IN_LTL:
+        return expectations
+    indices = range(len(tasks))
+    holds, gates = list(map(solution.holding, indices)), list(map(solution.gate, indices))
+    if (hindsight := hindsight_probability(mdp, holds, gates)) is None:
+        return expectations
+    comment = "probability: the best chance to finish every task."
+    if hindsight != solution.probability:
+        comment = (
+            f"The LTL form exceeds the probability, {solution.probability}, because it may choose "
+            "in hindsight where each task ended."
+        )
+    return [*expectations, _Expectation((comment,), properties.mission(), hindsight)]
+
+
+def _of_chain(chain: Chain, properties: Properties) -> list[_Expectation]:
+    formulas = {"The chance that the policy finishes every task.": properties.done()}
+    if len(properties.specification.tasks) <= MOST_TASKS_IN_LTL:
+        formulas["The same, on paths that keep each task in turn."] = properties.done_by_the_rules()
+    return [_Expectation((comment,), text, chain.probability) for comment, text in formulas.items()]
+
+
+def _commands(model: Path, format: str) -> tuple[str, ...]:
+    name, commands = Path(model.name), []
+    if format in _STORM_INPUT:
+        commands.append(
+            ["storm", _STORM_INPUT[format], model.name, "--prop", PROPERTIES_FILE, "--exact"]
+        )
+    if format != "drn":
+        commands.append(["prism", *model_arguments(name), PROPERTIES_FILE, "-explicit", "-test"])
+    if format == "explicit":
+        exact = model_arguments(name, exact=True)
+        commands.append(["prism", *exact, PROPERTIES_FILE, "-exact", "-prop", "1", "-test"])
+    return tuple(map(shlex.join, commands))
+
+
+def _description(
+    model: NamedModel, merge: bool, scenario: Scenario | None, history: Sequence[int]
+) -> list[str]:
+    kind = "Markov chain" if model.is_chain else "MDP"
+    lines = [
+        f"An acyclic {kind} with {model.mdp.states:,} states. {STATE_MAP_FILE} says how each is reached."
+    ]
+    if merge:
+        lines.append("States whose futures the specification cannot tell apart are merged.")
+    if scenario is None:
+        return lines
+    if history:
+        lines.append(f"State 0 is the end of the history {history_text(scenario, history)}.")
+    return [
+        *lines,
+        "A state is a stretch of a nominal arc on which the labels stay the same. Actions:",
+        *(
+            f"  {control_action(index)}: turn at {rate:.6g} rad per unit of time for one stage"
+            for index, rate in enumerate(scenario.vehicle.controls)
+        ),
+        f"  {PASS_ACTION}: go on to the next labels of the same arc",
+        f"  {SINK_ACTION}: loop in a sink, at the horizon or where the outcome is settled",
+        f"A turn branches on which of its {scenario.noise.intervals} intervals the gyroscope reports.",
+        "Near the edge of a region, neither its in_ label nor its out_ label holds.",
+    ]

@@ -1,0 +1,182 @@
+"""The outcome of a cross-check, and how our values are held against a checker's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pctlbridge.bridge.checker import Answer
+from pctlbridge.kernels import Flags, Indices
+
+TOLERANCE = 1e-9
+"""The relative error allowed to a checker that computes in floating point."""
+
+Value = Fraction | bool
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """One state that differs, and how many do."""
+
+    state: int
+    history: str
+    ours: Value
+    theirs: Value
+    states: int = 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One quantity, compared at `compared` states. `ours` and `theirs` are at the initial state."""
+
+    subject: str
+    formula: str
+    compared: int
+    ours: Value
+    theirs: Value
+    disagreement: Disagreement | None = None
+    note: str = ""
+
+    @property
+    def agreed(self) -> bool:
+        return self.disagreement is None
+
+    def to_json(self) -> dict[str, Any]:
+        found = self.disagreement
+        return {
+            "subject": self.subject,
+            "formula": self.formula,
+            "compared": self.compared,
+            "agreed": self.agreed,
+            "ours": _json_value(self.ours),
+            "theirs": _json_value(self.theirs),
+            "note": self.note,
+            "disagreement": found
+            and {
+                "state": found.state,
+                "history": found.history,
+                "ours": _json_value(found.ours),
+                "theirs": _json_value(found.theirs),
+                "states": found.states,
+            },
+        }
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """What a checker said. `version` is the checker's, and `exact` says how it computed."""
+
+    checker: str
+    details: tuple[Finding, ...]
+    exact: bool = True
+    version: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def agreed(self) -> bool:
+        """False if nothing was compared."""
+        return bool(self.details) and all(finding.agreed for finding in self.details)
+
+    @property
+    def comparisons(self) -> int:
+        """How many pairs of values were compared."""
+        return sum(finding.compared for finding in self.details)
+
+    @property
+    def disagreements(self) -> tuple[str, ...]:
+        """Each in words: the operator, the state, the history that leads there and both values."""
+        return tuple(
+            f"{each.subject}, {each.formula}: at state {found.state} "
+            f"({f'history {found.history}' if found.history else 'the start'}) we have "
+            f"{_text(found.ours)} and {self.checker} has {_text(found.theirs, self.exact)}."
+            + (f" {found.states:,} states differ." if found.states > 1 else "")
+            for each in self.details
+            if (found := each.disagreement)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "agreed": self.agreed,
+            "comparisons": self.comparisons,
+            "checker": self.checker,
+            "version": self.version,
+            "exact": self.exact,
+            "details": [finding.to_json() for finding in self.details],
+            "disagreements": list(self.disagreements),
+            "notes": list(self.notes),
+        }
+
+    def __str__(self) -> str:
+        if not self.agreed:
+            return "\n".join((f"{self.checker} disagrees.", *self.disagreements))
+        how = "exactly" if self.exact else f"to a relative error of {TOLERANCE:g}"
+        return f"{self.checker} agrees {how} on all {self.comparisons:,} values."
+
+
+def _json_value(value: Value) -> str | bool:
+    return value if isinstance(value, bool) else str(value)
+
+
+def _text(value: Value, exact: bool = True) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if exact else repr(float(value))
+
+
+def same(ours: Fraction, theirs: Fraction, exact: bool) -> bool:
+    return ours == theirs if exact else abs(ours - theirs) <= TOLERANCE * ours
+
+
+def compare_figure(
+    subject: str, formula: str, ours: Fraction, theirs: Fraction, exact: bool, note: str = ""
+) -> Finding:
+    found = None if same(ours, theirs, exact) else Disagreement(0, "", ours, theirs)
+    return Finding(subject, formula, 1, ours, theirs, found, note)
+
+
+def compare_states(
+    subject: str,
+    formula: str,
+    ours: NDArray[Any],
+    scale: int,
+    answer: Answer,
+    number_of: Indices,
+    exact: bool,
+    history_to: Callable[[int], str],
+) -> Finding:
+    """`ours` holds truth values, or numerators over `scale`. `number_of` is -1 to skip a state."""
+    truth = ours.dtype == np.bool_
+    value_of, compared = answer.value_of[number_of], number_of >= 0
+    differs = _differs(ours, 1 if truth else scale, answer, value_of, exact or truth) & compared
+
+    def pair(state: int) -> tuple[Value, Value]:
+        theirs = answer.values[value_of[state]]
+        if truth:
+            return bool(ours[state]), bool(theirs)
+        return Fraction(int(ours[state]), scale), theirs
+
+    found = None
+    if differs.any():
+        # Errors spread towards the root, so the last state is nearest to their cause.
+        state = int(np.flatnonzero(differs)[-1])
+        found = Disagreement(state, history_to(state), *pair(state), int(differs.sum()))
+    return Finding(subject, formula, int(compared.sum()), *pair(0), found)
+
+
+def _differs(
+    ours: NDArray[Any], scale: int, answer: Answer, value_of: Indices, exact: bool
+) -> Flags:
+    if not exact:
+        mine = np.asarray(ours / scale, np.float64)
+        theirs = np.array(list(map(float, answer.values)))[value_of]
+        return np.asarray(~(np.abs(mine - theirs) <= TOLERANCE * mine))
+    # A value that is no multiple of 1/scale becomes -1, which equals none of ours.
+    scaled = (value * scale for value in answer.values)
+    numerators = [
+        int(each) if each.denominator == 1 and 0 <= each <= scale else -1 for each in scaled
+    ]
+    table = np.array(numerators, np.int64 if scale < 2**63 else object)
+    return np.asarray(table[value_of] != ours, np.bool_)

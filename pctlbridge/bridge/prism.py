@@ -1,0 +1,152 @@
+"""A real PRISM, run once for each request.
+
+    with Prism(time_limit=60) as prism:
+        answers = prism.evaluate(model, ['Pmax=? [ F "in_goal" ]'])
+
+PRISM often exits with 0 after an error, so its output decides. It computes in floating point
+unless `exact`, which is slow on all but small models.
+"""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from pctlbridge.bridge.checker import DEFAULT_TIME_LIMIT, Answer, Checker
+from pctlbridge.bridge.storm import ending
+from pctlbridge.errors import CheckerError
+from pctlbridge.files import StrPath
+
+# By default, value iteration may stop before a small change has reached the root.
+_PRECISION = ("-epsilon", "1e-14", "-maxiters", "10000000")
+_STATE_VALUE = re.compile(r"\d+:\((\d+)[^)]*\)=(\S+)")
+_FAILURE = re.compile(r"Error\b|Exception in thread|java\.lang\.\w+Error")
+_TRUTH = {"false": "0", "true": "1"}
+
+
+def find_prism(executable: StrPath | None = None) -> str:
+    found = shutil.which("prism" if executable is None else Path(executable).expanduser())
+    found = found or (shutil.which(executable) if executable is not None else None)
+    if found:
+        return str(Path(found).absolute())
+    if executable is not None:
+        raise CheckerError(f"PRISM was not found: {executable} is not an executable file")
+    raise CheckerError(
+        "PRISM was not found: there is no `prism` on PATH. Install it from "
+        "prismmodelchecker.org, or name its bin/prism with --prism."
+    )
+
+
+def model_arguments(path: Path, *, exact: bool = False) -> list[str]:
+    """How PRISM is told to load a model that we wrote."""
+    if path.suffix == ".prism":
+        return [str(path)]
+    if path.suffix != ".tra":
+        return ["-importmodel", str(path)]
+    if not exact:
+        return ["-importmodel", f"{path},sta,lab"]
+    transitions, states = path.with_suffix(".exact.tra"), path.with_suffix(".sta")
+    labels = path.with_suffix(".lab")
+    return [
+        "-importtrans",
+        str(transitions),
+        "-importstates",
+        str(states),
+        "-importlabels",
+        str(labels),
+    ]
+
+
+class Prism(Checker):
+    name = "PRISM"
+    formats = ("prism", "explicit", "umb")
+    quickest_format = "explicit"
+
+    def __init__(
+        self,
+        executable: StrPath | None = None,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        *,
+        exact: bool = False,
+    ) -> None:
+        super().__init__(time_limit, exact)
+        self.executable = find_prism(executable)
+
+    def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
+        with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
+            queries, log = Path(folder, "queries.props"), Path(folder, "prism.log")
+            queries.write_text("".join(f"filter(printall, {text});\n" for text in properties))
+            engine = ["-exact"] if self.exact else ["-explicit", *_PRECISION]
+            model = model_arguments(Path(path.name), exact=self.exact)
+            status = self._run([*model, str(queries), *engine], path.parent, log)
+            with log.open(errors="replace") as lines:
+                answers, last_words = self._read(lines)
+        if status or len(answers) != len(properties):
+            raise CheckerError(
+                f"PRISM ended ({ending(status)}) after {len(answers)} of {len(properties)} "
+                f"results. {last_words}".strip()
+            )
+        return answers
+
+    def _run(self, arguments: list[str], folder: Path, log: Path) -> int:
+        # PRISM's own defaults, 1 GB of heap and 4 MB of stack, are too small for real scenarios.
+        environment = {"PRISM_JAVAMAXMEM": "4g", "PRISM_JAVASTACKSIZE": "64m", **os.environ}
+        with log.open("wb") as output:
+            try:
+                process = subprocess.Popen(
+                    [self.executable, *arguments],
+                    cwd=folder,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,  # `prism` is a script, and Java must end with it.
+                )
+            except OSError as error:
+                raise CheckerError(f"{self.executable} cannot be run: {error.strerror}") from None
+        try:
+            return process.wait(self.time_limit)
+        except subprocess.TimeoutExpired:
+            raise self._out_of_time() from None
+        finally:
+            if process.returncode is None:
+                if hasattr(os, "killpg"):
+                    with contextlib.suppress(OSError):
+                        os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
+                process.wait()
+
+    def _read(self, lines: Iterable[str]) -> tuple[list[Answer], str]:
+        answers, last_words = [], ""
+        values: dict[int, str] = {}
+        for line in map(str.strip, lines):
+            if found := _STATE_VALUE.fullmatch(line):
+                values[int(found[1])] = found[2]
+            elif _FAILURE.match(line):
+                raise CheckerError(f"PRISM failed: {line.removeprefix('Error: ')[:600]}")
+            elif line.startswith("Version:"):
+                self.version = "PRISM " + line.removeprefix("Version:").strip()
+            elif line.startswith("Result") and values:
+                answers.append(_answer(values))
+                values = {}
+            elif line:
+                last_words = line[:300]
+        return answers, last_words
+
+
+def _answer(values: dict[int, str]) -> Answer:
+    numbers: dict[str, int] = {}
+    value_of = np.full(max(values) + 1, -1, np.int32)
+    value_of[list(values)] = [numbers.setdefault(text, len(numbers)) for text in values.values()]
+    try:
+        return Answer(tuple(Fraction(_TRUTH.get(text, text)) for text in numbers), value_of)
+    except (ValueError, ZeroDivisionError) as error:
+        raise CheckerError(f"PRISM gave a value that is not a number: {error}") from None

@@ -1,0 +1,146 @@
+"""A specification as properties that Storm and PRISM both read with the intended meaning.
+
+Both take a nested `P>=p` to mean "under every policy". `!(P<p)` means "under some policy".
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from pctlbridge.bridge.naming import DONE, NamedModel
+from pctlbridge.logic.formulas import Clauses, Literal
+from pctlbridge.logic.specification import Specification, Threshold
+from pctlbridge.mdp.solver import Solution
+
+MOST_TASKS_IN_LTL = 8
+"""Past this, the automaton for the LTL form grows too large."""
+
+_NEAR = Fraction(1, 10**6)
+
+
+@dataclass(frozen=True, eq=False)
+class Properties:
+    """Property text for one model. Tasks count from 0.
+
+    PRISM's exact engine cannot see imported labels, so the explicit format is asked through its
+    Boolean variables. DRN cannot declare a label that holds nowhere.
+    """
+
+    model: NamedModel
+    specification: Specification
+    format: str = "prism"
+
+    def value(self, task: int = 0) -> str:
+        return f"{self._query} [ {self._until(task)} ]"
+
+    def satisfied(self, task: int = 0) -> str:
+        threshold = self.specification.tasks[task].threshold
+        missed = "<=" if threshold.strict else "<"
+        return f"!(P{missed}{number(threshold.bound)} [ {self._until(task)} ])"
+
+    def mission(self) -> str:
+        """The LTL form: the tasks are finished in turn, each next one meeting its threshold."""
+        return f"{self._query} [ {self._tasks_in_turn(gated=True)} ]"
+
+    def done(self) -> str:
+        return f"{self._query} [ F {self._proposition(DONE)} ]"
+
+    def done_by_the_rules(self) -> str:
+        """For a chain: the policy says that it is done, and the labels on the way bear that out."""
+        rules = self._tasks_in_turn(gated=False)
+        return f"{self._query} [ ({rules}) & (F {self._proposition(DONE)}) ]"
+
+    @property
+    def _query(self) -> str:
+        return "P=?" if self.model.is_chain else "Pmax=?"
+
+    def _until(self, task: int) -> str:
+        return f"{self._hold(task)} U {self._gate(task)}"
+
+    def _gate(self, task: int) -> str:
+        if task + 1 == len(self.specification.tasks):
+            return self._goal(task)
+        return f"({self._goal(task)} & {self.satisfied(task + 1)})"
+
+    def _tasks_in_turn(self, *, gated: bool) -> str:
+        text = ""
+        for task in reversed(range(len(self.specification.tasks))):
+            end = self._gate(task) if gated else self._goal(task)
+            text = f"{self._hold(task)} U " + (f"({end} & ({text}))" if text else end)
+        return text
+
+    def _hold(self, task: int) -> str:
+        return self._clauses(self.specification.tasks[task].hold, "&", "|")
+
+    def _goal(self, task: int) -> str:
+        return self._clauses(self.specification.tasks[task].goal, "|", "&")
+
+    def _clauses(self, clauses: Clauses, outer: str, inner: str) -> str:
+        return _joined([_joined(list(map(self._literal, each)), inner) for each in clauses], outer)
+
+    def _literal(self, literal: Literal) -> str:
+        name, negated = self.model.spelling[literal]
+        text = self._proposition(name)
+        return text if not negated else "true" if text == "false" else f"(!{text})"
+
+    def _proposition(self, name: str) -> str:
+        if self.format == "drn":
+            truth = next(each.truth for each in self.model.propositions if each.name == name)
+            if not truth[self.model.mdp.label_of].any():
+                return "false"
+        return name if self.format == "explicit" else f'"{name}"'
+
+
+def _joined(parts: Sequence[str], connective: str) -> str:
+    """Balanced, since a long flat chain overflows the stack of either tool.
+
+    Constants are folded, since Storm takes `(true & false)` for the name of a label.
+    """
+    neutral, decisive = ("true", "false") if connective == "&" else ("false", "true")
+    if decisive in parts:
+        return decisive
+    parts = [part for part in parts if part != neutral]
+    if len(parts) <= 1:
+        return parts[0] if parts else neutral
+    if len(parts) > 8:
+        middle = len(parts) // 2
+        parts = [_joined(parts[:middle], connective), _joined(parts[middle:], connective)]
+    return "(" + f" {connective} ".join(parts) + ")"
+
+
+def number(value: Fraction) -> str:
+    """An exact literal. PRISM's integers have 32 bits, so larger ones are written as decimals."""
+    if value.denominator == 1:
+        return str(value)
+    point = ".0" if value.denominator >= 2**31 else ""
+    return f"{value.numerator}{point}/{value.denominator}{point}"
+
+
+def without_ties(solution: Solution) -> Specification:
+    """The specification with each threshold that a value comes close to moved into the gap.
+
+    On this model it decides every state as before, and floating point cannot get it wrong.
+    The thresholds 0 and 1 stay: both tools decide those on the graph alone.
+    """
+    specification = solution.specification
+    for index, (task, values) in enumerate(zip(specification.tasks, solution.values, strict=True)):
+        bound, meets = task.threshold.bound, solution.satisfying(index)
+        if bound in (0, 1):
+            continue
+        below = Fraction(int(np.max(values[~meets], initial=0)), solution.scale)
+        above = Fraction(int(np.min(values[meets], initial=solution.scale)), solution.scale)
+        if min(bound - below, above - bound) < _NEAR * bound:
+            moved = replace(task, threshold=Threshold(_round_number_between(below, above)))
+            specification = specification.with_task(index, moved)
+    return specification
+
+
+def _round_number_between(low: Fraction, high: Fraction) -> Fraction:
+    """A short decimal near the middle."""
+    unit = Fraction(1)
+    while 4 * unit > high - low:
+        unit /= 10
+    return math.floor((low + high) / 2 / unit) * unit

@@ -1,0 +1,38 @@
+"""Model files in each format. Every writer streams, in time linear in the model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pctlbridge.bridge.naming import NamedModel
+from pctlbridge.bridge.writers.drn import write_drn
+from pctlbridge.bridge.writers.explicit import write_explicit
+from pctlbridge.bridge.writers.language import write_language
+from pctlbridge.bridge.writers.umb import write_umb
+from pctlbridge.errors import InputError, nearest_hint
+
+MODEL_FILES = {
+    "prism": ("model.prism",),
+    "explicit": ("model.tra", "model.exact.tra", "model.lab", "model.sta"),
+    "umb": ("model.umb",),
+    "drn": ("model.drn",),
+}
+
+
+def model_files(folder: Path, format: str) -> tuple[Path, ...]:
+    """The files that hold a model, the main one first."""
+    if format not in MODEL_FILES:
+        raise InputError(f"unknown format {format!r}. {nearest_hint(format, MODEL_FILES)}")
+    return tuple(folder / name for name in MODEL_FILES[format])
+
+
+def write_model(
+    model: NamedModel, folder: Path, format: str, notes: Sequence[str] = ()
+) -> tuple[Path, ...]:
+    """`notes` are lines of ASCII for the head of the file, where the format has one."""
+    files = model_files(folder, format)
+    if format == "explicit":
+        write_explicit(model, *files)
+    else:
+        writer = {"prism": write_language, "umb": write_umb, "drn": write_drn}[format]
+        writer(model, files[0], notes)
+    return files

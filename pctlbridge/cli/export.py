@@ -1,0 +1,72 @@
+"""`pctlbridge export`."""
+
+from pathlib import Path
+
+import click
+
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import note, print_json, say
+from pctlbridge.errors import InputError
+
+format_option = click.option(
+    "--format",
+    type=click.Choice(("prism", "explicit", "umb", "drn")),
+    default="prism",
+    show_default=True,
+    help="The PRISM language, PRISM's explicit files, UMB or Storm's DRN.",
+)
+
+
+@click.command()
+@planning
+@format_option
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="The folder to write to.",
+)
+@click.option("--no-merge", is_flag=True, help="Write the tree itself, not its quotient.")
+@click.option(
+    "--history",
+    default="",
+    metavar="STEPS",
+    help="Write only the subtree under these steps, such as 'u0:1 u2:0' (control:interval).",
+)
+@click.option(
+    "--policy",
+    type=click.Choice(("optimal", "paper")),
+    help="Write the Markov chain that this policy induces.",
+)
+@json_option
+def command(
+    request: Request,
+    format: str,
+    out: Path,
+    no_merge: bool,
+    history: str,
+    policy: str | None,
+    as_json: bool,
+) -> None:
+    """Write the model and its properties for Storm or PRISM."""
+    from pctlbridge.bridge.bundle import bundle_files
+    from pctlbridge.bridge.histories import parse_history
+    from pctlbridge.mission.exporting import export
+
+    parse_history(history)
+    if request.file.resolve() in {path.resolve() for path in bundle_files(out, format)}:
+        raise InputError(f"{request.file}: the export would replace it. Choose another --out.")
+    plan = request.solve()
+    written = export(plan, out, format, merge=not no_merge, history=history, policy=policy)
+    if plan.solution is None:
+        note("A search has no tree, so this is the Markov chain of the policy that it found.")
+    if as_json:
+        print_json(written.to_json())
+        return
+    say(f"Wrote {written.states:,} states:")
+    for path in written.files:
+        say(f"  {path}")
+    say(f"To check them, run in {out}:")
+    for line in written.commands:
+        say(f"  {line}")
