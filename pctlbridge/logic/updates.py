@@ -72,7 +72,7 @@ class Update:
                 right = RAISE if self.relaxes else LOWER
                 raise InputError(
                     f"cannot {VERBS[self.rule - 1]} the threshold of task {self.task} from "
-                    f"{task.threshold} to {self.threshold}; that is rule {right}, {VERBS[right - 1]}"
+                    f"{task.threshold} to {self.threshold}; use {VERBS[right - 1]} (rule {right})"
                 )
             task = replace(task, threshold=self.threshold)
         elif self.rule <= REMOVE_GOAL:

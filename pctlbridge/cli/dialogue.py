@@ -1,0 +1,200 @@
+"""The commands of the negotiation dialogue."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pctlbridge.cli.output import note, shown
+from pctlbridge.cli.simulate import describe
+from pctlbridge.cli.suggest import list_offers
+from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.logic.normal_forms import format_cnf, format_dnf
+from pctlbridge.logic.syntax import parse_number
+from pctlbridge.logic.wording import describe_task
+from pctlbridge.mission.candidates import is_locked
+from pctlbridge.mission.diagnosis import explain_zero
+from pctlbridge.mission.events import EVENT_VERBS
+from pctlbridge.mission.negotiation import Negotiation, Step
+from pctlbridge.mission.policy_file import save_policy
+from pctlbridge.mission.simulation import simulate
+from pctlbridge.mission.suggestions import Suggestion
+
+HELP = """\
+Look     status                    the tasks, and the probability
+         offers [P]                relaxations, or the fewest that reach P
+         history                   every step so far
+         simulate [RUNS]           drive the plan many times from here
+Change   accept N                  take up offer N
+         add-goal TASK CLAUSE      rule 1      remove-goal TASK CLAUSE   rule 2
+         remove-hold TASK CLAUSE   rule 3      add-hold TASK CLAUSE      rule 4
+         lower TASK THRESHOLD      rule 5      raise TASK THRESHOLD      rule 6
+         spec FORMULA              a new specification
+         add-region NAME SHAPE     a region appears or grows; SHAPE is WKT or JSON
+         set-region NAME SHAPE     it moves    remove-region NAME        it goes
+         undo                      take back the last step
+Run      deploy                    start the vehicle; changes are still possible
+         step [N]                  drive N stages with random noise
+         gyro READING              drive one stage with this reading
+Leave    save-policy FILE.json     write the policy for `pctlbridge drive`
+         quit                      each step is saved already"""
+
+
+class Dialogue:
+    """Each step is saved to `path` before it is shown."""
+
+    def __init__(
+        self, negotiation: Negotiation, path: Path, write: Callable[[str], None], attended: bool
+    ) -> None:
+        self.negotiation, self.path, self.write, self.attended = negotiation, path, write, attended
+        self._offers: list[Suggestion] | None = None
+        self._plain = {
+            "help": lambda: write(HELP),
+            "status": self.status,
+            "history": self.history,
+            "undo": self._undo,
+            "deploy": lambda: self._move_to(self.negotiation.deploy()),
+        }
+        self._with_argument = {
+            "offers": self.offers,
+            "accept": self._accept,
+            "simulate": self._simulate,
+            "step": self._step,
+            "gyro": self._gyro,
+            "save-policy": self._save_policy,
+        }
+
+    @property
+    def verbs(self) -> list[str]:
+        return [*self._plain, *self._with_argument, *EVENT_VERBS, "quit"]
+
+    def obey(self, line: str) -> bool:
+        """Carry out one line, and say whether to go on."""
+        first, *rest = line.split(maxsplit=1) or [""]
+        verb, argument = first.lower(), "".join(rest).strip()
+        verb = {"?": "help", "suggest": "offers", "show": "status", "exit": "quit"}.get(verb, verb)
+        if verb == "quit":
+            return False
+        if verb in self._plain:
+            if argument and verb != "help":
+                raise InputError(f"{verb} takes nothing after it")
+            self._plain[verb]()
+        elif verb in self._with_argument:
+            self._with_argument[verb](argument)
+        elif verb in EVENT_VERBS:
+            self._move_to(self.negotiation.update(f"{verb} {argument}"))
+        elif verb.isdecimal():
+            self._accept(line.strip())
+        elif verb and not verb.startswith(("#", "//")):
+            hint = nearest_hint(verb, self.verbs)
+            hint = hint if hint.startswith("Did") else "`help` lists the commands."
+            raise InputError(f"unknown command {first[:40]!r}. {hint}")
+        return True
+
+    def status(self) -> None:
+        course = self.negotiation.course
+        for number, task in enumerate(course.specification.tasks, 1):
+            finished = number <= course.finished or (course.complete and self.negotiation.deployed)
+            self.write(f"Task {number}{' (finished)' * finished}: {describe_task(task)}")
+            if not finished:
+                self.write(f"        hold {format_cnf(task.hold)}   goal {format_dnf(task.goal)}")
+        self._outlook()
+
+    def history(self) -> None:
+        for number, step in enumerate(self.negotiation.steps):
+            self.write(
+                f"{number:>3}  stage {step.stage}  {shown(step.probability)}  {step.description}"
+            )
+
+    def offers(self, target: str = "") -> None:
+        self._offers = list_offers(self.negotiation.suggest(target or None), self.write)
+
+    def _accept(self, argument: str) -> None:
+        number = _count(argument, "accept takes the number of an offer")
+        if self._offers is None:
+            self.offers()
+            if self.attended:
+                raise InputError("the offers have changed since you saw them; choose again")
+        assert self._offers is not None
+        if number > len(self._offers):
+            raise InputError(f"there is no offer {number}; {len(self._offers)} are listed")
+        self._move_to(self.negotiation.accept(self._offers[number - 1]))
+
+    def _undo(self) -> None:
+        undone = self.negotiation.steps[-1]
+        self._keep(self.negotiation.undo())
+        self.write(f"Undone: {undone.description}")
+        self._outlook(undone)
+
+    def _step(self, argument: str) -> None:
+        for _ in range(_count(argument or "1", "step takes a number of stages")):
+            self._move_to(self.negotiation.drive())
+            if self.negotiation.course.control is None:
+                break
+
+    def _gyro(self, argument: str) -> None:
+        reading = parse_number(argument or "no reading")
+        if abs(reading) > 10**12:
+            raise InputError(f"the reading {argument[:40]} is outside the noise model")
+        self._move_to(self.negotiation.drive(float(reading)))
+
+    def _simulate(self, argument: str) -> None:
+        runs = _count(argument.replace(",", "") or "10000", "simulate takes a number of runs")
+        finished = self.negotiation.course.finished
+        describe(simulate(self.negotiation.plan, runs, self.negotiation.seed), self.write, finished)
+
+    def _save_policy(self, argument: str) -> None:
+        if not argument:
+            raise InputError("write it as: save-policy FILE.json")
+        save_policy(self.negotiation.plan, argument)
+        self.write(f"Wrote the policy to {argument}")
+
+    def _move_to(self, negotiation: Negotiation) -> None:
+        before, step = self.negotiation.steps[-1], negotiation.steps[-1]
+        self._keep(negotiation)
+        self.write(step.description[0].upper() + step.description[1:])
+        if step.kind == "change":
+            self._warn_of_lost_locks(before, step)
+        if step.course.finished > before.course.finished:
+            self.write(f"Task {step.course.finished} is finished.")
+        self._outlook(before)
+
+    def _keep(self, negotiation: Negotiation) -> None:
+        negotiation.save(self.path)
+        self.negotiation, self._offers = negotiation, None
+
+    def _warn_of_lost_locks(self, before: Step, after: Step) -> None:
+        tasks = zip(
+            before.course.specification.tasks, after.course.specification.tasks, strict=False
+        )
+        for number, (old, new) in enumerate(tasks, 1):
+            for clause in old.hold:
+                if is_locked(after.course.here, clause) and set(clause) not in map(set, new.hold):
+                    note(f"Warning: task {number} lost the locked clause {format_cnf((clause,))}.")
+
+    def _outlook(self, before: Step | None = None) -> None:
+        course, deployed = self.negotiation.course, self.negotiation.deployed
+        line = f"Probability {shown(course.probability)}"
+        if before is not None and before.probability != course.probability:
+            line += f" (was {shown(before.probability)})"
+        if deployed:
+            line = f"Stage {course.stage}. {line}"
+        if deployed and course.control is not None:
+            line += f". Next control {course.control:.6g}"
+        self.write(line)
+        if deployed and course.complete:
+            self.write("The mission is complete.")
+        elif course.beyond_repair:
+            self.write(
+                f"The hold of task {course.finished + 1} may be broken. The mission is lost."
+            )
+        elif course.probability == 0 and deployed:
+            self.write("Nothing can be guaranteed from here. A relaxation may help: try `offers`.")
+        elif course.probability == 0:
+            self.write("\n".join(explain_zero(course.here)))
+        elif not course.branches and course.here.satisfied is False:
+            self.write(f"The value of task {course.finished + 1} misses its threshold.")
+
+
+def _count(text: str, wanted: str) -> int:
+    if not (text.isdecimal() and len(text) < 12 and int(text) > 0):
+        raise InputError(f"{wanted}, from 1")
+    return int(text)

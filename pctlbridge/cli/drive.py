@@ -1,0 +1,76 @@
+"""`pctlbridge drive`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from pctlbridge.cli.lines import UNREADABLE, input_lines
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import print_json
+from pctlbridge.cli.simulate import keep_policy, policy_option, save_policy_option
+from pctlbridge.errors import Error, InputError
+
+if TYPE_CHECKING:
+    from pctlbridge.mission.controller import Controller, Status
+
+
+@click.command()
+@planning
+@policy_option
+@save_policy_option
+@json_option
+def command(request: Request, policy: str, policy_path: Path | None, as_json: bool) -> None:
+    """Steer a vehicle from a scenario or a policy file. Every line in and out is JSON.
+
+    \b
+    out  {"stage": 0, "control": 1.047, "probability": 0.88, "done": false}
+    in   {"gyro": 1.06}                        the reading over the stage just driven
+         {"update": "remove-goal 3 dropoff2"}  a rule, a specification or a map change
+         {"reset": true}                       back to the start
+    """
+    from pctlbridge.mission.controller import Controller
+    from pctlbridge.mission.policy_file import load_policy
+    from pctlbridge.mission.stored import is_stored
+
+    if is_stored(request.file):
+        refuse_options("a policy file", allowed=("as_json",))
+        controller = Controller(load_policy(request.file))
+    else:
+        plan = request.solve()
+        controller = Controller(plan, policy)
+        keep_policy(plan, policy_path, policy)
+    print_json(controller.status.to_json())
+    for line in input_lines():
+        try:
+            print_json(_answer(controller, line).to_json())
+        except Error as error:
+            print_json({"error": str(error)})
+
+
+def refuse_options(kind: str, allowed: tuple[str, ...]) -> None:
+    """A saved file has fixed what the other options would choose."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if given and option.name not in ("file", *allowed):
+            raise InputError(f"{option.opts[0]} cannot be used with {kind}")
+
+
+def _answer(controller: "Controller", line: str | None) -> "Status":
+    from pctlbridge.mission.events import event_from_data
+    from pctlbridge.mission.stored import parse_json
+
+    if line is None:
+        raise InputError(UNREADABLE)
+    data = parse_json(line)
+    if not isinstance(data, dict):
+        raise InputError('a line must be one JSON object, such as {"gyro": 1.06}')
+    if set(data) == {"gyro"}:
+        if type(data["gyro"]) not in (int, float):
+            raise InputError("gyro must be a number")
+        return controller.measure(data["gyro"])
+    if set(data) == {"reset"} and data["reset"] is True:
+        return controller.reset()
+    return controller.update(event_from_data(data))

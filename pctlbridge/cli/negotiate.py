@@ -1,0 +1,182 @@
+"""`pctlbridge negotiate`."""
+
+import contextlib
+import itertools
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pctlbridge.cli.drive import refuse_options
+from pctlbridge.cli.lines import UNREADABLE, input_lines
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import note, print_json, say
+from pctlbridge.errors import Error, InputError, located
+from pctlbridge.files import read_text
+
+if TYPE_CHECKING:
+    from pctlbridge.cli.dialogue import Dialogue
+    from pctlbridge.mission.negotiation import Negotiation
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@planning
+@click.option("--script", type=_PATH, help="Take the commands from a file, one a line.")
+@click.option("--save", type=_PATH, help="Where to save.  [default: NAME.negotiation.json]")
+@click.option("--replay", is_flag=True, help="Work a saved negotiation out again, and stop.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="For the noise of `step`.")
+@json_option
+def command(
+    request: Request,
+    script: Path | None,
+    save: Path | None,
+    replay: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Change the task in a dialogue, before or during the run. Each step is saved at once.
+
+    FILE is a scenario, a model, or a saved negotiation to resume.
+    """
+    from pctlbridge.cli.dialogue import Dialogue
+    from pctlbridge.mission.stored import is_stored
+
+    resumed = is_stored(request.file)
+    if replay and (script or save or not resumed):
+        raise InputError("--replay takes a saved negotiation, and neither --script nor --save")
+    lines = None if script is None else read_text(script).split("\n")
+    path = _destination(request.file, save, resumed)
+    negotiation = _resumed(request) if resumed else _started(request, seed)
+    attended = lines is None and not replay and sys.stdin.isatty()
+    dialogue = Dialogue(negotiation, path, note if as_json else say, attended)
+    if resumed:
+        dialogue.history()
+    for difference in negotiation.differences:
+        note(f"Warning: {difference}")
+    dialogue.status()
+    if lines is not None:
+        _follow_script(dialogue, lines, script)
+    elif not replay:
+        _converse(dialogue)
+    if path.exists() and not replay:
+        dialogue.write(f"Saved. To resume: pctlbridge negotiate {path}")
+    if as_json:
+        print_json(_summary(dialogue.negotiation, path))
+    if replay and negotiation.differences:
+        raise SystemExit(1)
+
+
+def _destination(file: Path, save: Path | None, resumed: bool) -> Path:
+    """Never a file that holds something else."""
+    if resumed and (save is None or save.resolve() == file.resolve()):
+        return file
+    if save is None:
+        endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        names = (Path(f"{file.stem[:200]}{ending}.negotiation.json") for ending in endings)
+        return next(name for name in names if not name.exists())
+    if save.exists():
+        raise InputError(f"{save} exists. Resume it by giving it as FILE, or choose another name.")
+    return save
+
+
+def _started(request: Request, seed: int) -> "Negotiation":
+    from pctlbridge.mission.negotiation import ModelFile, Negotiation
+
+    plan = request.solve()
+    model = None if plan.scenario else ModelFile(str(request.file.resolve()), request.constants)
+    return Negotiation.start(plan, seed, model)
+
+
+def _resumed(request: Request) -> "Negotiation":
+    from pctlbridge.mission.negotiation import Negotiation
+
+    refuse_options("a saved negotiation", allowed=("script", "save", "replay", "as_json"))
+    return Negotiation.load(request.file)
+
+
+def _follow_script(dialogue: "Dialogue", lines: Iterable[str], script: Path | None) -> None:
+    """The first line that fails ends the script, since later ones may rely on it."""
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            dialogue.write(f"\n> {line.strip()}")
+        with located(f"{script}: line {number}"):
+            if not dialogue.obey(line):
+                return
+
+
+def _converse(dialogue: "Dialogue") -> None:
+    course = dialogue.negotiation.course
+    offering = dialogue.attended and not course.complete and not course.beyond_repair
+    if offering:
+        _attempt(dialogue, "offers")
+    if dialogue.attended:
+        dialogue.write(f"\nEach step is saved to {dialogue.path}.")
+        dialogue.write("Type `accept N`, `deploy`, or `help` for all commands.")
+    for line in _typed_lines(dialogue) if dialogue.attended else input_lines():
+        if not _attempt(dialogue, line):
+            return
+
+
+def _attempt(dialogue: "Dialogue", line: str | None) -> bool:
+    try:
+        if line is None:
+            raise InputError(UNREADABLE)
+        return dialogue.obey(line)
+    except Error as error:
+        note(f"Error: {error}")
+    except KeyboardInterrupt:
+        if not dialogue.attended:
+            raise
+        note("\nInterrupted.")
+    return True
+
+
+def _typed_lines(dialogue: "Dialogue") -> Iterator[str | None]:
+    with contextlib.suppress(ImportError):
+        import readline
+
+        def complete(start: str, index: int) -> str | None:
+            verbs = [] if readline.get_begidx() else dialogue.verbs
+            return [*(f"{verb} " for verb in verbs if verb.startswith(start)), None][index]
+
+        readline.set_completer_delims(" ")
+        readline.set_completer(complete)
+        readline.parse_and_bind("tab: complete")
+    while True:
+        dialogue.write("")
+        try:
+            # The prompt goes to standard output, which --json keeps for its one object.
+            yield input("> " if dialogue.write is say else "")
+        except UnicodeDecodeError:
+            yield None
+        except KeyboardInterrupt:
+            dialogue.write("\nType `quit` to leave.")
+        except EOFError:
+            dialogue.write("")
+            return
+
+
+def _summary(negotiation: "Negotiation", path: Path) -> dict[str, Any]:
+    from pctlbridge.mission.negotiation import step_to_data
+
+    return {
+        "specification": str(negotiation.specification),
+        "probability": float(negotiation.probability),
+        "exact": {"probability": str(negotiation.probability)},
+        "stage": negotiation.course.stage,
+        "deployed": negotiation.deployed,
+        "steps": [
+            step_to_data(step)
+            | {
+                "probability": float(step.probability),
+                "exact": {"probability": str(step.probability)},
+            }
+            for step in negotiation.steps
+        ],
+        "differences": list(negotiation.differences),
+        "saved": str(path) if path.exists() else None,
+    }

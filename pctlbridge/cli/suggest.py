@@ -1,0 +1,68 @@
+"""`pctlbridge suggest`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import click
+
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import print_json, say, shown
+
+if TYPE_CHECKING:
+    from pctlbridge.mission.suggestions import Suggestion, Suggestions
+
+
+@click.command()
+@planning
+@click.option("--target", metavar="P", help="Find the fewest relaxations that reach P.")
+@json_option
+def command(request: Request, target: str | None, as_json: bool) -> None:
+    """List the relaxations that raise the probability, and the tightenings that cost nothing."""
+    from pctlbridge.mission.suggestions import parse_target, suggest
+
+    wanted = None if target is None else parse_target(target)
+    plan = request.solve()
+    offers = suggest(plan, wanted)
+    if as_json:
+        print_json(offers.to_json())
+        return
+    say(f"Probability as written: {shown(plan.probability)}")
+    if list_offers(offers, say):
+        say("\nTo take one up, run `pctlbridge negotiate` on this file. --json gives each formula.")
+
+
+def list_offers(offers: "Suggestions", write: Callable[[str], None]) -> list["Suggestion"]:
+    """Print the offers with numbers from 1, and return them in that order."""
+    listed: list[Suggestion] = []
+
+    def section(title: str, suggestions: tuple["Suggestion", ...]) -> None:
+        if suggestions:
+            write(f"\n{title}")
+        for suggestion in suggestions:
+            listed.append(suggestion)
+            updates = "; ".join(map(str, suggestion.updates))
+            chance = shown(suggestion.probability)
+            write(f"{len(listed):>3}  {chance}  {suggestion.sentence}  [{updates}]")
+
+    if offers.target is None:
+        title, otherwise = "Relaxations, best first:", "No single relaxation gains anything."
+        if offers.probability == 0:
+            otherwise += " With a target, combinations are tried too."
+    else:
+        target = f"{float(offers.target):.10g}"
+        title = f"The fewest relaxations that reach {target}:"
+        if not offers.smallest:
+            title = f"Relaxations that reach {target}. None is spare, but fewer others might do:"
+        otherwise = f"The target of {target} is met already."
+        if offers.ceiling is not None:
+            otherwise = (
+                f"No combination reaches {target}. "
+                f"All relaxations together give {shown(offers.ceiling)}."
+            )
+    section(title, offers.relaxations)
+    if not offers.relaxations:
+        write(f"\n{otherwise}")
+    if offers.satisfying:
+        section("The first task misses its threshold. To satisfy it:", (offers.satisfying,))
+    section("Tightenings that cost nothing, each on its own:", offers.tightenings)
+    return listed
