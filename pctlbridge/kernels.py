@@ -29,19 +29,25 @@ def kernel(function: Function) -> Function:
 
     Such kernels run without reference counting, which threads would otherwise fight over.
     """
-    return _compile(function)
+    return _compile(function, cache=True)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel so small that a call would cost more than its body."""
-    return _compile(function, forceinline=True)
+    """A kernel so small that a call would cost more than its body.
+
+    A private one is for other kernels alone: leaving out its Python entry halves its compile time.
+    """
+    private = function.__name__.startswith("_")
+    return _compile(function, forceinline=True, cache=not private, no_cpython_wrapper=private)
 
 
 def _compile(function: Function, **options: bool) -> Function:
     # Numba renews a cached kernel only when its own file changes, though it holds copies of the
     # kernels that it calls. The cache is filed under this name, so the stamp covers those too.
     function.__qualname__ += f"_{_stamp(function):08x}"
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, **options)
+    decorate = numba.njit(
+        nogil=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False, **options
+    )
     return cast(Function, decorate(function))
 
 

@@ -5,7 +5,7 @@ at least `low`, with high <= max(alpha, low) + slack unless low reached beta or 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,6 +84,8 @@ def bound_value(
     (stage, branch, first), (alpha, beta, slack) = state, window
     motion, count = guide.motion, len(odds.least)
     chain = work.chain[stage, branch, : work.length[stage, branch]]
+    # A literal 0 in a recursive call would compile a second version, which Numba cannot cache.
+    zero: Any = np.int64(0)
     if work.halt[0] or store.tally[FULL]:
         return 0, odds.one, LOST
     if stage:
@@ -102,7 +104,7 @@ def bound_value(
             below, above, end = least, least, (stage, branch, len(chain) - 1)
             if needs_proof:
                 below, above, _ = bound_value(
-                    guide, odds, store, work, end, later, needs_proof, (least - 1, least, 0)
+                    guide, odds, store, work, end, later, needs_proof, (least - 1, least, zero)
                 )
             met |= (below >= least) << later
             if below < least <= above:
@@ -144,7 +146,7 @@ def bound_value(
                     odds,
                     store,
                     work,
-                    (stage + 1, arc, 0),
+                    (stage + 1, arc, zero),
                     onward,
                     proving,
                     (needs, enough, slack),
