@@ -1,6 +1,6 @@
 """Small random trees and specifications, with thresholds that tie with values."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 from random import Random
@@ -9,6 +9,7 @@ import numpy as np
 
 from pctlbridge.logic.formulas import Clause, Literal
 from pctlbridge.logic.specification import Specification, Task, Threshold
+from pctlbridge.logic.updates import LOWER, RAISE, Update, applicable_updates
 from pctlbridge.mdp.model import Graph, Mdp, offsets
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.solver import solve_mdp
@@ -17,6 +18,39 @@ ATOMS = ("a", "b", "c", "d")
 
 _DENOMINATORS = (3, 3, 3, 9, 10, 10, 7, 6, 4, 100)
 _MOST_STATES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A tree, and the specification at the start and after each update."""
+
+    mdp: Mdp
+    specifications: tuple[Specification, ...]
+    updates: tuple[Update, ...] = ()
+
+
+def random_session(seed: int, most_updates: int) -> Case:
+    """`random_case(seed)`, followed by up to that many updates."""
+    mdp, specification = random_case(seed)
+    random = Random(f"updates {seed}")
+    specifications, updates = [specification], []
+    for _ in range(random.randint(0, most_updates)):
+        updates.append(_random_update(random, mdp, specifications[-1]))
+        specifications.append(updates[-1].apply(specifications[-1]))
+    return Case(mdp, tuple(specifications), tuple(updates))
+
+
+def _random_update(random: Random, mdp: Mdp, specification: Specification) -> Update:
+    index = random.randrange(len(specification.tasks))
+    old, new = (
+        specification.tasks[index].threshold,
+        tied_threshold(random, mdp, specification, index),
+    )
+    if new != old and random.random() < 0.5:
+        return Update(LOWER if new < old else RAISE, index + 1, threshold=new)
+    updates = list(applicable_updates(specification, ATOMS))
+    rule = random.choice(sorted({update.rule for update in updates}))
+    return random.choice([update for update in updates if update.rule == rule])
 
 
 def random_case(seed: int, two_valued: bool = True) -> tuple[Mdp, Specification]:

@@ -63,6 +63,9 @@ def _imported(text: bytes) -> Imported:
         literal_first=header.get("value_type", "").lower() == "rational",
     )
     labels = _labels(*words.distinct(first[opens_state] + 2, count[opens_state] - 2))
+    # DRN cannot declare a label that holds nowhere, so our own files list theirs in comments.
+    for name in re.findall(rb"^// Label (\w+):", text[: marker.start()], re.M):
+        labels.setdefault(name.decode(), np.zeros(states, np.bool_))
     initial = labels.get("init", np.zeros(states, np.bool_))
     variables = partial(_variables, text, words.start[first[opens_state]])
     return Imported(transitions, labels, initial, variables)

@@ -29,13 +29,8 @@ class Imported:
         variables = cache(self.variables)
 
         def describe(state: int) -> str:
-            values = [
-                f"{name}={str(column[state]).lower()}"
-                for name, column in variables().items()
-                if isinstance(column, np.ndarray)
-            ]
-            shown = ", ".join(values[:12] + ["..."] * (len(values) > 12))
-            return f"{state} ({shown})" if values else str(state)
+            values = shown_values(variables(), state)
+            return f"{state} ({values})" if values else str(state)
 
         initial = np.flatnonzero(self.initial).tolist()
         if not initial:
@@ -57,6 +52,15 @@ class Imported:
         if np.asarray(variables[atom]).dtype != np.bool_:
             raise InputError(f"{atom} is a number, not a label. Compare it, as in {atom}=1")
         return np.broadcast_to(np.asarray(variables[atom]), self.transitions.states)
+
+
+def shown_values(variables: Variables, state: int) -> str:
+    values = [
+        f"{name}={str(column[state]).lower()}"
+        for name, column in variables.items()
+        if isinstance(column, np.ndarray)
+    ]
+    return ", ".join(values[:12] + ["..."] * (len(values) > 12))
 
 
 def require_supported(model_type: str) -> None:

@@ -9,7 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pctlbridge.bridge.readers.imported import MAX_FILE_BYTES, Imported, require_supported
+from pctlbridge.bridge.readers.imported import (
+    MAX_FILE_BYTES,
+    Imported,
+    require_supported,
+    shown_values,
+)
 from pctlbridge.bridge.readers.stormpy_model import imported_from
 from pctlbridge.bridge.storm import Storm
 from pctlbridge.errors import CheckerError, InputError, located, nearest_hint
@@ -155,10 +160,8 @@ def _refuse_leaving_range(imported: Imported, outside: Any) -> None:
     if outside is not None and outside.any():
         table = imported.transitions
         state = table.source[(outside[table.target] & ~outside[table.source]).argmax()]
-        values = (
-            f"{name}={column[state]}".lower() for name, column in imported.variables().items()
-        )
-        raise InputError(f"an update takes a variable out of its range, from {', '.join(values)}")
+        values = shown_values(imported.variables(), state)
+        raise InputError(f"an update takes a variable out of its range, from {values}")
 
 
 def _as_written(probability: Probability) -> Probability:

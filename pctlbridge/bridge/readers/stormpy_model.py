@@ -64,6 +64,8 @@ def _variables(model: Any) -> Variables:
         return {}
     valuations, variables = model.state_valuations, {}
     for variable in sorted(valuations.get_all_variables(), key=lambda each: each.name):
+        if variable.name == "_OutOfBoundsBit":  # Storm's own.
+            continue
         if variable.has_boolean_type():
             column: Any = _flags(valuations.get_boolean_values(variable), model.nr_states)
             variables[variable.name] = column
