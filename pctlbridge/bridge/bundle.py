@@ -52,7 +52,7 @@ class Export:
 class _Expectation:
     comments: tuple[str, ...]
     formula: str
-    result: Fraction | str
+    result: Fraction
 
 
 def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
@@ -111,16 +111,13 @@ def _of_mdp(mdp: Mdp, properties: Properties) -> list[_Expectation]:
     tasks, untied = solution.specification.tasks, without_ties(solution)
     properties = replace(properties, specification=untied)
     moved = [
-        f"Task {number} asks P{old.threshold}, which ties with a value or nearly so. P{new.threshold} "
-        "decides each state alike, in floating point too."
+        f"Task {number} asks P{old.threshold}, which ties with a value or nearly so. "
+        f"P{new.threshold} decides each state alike, in floating point too."
         for number, (old, new) in enumerate(zip(tasks, untied.tasks, strict=True), 1)
-        if old != new
+        if old != new and number > 1
     ]
-    satisfied = str(tasks[0].threshold.met_by(solution.value)).lower()
-    expectations = [
-        _Expectation(("value: the PCTL value.", *moved), properties.value(), solution.value),
-        _Expectation(("satisfied: it meets its threshold.",), properties.satisfied(), satisfied),
-    ]
+    comments = "value: the PCTL value.", *moved
+    expectations = [_Expectation(comments, properties.value(), solution.value)]
     if len(tasks) > MOST_TASKS_IN_LTL:
         return expectations
     indices = range(len(tasks))
@@ -161,9 +158,7 @@ def _description(
     model: NamedModel, merge: bool, scenario: Scenario | None, history: Sequence[int]
 ) -> list[str]:
     kind = "Markov chain" if model.is_chain else "MDP"
-    lines = [
-        f"An acyclic {kind} with {model.mdp.states:,} states. {STATE_MAP_FILE} says how each is reached."
-    ]
+    lines = [f"An acyclic {kind} with {model.mdp.states:,} states, listed in {STATE_MAP_FILE}."]
     if merge:
         lines.append("States whose futures the specification cannot tell apart are merged.")
     if scenario is None:
@@ -179,6 +174,6 @@ def _description(
         ),
         f"  {PASS_ACTION}: go on to the next labels of the same arc",
         f"  {SINK_ACTION}: loop in a sink, at the horizon or where the outcome is settled",
-        f"A turn branches on which of its {scenario.noise.intervals} intervals the gyroscope reports.",
+        f"A turn has a branch for each of the gyroscope's {scenario.noise.intervals} intervals.",
         "Near the edge of a region, neither its in_ label nor its out_ label holds.",
     ]

@@ -131,8 +131,8 @@ def _findings(
             hindsight = hindsight_probability(model.mdp, holds, gates)
             if hindsight is not None and hindsight > ours:
                 note = (
-                    f"The LTL form is {hindsight} where the probability is {ours}: it may choose in "
-                    "hindsight where each task ended, while the vehicle must decide on the spot."
+                    f"The LTL form is {hindsight} where the probability is {ours}: it may choose "
+                    "in hindsight where each task ended, while the vehicle must decide on the spot."
                 )
                 ours = hindsight
         yield compare_figure(name, formulas[-1], ours, theirs, checker.exact, note)
@@ -160,5 +160,6 @@ def _holds_and_gates(
     """The gates use the checker's satisfaction sets, so they owe nothing to our solver."""
     tables, label_of = truth_tables(model.mdp, specification), model.mdp.label_of
     meets = [np.array(list(map(bool, each.values)))[each.value_of] for each in satisfied[1:]]
-    gates = [goal[label_of] & met for (_, goal), met in zip(tables, [*meets, True], strict=True)]
+    meets.append(np.ones(model.mdp.states, np.bool_))
+    gates = [goal[label_of] & met for (_, goal), met in zip(tables, meets, strict=True)]
     return [hold[label_of] for hold, _ in tables], gates

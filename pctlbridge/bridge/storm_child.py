@@ -25,8 +25,9 @@ def serve() -> None:
     sys.set_int_max_str_digits(0)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Storm logs to standard output.
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        function, arguments, time_limit = pickle.load(sys.stdin.buffer)
+    requests = os.fdopen(os.dup(0), "rb")
+    while requests.peek(1):
+        function, arguments, time_limit = pickle.load(requests)
         signal.alarm(math.ceil(time_limit) + _GRACE)  # Ends us even if the parent was killed.
         reply: tuple[object, Exception | None]
         try:

@@ -91,5 +91,5 @@ def _require_room(mdp: Mdp, plan: Plan) -> None:
     if states > plan.settings.most_states or branches >= 2**31:
         raise TooLargeError(
             f"the unmerged tree has {states:,.0f} states, which would pass the memory limit of "
-            f"{plan.settings.memory_limit:g} MB. Export it merged, or only the part under a history."
+            f"{plan.settings.memory_limit:g} MB. Export it merged, or under a history."
         )
