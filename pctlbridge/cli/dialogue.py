@@ -46,7 +46,7 @@ class Dialogue:
     ) -> None:
         self.negotiation, self.path, self.write, self.attended = negotiation, path, write, attended
         self._offers: list[Suggestion] | None = None
-        self._plain = {
+        self._plain: dict[str, Callable[[], None]] = {
             "help": lambda: write(HELP),
             "status": self.status,
             "history": self.history,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.logic.updates import LOWER, RAISE, Update, apply_all
+from pctlbridge.logic.updates import ADD_GOAL, LOWER, RAISE, Update, apply_all
 from pctlbridge.mdp.solver import truth_tables
 from pctlbridge.progress import Advance
 
@@ -25,6 +25,16 @@ class Appraiser:
         self.plan, self.finished, self._advance = plan, len(finished), advance
         self.whole = Specification(finished + plan.specification.tasks)
         self.known = {plan.specification: plan.probability}
+        self._grown = plan
+
+    def prepare(self, updates: Iterable[Update]) -> None:
+        """Grow the tree once for these relaxations, so that no subset of them needs more."""
+        self._grown = self._grown.covering(self.left_after(updates))
+
+    def prepare_goals(self, updates: Sequence[Update]) -> None:
+        """New goals of one task revive much the same branches. Other updates share too little."""
+        for task in {update.task for update in updates}:
+            self.prepare(each for each in updates if (each.rule, each.task) == (ADD_GOAL, task))
 
     def left_after(self, updates: Iterable[Update]) -> Specification:
         return apply_all(updates, self.whole).after(self.finished)
@@ -32,7 +42,9 @@ class Appraiser:
     def probability(self, updates: Iterable[Update]) -> Fraction:
         specification = self.left_after(updates)
         if specification not in self.known:
-            self.known[specification] = self.plan.probability_of(specification)
+            tighter = specification.demands_as_much_as(self.plan.specification)
+            plan = self.plan if tighter else self._grown
+            self.known[specification] = plan.probability_of(specification)
             self._advance()
         return self.known[specification]
 
@@ -64,7 +76,7 @@ class Appraiser:
 
         Between two of them, all thresholds decide alike. A search keeps no values.
         """
-        plan = self.plan.revised(self.left_after(others)) if others else self.plan
+        plan = self._grown.revised(self.left_after(others)) if others else self.plan
         if (solution := plan.solution) is None:
             return None
         index = task - self.finished - 1

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import shapely
+
 from pctlbridge.logic.formulas import Atom, Clause, Clauses, Literal
 from pctlbridge.logic.specification import Task
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, REMOVE_GOAL, REMOVE_HOLD, Update
@@ -44,7 +46,9 @@ def is_locked(plan: "Plan", clause: Clause) -> bool:
 def place_names(plan: "Plan") -> list[Atom]:
     """The regions of a scenario, or the labels of an imported model."""
     if plan.scenario is not None:
-        return [name for name, shape in plan.scenario.regions.items() if not shape.is_empty]
+        return [
+            name for name, shape in plan.scenario.regions.items() if not shapely.is_empty(shape)
+        ]
     labels = plan.solution.mdp.labels if plan.solution else ()
     atoms = {literal.atom for label in labels for literal in label}
     return sorted(atoms.difference(_BUILT_IN_LABELS), key=str)

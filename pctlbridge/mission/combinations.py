@@ -43,9 +43,12 @@ def smallest_combinations(appraiser: Appraiser, pool: Updates, target: Fraction)
             yield from completions((*chosen, rest[index]), rest[index + 1 :], more - 1)
 
     # Single updates come first: they are the usual answer, and far cheaper than the whole pool.
+    appraiser.prepare_goals(pool)
     found: list[Updates] = [(update,) for update in pool if reaches((update,))]
-    if not found and not reaches(pool):
-        return Combinations([])
+    if not found:
+        appraiser.prepare(pool)
+        if not reaches(pool):
+            return Combinations([])
     # With the strongest first, what remains soon falls short.
     pool = tuple(sorted(pool, key=lambda update: -appraiser.probability((update,))))
     size, smallest = 1, True

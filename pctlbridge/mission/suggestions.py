@@ -116,6 +116,7 @@ def _gains(appraiser: Appraiser, clauses: list[Update]) -> Iterator[Update]:
     base = appraiser.plan.probability
     if base == 1:
         return
+    appraiser.prepare_goals(clauses)
     yield from (update for update in clauses if appraiser.probability((update,)) > base)
     for task in appraiser.later_tasks():
         yield from _threshold_gains(appraiser, appraiser.lowerings(task))
@@ -129,7 +130,7 @@ def _threshold_gains(appraiser: Appraiser, steps: list[Update]) -> Iterator[Upda
     base = appraiser.plan.probability
     if not steps or (best := appraiser.probability(steps[-1:])) <= base:
         return
-    changes, reached = [], base
+    changes, reached = list[int](), base
     while reached < best and len(changes) <= THRESHOLDS_PER_TASK:
         changes.append(appraiser.first_where(steps, reached.__lt__))
         reached = appraiser.probability((steps[changes[-1]],))
@@ -159,8 +160,8 @@ def _free_tightenings(appraiser: Appraiser) -> Iterator[Update]:
     for task in appraiser.later_tasks():
         steps = appraiser.raisings(task)
         free = steps[: appraiser.first_where(steps, plan.probability.__gt__)]
-        if (update := next(filter(stays_satisfied, reversed(free)), None)) is not None:
-            yield update
+        if (hardest := next(filter(stays_satisfied, reversed(free)), None)) is not None:
+            yield hardest
 
 
 def _satisfying(appraiser: Appraiser) -> Suggestion | None:
