@@ -1,4 +1,4 @@
-image: office.png
+image: office.pgm
 resolution: 0.05
 origin: [-0.3, -0.3, 0.0]
 negate: 0

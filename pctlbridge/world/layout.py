@@ -19,17 +19,20 @@ class Layout:
     regions: Mapping[str, Geometry]
     workspace: Geometry | None
     slack: float
+    files: tuple[Path, ...]
 
 
 def read_layout(table: ScenarioTable, folder: Path) -> Layout:
     """Shapes of the same name are united. The workspace is cut to what every map covers."""
     parts: dict[str, list[Shape]] = {}
     limits: list[Shape] = []
+    files: list[Path] = []
     if len({tuple(source.origin) for source in table.map if source.origin}) > 1:
         raise InputError("map: all maps must have the same origin")
     for source in table.map:
         with located("map"):
             found = read_map(source, folder)
+        files += found.files
         for name, shape in found.regions.items():
             parts.setdefault(name, []).append(shape)
         if found.extent is not None:
@@ -48,7 +51,7 @@ def read_layout(table: ScenarioTable, folder: Path) -> Layout:
     if sum(map(shapely.get_num_coordinates, regions.values())) > MAX_VERTICES:
         raise TooLargeError(f"the regions together may have at most {MAX_VERTICES:,} vertices")
     slack = max((shape.slack for shape in (*shapes.values(), *limits)), default=0.0)
-    return Layout(regions, _common_part(limits), slack)
+    return Layout(regions, _common_part(limits), slack, tuple(files))
 
 
 def _refuse_lookalikes(from_maps: list[str], own: list[str]) -> None:

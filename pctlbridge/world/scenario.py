@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from shapely import Geometry
 
@@ -33,6 +34,7 @@ class Scenario:
     locked: Clauses = ()
     stand_ins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     slack: float = 0.0
+    files: tuple[Path, ...] = field(default=(), compare=False)  # What it was read from.
 
     def __post_init__(self) -> None:
         if not 0 <= self.slack < math.inf:
@@ -48,3 +50,8 @@ class Scenario:
         shape = shape_from_data(value)
         regions = {**self.regions, name: shape.polygon}
         return replace(self, regions=regions, slack=max(self.slack, shape.slack))
+
+    def _repr_png_(self) -> bytes:
+        from pctlbridge.report.notebook import scenario_png
+
+        return scenario_png(self)

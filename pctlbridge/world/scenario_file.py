@@ -34,7 +34,7 @@ def load_scenario(
         specification = parse_specification(specification)
     text = read_text(path, MAX_SCENARIO_BYTES)
     with located(path):
-        scenario = _scenario(_parse_toml(text), Path(path).parent, specification)
+        scenario = _scenario(_parse_toml(text), Path(path), specification)
     if stages is None:
         return scenario
     return replace(scenario, vehicle=replace(scenario.vehicle, stages=stages))
@@ -132,16 +132,16 @@ def _toml_hint(text: str, message: str) -> str:
     return ""
 
 
-def _scenario(data: dict[str, Any], folder: Path, specification: Specification | None) -> Scenario:
+def _scenario(data: dict[str, Any], path: Path, specification: Specification | None) -> Scenario:
     if not data:
         raise InputError("the file is empty. `pctlbridge init` writes a scenario to start from.")
     require_version(data)
     table = ScenarioTable.checked(data)
-    layout = read_layout(table, folder)
+    layout = read_layout(table, path.parent)
     scenario = _assembled(table, specification, layout.regions, layout.workspace, layout.slack)
     _require_known_names(scenario)
     _refuse_degrees(scenario)
-    return scenario
+    return replace(scenario, files=(path, *layout.files))
 
 
 def _assembled(

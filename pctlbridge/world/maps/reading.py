@@ -39,6 +39,7 @@ class Map:
     """Outside `extent`, if there is one, the file tells nothing."""
 
     regions: Mapping[str, Shape]
+    files: tuple[Path, ...]
     extent: Geometry | None = None
 
 
@@ -56,7 +57,9 @@ def read_map(table: MapTable, folder: Path) -> Map:
         from pctlbridge.world.maps.ros import read_ros_map
 
         grid = read_ros_map(path, unknown_is_free=table.unknown == "free")
-        return Map({table.region or OBSTACLE: Shape(grid.obstacles)}, grid.extent)
+        return Map(
+            {table.region or OBSTACLE: Shape(grid.obstacles)}, (path, grid.image), grid.extent
+        )
     text = read_text(path)
     with located(path):
         if kind == "GeoJSON":
@@ -66,4 +69,4 @@ def read_map(table: MapTable, folder: Path) -> Map:
             regions = {table.region or unicodedata.normalize("NFC", path.stem): polygons}
         if all(map(shapely.is_empty, regions.values())):
             raise InputError("the file has no polygon")
-        return Map(in_metres(regions, system, table, degrees_by_default=kind == "GeoJSON"))
+        return Map(in_metres(regions, system, table, degrees_by_default=kind == "GeoJSON"), (path,))

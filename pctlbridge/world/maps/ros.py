@@ -36,6 +36,7 @@ _Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 class Grid:
     obstacles: Geometry
     extent: Geometry
+    image: Path
 
 
 class _Description(BaseModel):
@@ -56,7 +57,8 @@ def read_ros_map(path: Path, unknown_is_free: bool = False) -> Grid:
     text = read_text(path, MAX_YAML_BYTES)
     with located(path):
         description = _description(text)
-        level, white, opaque = _pixels(named_file(description.image, path.parent))
+        image = named_file(description.image, path.parent)
+        level, white, opaque = _pixels(image)
         blocked, unknown = _classify(description, white)
         cells = blocked[level]
         if not unknown_is_free:
@@ -64,7 +66,7 @@ def read_ros_map(path: Path, unknown_is_free: bool = False) -> Grid:
         # The image's first row is the top of the map.
         obstacles = outline(cells[::-1])
     extent = shapely.box(0, 0, cells.shape[1], cells.shape[0])
-    return Grid(_placed(obstacles, description), _placed(extent, description))
+    return Grid(_placed(obstacles, description), _placed(extent, description), image)
 
 
 def _description(text: str) -> _Description:

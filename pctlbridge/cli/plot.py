@@ -1,0 +1,68 @@
+"""`pctlbridge plot`."""
+
+from pathlib import Path
+
+import click
+
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import note, print_json, say
+from pctlbridge.errors import InputError
+from pctlbridge.report.kinds import (
+    DEFAULT_RUNS_DRAWN,
+    KINDS,
+    MAX_RUNS_DRAWN,
+    PICTURE_FORMATS,
+    UNSOLVED_KINDS,
+    format_of,
+)
+
+
+@click.command()
+@planning
+@click.option("--kind", type=click.Choice(KINDS), default="runs", show_default=True)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    help="A .png, .svg or .pdf file.  [default: FILE's name with -KIND.png, in this folder]",
+)
+@click.option(
+    "--runs", type=click.IntRange(1, MAX_RUNS_DRAWN), default=DEFAULT_RUNS_DRAWN, show_default=True
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option("--stage", type=int, help="Draw the tree up to this stage, or the MDP at it.")
+@json_option
+def command(
+    request: Request,
+    kind: str,
+    out: Path | None,
+    runs: int,
+    seed: int,
+    stage: int | None,
+    as_json: bool,
+) -> None:
+    """Draw a scenario or its solution.
+
+    \b
+    map   the regions and the start
+    tree  the reachability tree of the first stages
+    path  the uncertainty along one path, with its labels
+    mdp   one state of the MDP, with its actions and what follows them
+    runs  simulated runs: satisfying in black, violating in red
+    """
+    from pctlbridge.mission.diagnosis import explain_zero
+    from pctlbridge.mission.plan import Plan
+    from pctlbridge.report.pictures import plot
+
+    out = out or Path(f"{request.file.stem}-{kind}.png")
+    format_of(out, PICTURE_FORMATS)
+    subject = request.scenario() if kind in UNSOLVED_KINDS else request.solve()
+    scenario = subject.scenario if isinstance(subject, Plan) else subject
+    if scenario and out.exists() and any(map(out.samefile, scenario.files)):
+        raise InputError(f"{out} is the scenario's own map; choose another name for the picture")
+    plot(subject, kind, runs=runs, seed=seed, stage=stage).save(out)
+    if isinstance(subject, Plan) and subject.probability == 0:
+        note(" ".join(["The probability is 0.", *explain_zero(subject)]))
+    if as_json:
+        print_json({"file": str(out), "kind": kind})
+    else:
+        say(f"Wrote {out}")

@@ -1,0 +1,89 @@
+"""`pctlbridge report`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.output import note, print_json, say
+from pctlbridge.report.kinds import PAGE_FORMATS, format_of
+
+# These do not change what the page says, and an address should not travel with it.
+_NOT_REPEATED = ("as_json", "out", "workers", "scheduler")
+
+
+@click.command()
+@planning
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="PAGE.html",
+    help="[default: FILE's name with .html, in this folder]",
+)
+@click.option("--runs", type=click.IntRange(min=1), default=10_000, show_default=True)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option(
+    "--negotiation",
+    type=click.Path(path_type=Path),
+    metavar="FILE.json",
+    help="List the steps of a saved negotiation.",
+)
+@click.option("--no-check", is_flag=True, help="Do not ask Storm.")
+@json_option
+def command(
+    request: Request,
+    out: Path | None,
+    runs: int,
+    seed: int,
+    negotiation: Path | None,
+    no_check: bool,
+    as_json: bool,
+) -> None:
+    """Write one HTML page that works offline: runs, losses, suggestions and Storm's check.
+
+    The exit status is 1 if Storm disagrees or a promise is broken. The page is written anyway.
+    """
+    from pctlbridge.mission.negotiation import Negotiation
+    from pctlbridge.report.page import write_report
+
+    out = out or Path(f"{request.file.stem}.html")
+    format_of(out, PAGE_FORMATS)
+    saved = Negotiation.load(negotiation) if negotiation else None
+    plan = request.solve()
+    report = write_report(
+        plan,
+        out,
+        runs=runs,
+        seed=seed,
+        negotiation=saved,
+        checked=not no_check,
+        command=_as_typed(),
+    )
+    agreed = report.check.agreed if report.check else None
+    broken = report.simulation.broken_promises if report.simulation else None
+    if as_json:
+        figures = {"probability": float(plan.probability), "broken_promises": broken}
+        print_json({"file": str(out), **figures, "agreed": agreed})
+    else:
+        say(f"Wrote {out}")
+    if agreed is None and not no_check:
+        note("Storm could not be run; the page says why.")
+    if agreed is False:
+        note(str(report.check))
+    if broken:
+        note(f"{broken:,} runs broke the model's promise.")
+    if agreed is False or (broken and request.settings.radius == "sound"):
+        raise SystemExit(1)
+
+
+def _as_typed() -> str:
+    context, words = click.get_current_context(), ["pctlbridge", "report"]
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        given = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+        if name not in _NOT_REPEATED and (given or name in ("runs", "seed")):
+            value = context.params[name]
+            words += parameter.opts[:1] if isinstance(parameter, click.Option) else []
+            words += [] if value is True else [str(value)]
+    return shlex.join(words)

@@ -1,0 +1,60 @@
+"""Figures and their files. Pyplot is never used, so no window opens and no state is shared."""
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from pctlbridge.files import StrPath, atomic_writer
+from pctlbridge.report.kinds import PICTURE_FORMATS, format_of
+
+WIDTH = 6.4  # Inches: the text width of a page.
+BLACK, RED, MAGENTA, BLUE, GREY = "#111111", "#d7191c", "#d01c8b", "#2166ac", "#8a8a8a"
+
+_MAX_NAME = 28
+_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class Picture(Figure):
+    """A Matplotlib figure that shows itself in a notebook, and saves the same bytes each time."""
+
+    def save(self, path: StrPath) -> None:
+        """Write PNG, SVG or PDF, by the suffix."""
+        content = self.rendered(format_of(path, PICTURE_FORMATS))
+        with atomic_writer(path) as stream:
+            stream.write(content)
+
+    def rendered(self, format: str, dpi: int = 200) -> bytes:
+        buffer = io.BytesIO()
+        # Text stays text in SVG, and publishers refuse the default Type 3 fonts in PDF.
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "pctlbridge", "pdf.fonttype": 42}
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.savefig(
+                buffer, format=format, dpi=dpi, bbox_inches="tight", metadata=_UNDATED.get(format)
+            )
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.rendered("png", dpi=100)
+
+
+def new_picture(height: float) -> Picture:
+    return Picture(figsize=(WIDTH, height), layout="constrained")
+
+
+def add_legend(picture: Picture, handles: list[Artist]) -> None:
+    columns = len(handles) if len(handles) <= 3 else (len(handles) + 1) // 2
+    picture.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def plain(name: object) -> str:
+    """A user's name as Matplotlib text: short, printable, and never read as mathematics."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in str(name))
+    text = text if len(text) <= _MAX_NAME else text[: _MAX_NAME - 1] + "…"
+    return text.replace("$", r"\$")

@@ -1,0 +1,129 @@
+"""Where the probability that is not guaranteed goes, and to which region.
+
+The amounts are exact, and add up to one minus the plan's probability. A policy gives up as soon
+as a reading leaves no sure way, which is often before anything goes wrong. The cause is the first
+thing that would go wrong if it steered on as it does after the likeliest good reading.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from pctlbridge.abstraction.setup import Arc
+from pctlbridge.logic.formulas import Literal
+from pctlbridge.logic.normal_forms import format_cnf, format_dnf
+from pctlbridge.logic.specification import Task
+from pctlbridge.mdp.model import Label
+from pctlbridge.mission.plan import Plan
+from pctlbridge.mission.policy import DONE, LOST, Policy, policy_of, scenario_of
+from pctlbridge.report.paths import likeliest_moves
+
+MAX_TRACED = 3000
+
+
+@dataclass(frozen=True)
+class Loss:
+    """`task` counts from 1. `stages` are the first and the last after which the policy gives up."""
+
+    probability: Fraction
+    cause: str
+    task: int | None = None
+    stages: tuple[int, int] | None = None
+
+
+class _Exit(NamedTuple):
+    """A reading at which the policy gives up, with one history that leads to it."""
+
+    probability: Fraction
+    node: int
+    history: tuple[int, ...]
+
+
+def losses_of(plan: Plan) -> list[Loss]:
+    """The largest first."""
+    policy = policy_of(plan)
+    if policy.start == LOST:
+        return [Loss(Fraction(1), "no path is sure to succeed")]
+    exits = sorted(_exits(policy, plan.history), reverse=True)
+    by_cause: dict[tuple[int, str], list[_Exit]] = defaultdict(list)
+    for each in exits[:MAX_TRACED]:
+        by_cause[_cause(plan, policy, each)].append(each)
+    losses = []
+    for (task, cause), group in by_cause.items():
+        stages = [len(each.history) for each in group]
+        losses.append(Loss(_total(group), cause, task + 1, (min(stages), max(stages))))
+    losses.append(Loss(_total(exits[MAX_TRACED:]), "many small losses, not traced"))
+    losses.append(Loss(1 - plan.probability - _total(exits), "rounding of the noise's weights"))
+    return sorted((loss for loss in losses if loss.probability), key=lambda loss: -loss.probability)
+
+
+def _total(exits: list[_Exit]) -> Fraction:
+    return sum((each.probability for each in exits), Fraction(0))
+
+
+def _exits(policy: Policy, history: tuple[int, ...]) -> Iterator[_Exit]:
+    """Push the probability through the policy, a stage at a time."""
+    level = {policy.start: (Fraction(1), history)} if policy.start >= 0 else {}
+    while level:
+        following: dict[int, tuple[Fraction, tuple[int, ...]]] = {}
+        for node, (probability, history) in level.items():
+            first_branch = int(policy.control[node]) * policy.noise.intervals
+            for interval, reached in enumerate(policy.next[node].tolist()):
+                share = probability * policy.noise.chances[interval]
+                longer = (*history, first_branch + interval)
+                if reached == LOST:
+                    yield _Exit(share, node, longer)
+                elif reached != DONE:
+                    gathered, known = following.get(reached, (0, longer))
+                    following[reached] = gathered + share, known
+        level = following
+
+
+def _cause(plan: Plan, policy: Policy, lost: _Exit) -> tuple[int, str]:
+    tasks, moves = plan.specification.tasks, list(likeliest_moves(policy, lost.node))
+    history = [*lost.history, *(move.branch for move in moves[1:])]
+    arcs = plan.abstraction.arcs(history)[-len(moves) :]
+    under_way = {int(policy.task[lost.node])}
+    for arc, move in zip(arcs, moves, strict=True):
+        for label in arc.labels:
+            furthest, under_way = _read(tasks, under_way, label)
+            if furthest == len(tasks):
+                excuse = "a threshold is not met" if plan.complete else "the search was cut short"
+                return int(policy.task[lost.node]), excuse
+            if not under_way:
+                return furthest, _breach(plan, tasks[furthest], label, arc)
+        due = len(tasks) if move.reached == DONE else policy.task[move.reached]
+        if max(under_way) < due:
+            break
+    task = max(under_way)
+    places = (
+        " & ".join(str(each) for each in clause if not each.negated) or format_dnf((clause,))
+        for clause in tasks[task].goal
+    )
+    return task, f"may miss {' or '.join(dict.fromkeys(places))}"
+
+
+def _read(tasks: tuple[Task, ...], under_way: set[int], label: Label) -> tuple[int, set[int]]:
+    """The furthest task begun at this label, and the tasks that go on after it."""
+    begun = set(under_way)
+    for number, task in enumerate(tasks):
+        if number in begun and task.goal_in(label):
+            begun.add(number + 1)
+    return max(begun), {n for n in begun if n < len(tasks) and tasks[n].holds_in(label)}
+
+
+def _breach(plan: Plan, task: Task, label: Label, arc: Arc) -> str:
+    workspace = scenario_of(plan).workspace
+    if not label and workspace is not None:
+        tube = shapely.buffer(shapely.LineString(arc.knots[:, :2]), np.max(arc.knots[:, 2]) + 1e-9)
+        if not shapely.covers(workspace, tube):
+            return "may leave the workspace"
+    clause = next(clause for clause in task.hold if label.isdisjoint(clause))
+    if len(clause) != 1:
+        return f"may break {format_cnf((clause,))}"
+    return f"may {'touch' if clause[0].negated else 'leave'} {Literal(clause[0].atom)}"
