@@ -5,12 +5,16 @@ import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
+
+from pctlbridge.progress import working
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -59,6 +63,23 @@ def _stamp(function: Callable[..., Any]) -> int:
         source = Path(function.__code__.co_filename).read_bytes()
         _stamps[module] = zlib.crc32(source + repr(used).encode())
     return _stamps[module]
+
+
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
+    """Shows compilation as work, since the first run would otherwise seem to hang."""
+
+    def __init__(self) -> None:
+        self.open_notices: list[ExitStack] = []  # Numba compiles under one lock.
+
+    def on_start(self, _: object) -> None:
+        self.open_notices.append(ExitStack())
+        self.open_notices[-1].enter_context(working("Compiling kernels, for this first run only"))
+
+    def on_end(self, _: object) -> None:
+        self.open_notices.pop().close()
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 def private_copy(scratch: Item) -> Item:

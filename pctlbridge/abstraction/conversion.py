@@ -9,7 +9,7 @@ from pctlbridge.abstraction.setup import Abstraction
 from pctlbridge.abstraction.store import CHAIN, CHOICE, CONTROL, LEAF, TASK, Dag
 from pctlbridge.kernels import Indices, kernel
 from pctlbridge.mdp.model import Graph, Mdp
-from pctlbridge.mdp.policies import SINK_ACTION, Chain
+from pctlbridge.mdp.policies import SINK_ACTION
 
 _STAY, _PASS, _FIRST_CONTROL = range(3)
 _CERTAIN = 0
@@ -41,13 +41,6 @@ def to_mdp(abstraction: Abstraction, dag: Dag) -> Mdp:
         np.searchsorted(distinct, bits).astype(np.int32),
         tuple(map(abstraction.label, distinct.tolist())),
     )
-
-
-def to_chain(abstraction: Abstraction, dag: Dag, tasks: int) -> Chain:
-    mdp = to_mdp(abstraction, dag)
-    task = np.zeros(mdp.states, np.int32)
-    task[: len(dag.kind)] = dag.kind[::-1] // TASK
-    return Chain(mdp, task, task == tasks)
 
 
 @kernel

@@ -29,7 +29,7 @@ _CELL = 2
 class Field(NamedTuple):
     """For each region, a grid over the part of its surroundings that the vehicle can reach."""
 
-    index: EdgeIndex
+    edges: EdgeIndex
     distance: Floats  # [node], negative inside
     nearest: Ints  # [node]
     shape: Ints  # [region, first node/columns/rows]
@@ -82,16 +82,16 @@ def locate_disc(
         if squared > (radius + doubt) ** 2 and abs(corner) > 0.75 * cell:
             return INSIDE if corner < 0 else OUTSIDE, math.sqrt(squared), 0
         edge = field.nearest[node]
-        distance = math.sqrt(edge_distance_squared(field.index, edge, x, y))
+        distance = math.sqrt(edge_distance_squared(field.edges, edge, x, y))
         if distance < radius - doubt:
             return NEITHER, distance, edge
     else:
-        squared = box_distance_squared(field.index, field.index.layout[region, FIRST_BOX], x, y)
+        squared = box_distance_squared(field.edges, field.edges.layout[region, FIRST_BOX], x, y)
         if squared > (radius + doubt) ** 2:
             return OUTSIDE, math.sqrt(squared), 0
-        edge = field.index.layout[region, FIRST_EDGE]
-    distance, edge = nearest_edge(field.index, region, x, y, edge)
+        edge = field.edges.layout[region, FIRST_EDGE]
+    distance, edge = nearest_edge(field.edges, region, x, y, edge)
     if distance <= radius:
         return NEITHER, distance, edge
-    inside = corner < 0 if abs(corner) > 0.75 * cell else contains(field.index, region, x, y)
+    inside = corner < 0 if abs(corner) > 0.75 * cell else contains(field.edges, region, x, y)
     return INSIDE if inside else OUTSIDE, distance, 0

@@ -35,7 +35,7 @@ class _Work(NamedTuple):
     child: Indices  # [stage, branch]
     link: Indices
     buds: Ints  # Where growth stops, and what stands in for the rest.
-    count: Ints  # [buds met]
+    buds_met: Ints
     last_stage: int
     most_states: int
     halt: Flags
@@ -92,7 +92,7 @@ class Grower(NamedTuple):
         )
         nodes = np.empty(len(buds), np.int64)
         _grow_buds(self.guide, self.old, store, work, buds, nodes)
-        return nodes, int(work.count[0])
+        return nodes, int(work.buds_met[0])
 
 
 @kernel
@@ -113,6 +113,8 @@ def _grow(
     if work.halt[0] or store.tally[FULL] or store.tally[STATES] > work.most_states:
         return 0
     reusable = was != NOTHING and old.kind[was] == CHOICE
+    if reusable and stage + 1 == motion.stages:
+        return ~was
     for branch in range(count):
         drive(motion, work.trail, stage, branch)
         first = end = NOTHING
@@ -149,8 +151,8 @@ def _grow(
 
 @inlined
 def _note_bud(work: _Work, stage: int, label: int, tasks: int, was: int) -> int:
-    bud = work.buds[work.count[0]]
-    work.count[0] += 1
+    bud = work.buds[work.buds_met[0]]
+    work.buds_met[0] += 1
     bud[STAGE], bud[LABEL], bud[TASKS], bud[OLD] = stage, label, tasks, was
     for earlier in range(stage):
         bud[HISTORY + earlier] = work.trail.branch[earlier]

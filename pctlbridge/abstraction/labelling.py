@@ -194,7 +194,7 @@ def _examine(
 
 @inlined
 def _meets(field: Field, work: Labeller, edge: int, slot: int, sag: float) -> bool:
-    squared = edge_distance_squared(field.index, edge, work.point[slot, X], work.point[slot, Y])
+    squared = edge_distance_squared(field.edges, edge, work.point[slot, X], work.point[slot, Y])
     return bool(math.sqrt(squared) + sag <= work.point[slot, RADIUS])
 
 

@@ -78,7 +78,7 @@ def _centroids(starts: Floats, turn: Floats, length: float) -> Floats:
         series = turn / 6 - turn**3 / 120 + turn**5 / 5040
         aside = np.where(np.abs(turn) < 0.05, series, (turn - np.sin(turn)) / turn**2)
     offset = length * (ahead + 1j * aside)[:, None] * np.exp(1j * starts[..., 2])
-    return starts[..., :2] + np.dstack([offset.real, offset.imag])
+    return np.asarray(starts[..., :2] + np.dstack([offset.real, offset.imag]))
 
 
 def new_trail(motion: Motion, start: tuple[float, float, float]) -> Trail:

@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ from pctlbridge.abstraction.branch_and_bound import (
     new_scratch,
     survey,
 )
-from pctlbridge.abstraction.conversion import to_chain
+from pctlbridge.abstraction.found import Found, StoredPolicy
 from pctlbridge.abstraction.growth import Guide, build_guide
 from pctlbridge.abstraction.labelling import Labeller
 from pctlbridge.abstraction.motion import Trail
@@ -36,23 +35,12 @@ from pctlbridge.abstraction.workers import HaltedError, Workers, cluster
 from pctlbridge.errors import TooLargeError
 from pctlbridge.kernels import Flags, private_copy
 from pctlbridge.logic.specification import Specification
-from pctlbridge.mdp.policies import Chain
 from pctlbridge.progress import working
 
 _SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(1, 50), Fraction(1, 250), Fraction(0))
 _SPLIT_STAGES = 2
 _FEWEST_STAGES_TO_SPLIT = 7
 _MOST_JOBS_AT_ONCE = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """No policy beats `upper_bound`. `complete` says that the search ran to its end."""
-
-    chain: Chain
-    upper_bound: Fraction
-    states: int
-    complete: bool
 
 
 class _Problem(NamedTuple):
@@ -89,10 +77,14 @@ def search(
     specification: Specification,
     history: Sequence[int],
     time_limit: float | None,
+    incumbent: StoredPolicy | None = None,
 ) -> Found:
-    """Stops at the time limit, or at Ctrl-C, with the best policy so far."""
+    """Stops at the time limit, or at Ctrl-C, with the best policy so far.
+
+    That is never worse than `incumbent`, a policy that is known to serve the specification.
+    """
     with cluster(abstraction.settings):
-        return _Search(abstraction, specification, tuple(history)).run(time_limit)
+        return _Search(abstraction, specification, tuple(history)).run(time_limit, incumbent)
 
 
 def might_succeed(
@@ -114,15 +106,18 @@ class _Search:
             build_guide(abstraction, specification),
             _odds(abstraction, specification, len(history)),
             abstraction.new_labeller(self.watched),
-            min(abstraction.settings.most_states // 4, 2**24 - 1),
+            min(max(abstraction.settings.most_states // 4, 2**20), stores.LARGEST),
         )
         self.workers = Workers(_run_job, self.problem)
         self.known: dict[tuple[int, ...], _Bounds] = {}
         self.states: list[int] = []
         self.deadline: float | None = None
 
-    def run(self, limit: float | None) -> Found:
+    def run(self, limit: float | None, incumbent: StoredPolicy | None) -> Found:
         one = self.problem.odds.one
+        if incumbent:
+            worth = int(incumbent.chain.probability * one)
+            self.known[self.root] = _Bounds(worth, one, incumbent.dag)
         # An empty job compiles the kernel, which should not count against the time limit.
         _run_job(self.problem, self.job(self.root, one, 0), np.ones(1, np.bool_))
         self.deadline = None if limit is None else time.monotonic() + limit
@@ -136,15 +131,13 @@ class _Search:
                     future.result()
                 advance()
         best = self.known[self.root]
-        store = stores.new_store(2**24, self.abstraction.branches)
+        store = stores.new_store(stores.LARGEST, self.abstraction.branches)
         dag = stores.extract(store.dag, self._assemble(store, self.root, best))[0]
-        chain = to_chain(self.abstraction, dag, len(self.problem.odds.least))
+        policy = StoredPolicy(self.abstraction, dag, len(self.problem.odds.least))
         # Values that do not fit 63 bits are rounded outwards, by at most a unit in each stage.
-        rounding = (
-            0 if _is_exact(self.abstraction, len(self.root)) else 2 * self.abstraction.motion.stages
-        )
-        complete = best.high - best.low <= rounding
-        return Found(chain, Fraction(best.high, one), 1 + sum(self.states), complete)
+        exact = _is_exact(self.abstraction, len(self.root))
+        complete = best.high - best.low <= (0 if exact else 2 * self.abstraction.motion.stages)
+        return Found(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
 
     def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> _Bounds:
         """What is known of the state after `history`, improved as far as this pass asks."""

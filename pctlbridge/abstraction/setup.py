@@ -72,7 +72,7 @@ class Abstraction:
 
     @cached_property
     def atlas(self) -> Atlas:
-        return build_atlas(self.field.index, self.scenario.vehicle)
+        return build_atlas(self.field.edges, self.scenario.vehicle)
 
     @property
     def branches(self) -> int:

@@ -11,6 +11,7 @@ from pctlbridge.kernels import Indices, Ints, inlined, kernel
 LEAF, CHAIN, CHOICE, CONTROL = range(4)
 TASK = 64
 
+LARGEST = 2**24 - 1
 NODES, SLOTS, STATES, FULL = range(4)
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 _LINKS_PER_NODE = 8
@@ -61,6 +62,14 @@ def extract(dag: Dag, root: int) -> tuple[Dag, Indices]:
     )
     _copy_numbered(dag, number, part, origin)
     return part, origin
+
+
+def arc_nodes(dag: Dag, node: int, link: int) -> list[int]:
+    """The chain of nodes that one of a node's links leads to, up to the end of its arc."""
+    nodes = [int(dag.link[dag.first_link[node] + link])]
+    while dag.kind[nodes[-1]] % TASK == CHAIN:
+        nodes.append(int(dag.link[dag.first_link[nodes[-1]]]))
+    return nodes
 
 
 def contents(store: Store) -> Dag:

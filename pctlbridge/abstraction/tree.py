@@ -12,7 +12,7 @@ from pctlbridge.abstraction.growth import HISTORY, NODE, NOTHING, STAGE, Grower,
 from pctlbridge.abstraction.pruning import within_reach
 from pctlbridge.abstraction.settings import BYTES_PER_STATE
 from pctlbridge.abstraction.setup import Abstraction
-from pctlbridge.abstraction.store import CHAIN, CHOICE, FULL, LEAF, STATES, Dag, Store
+from pctlbridge.abstraction.store import CHOICE, FULL, LEAF, STATES, Dag, Store
 from pctlbridge.abstraction.tasks import compile_tasks, leaving
 from pctlbridge.abstraction.workers import Workers, cluster
 from pctlbridge.errors import TooLargeError
@@ -25,7 +25,6 @@ from pctlbridge.progress import working
 _JOBS = 48
 _STATES_PER_JOB = 20_000
 _SAMPLE = 128
-_LARGEST_STORE = 2**24
 
 
 class TreeTooLargeError(TooLargeError):
@@ -70,9 +69,7 @@ class Tree:
         for branch in branches:
             if dag.kind[path[-1]] != CHOICE:
                 return seed(self.abstraction, history), None
-            path.append(dag.link[dag.first_link[path[-1]] + branch])
-            while dag.kind[path[-1]] == CHAIN:
-                path.append(dag.link[dag.first_link[path[-1]]])
+            path += stores.arc_nodes(dag, path[-1], branch)
         covered = []
         for specification in self.covered:
             tasks = compile_tasks(specification, self.abstraction.bits, self.abstraction.workspace)
@@ -82,7 +79,7 @@ class Tree:
             covered += [
                 specification.after(j) for j in range(len(tasks.span)) if under_way >> j & 1
             ]
-        part, origin = stores.extract(dag, int(path[-1]))
+        part, origin = stores.extract(dag, path[-1])
         subtree = Tree(self.abstraction, history, part, tuple(dict.fromkeys(covered)))
         return subtree, last - origin[::-1]
 
@@ -177,7 +174,7 @@ def _grow_batch(grower: Grower, buds: Ints, halt: Flags) -> tuple[Dag, Ints, int
 
 
 def _store_for(grower: Grower, old_nodes: int) -> Store:
-    capacity = old_nodes + min(grower.most_states, _LARGEST_STORE - 1)
+    capacity = old_nodes + min(grower.most_states, stores.LARGEST)
     return stores.new_store(capacity, len(grower.guide.motion.rate))
 
 

@@ -4,9 +4,9 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def cluster(settings: Settings) -> Iterator[None]:
         raise InputError("a cluster needs Dask: pip install 'pctlbridge[cluster]'") from None
     with ExitStack() as stack:
         address = settings.scheduler or stack.enter_context(
-            LocalCluster(  # type: ignore[no-untyped-call]
+            LocalCluster(
                 n_workers=settings.workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -48,7 +48,7 @@ def cluster(settings: Settings) -> Iterator[None]:
             )
         )
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         stack.enter_context(client)
@@ -71,17 +71,19 @@ class Workers(Generic[Shared, Job, Result]):
         if not self._client:
             with self._cores:
                 return self._work(self._shared, job, self.halt)
-        from distributed import CancelledError, KilledWorker  # type: ignore[attr-defined]
+        from distributed import CancelledError, KilledWorker
 
         future = self._client.submit(_run_boxed, self._work, self._shared, _Box(job), pure=False)
+        # Dask's own time-outs race with the result's arrival, so the waiting is done here.
+        done = threading.Event()
+        future.add_done_callback(lambda _: done.set())
+        while not done.wait(0.1):
+            if self.halt[0]:
+                raise HaltedError
         try:
-            while not self.halt[0]:
-                with suppress(TimeoutError):
-                    result: Result = future.result(timeout=0.2)
-                    return result
+            return cast(Result, future.result())
         except (CancelledError, KilledWorker, OSError) as error:
             raise Error(f"the cluster could not finish a job: {error}") from None
-        raise HaltedError
 
     def map(self, jobs: Sequence[Job]) -> Iterator[Result]:
         """The results in order. Leaving early halts the rest."""

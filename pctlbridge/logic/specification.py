@@ -92,6 +92,11 @@ class Specification:
             for ours, theirs in zip(self.tasks, other.tasks, strict=True)
         )
 
+    def is_as_hard_as(self, other: "Specification") -> bool:
+        """Whether a policy that finishes our tasks also finishes the other's."""
+        later = zip(self.tasks[1:], other.tasks[1:], strict=False)
+        return self.demands_as_much_as(other) and all(a.threshold >= b.threshold for a, b in later)
+
     def __str__(self) -> str:
         text = ""
         for task in reversed(self.tasks):

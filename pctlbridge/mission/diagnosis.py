@@ -87,7 +87,7 @@ def _straight_length(plan: Plan, prefix: Specification) -> float:
     pose = plan.abstraction.follow(plan.history)[0].pose[len(plan.history), 0]
     here = shapely.Point(pose[:2])
     places = [_where(plan, clause) for clause in prefix.tasks[-1].goal]
-    return min(float(here.distance(place)) for place in places if not place.is_empty)
+    return min(float(here.distance(place)) for place in places if not shapely.is_empty(place))
 
 
 def _can_hold_with(plan: Plan, goal: Clauses, hold: Clauses) -> bool:
@@ -111,5 +111,5 @@ def _where(plan: Plan, conjunction: Clause) -> shapely.Geometry:
     place: shapely.Geometry = shapely.box(-4e9, -4e9, 4e9, 4e9)
     for literal in conjunction:
         region = regions[str(literal.atom)]
-        place = place - region if literal.negated else place & region
+        place = (shapely.difference if literal.negated else shapely.intersection)(place, region)
     return place

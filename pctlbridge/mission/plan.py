@@ -6,7 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from pctlbridge.abstraction.search import Found, search
+from pctlbridge.abstraction.found import Found, StoredPolicy
+from pctlbridge.abstraction.search import search
 from pctlbridge.abstraction.settings import (
     AUTO_TIME_LIMIT,
     DEFAULT_MEMORY_LIMIT,
@@ -157,7 +158,7 @@ class Plan:
                 raise InputError(
                     "the paper's policy needs the whole tree, which a search never has"
                 )
-            return self._found.chain
+            return self._found.policy.chain
         if policy not in self._chains:
             self._chains[policy] = induced_chain(self.solution, policy)
         return self._chains[policy]
@@ -171,7 +172,11 @@ class Plan:
         scenario = replace(self.scenario, specification=specification)
         if not self._has_labels_for(specification):
             return self.on_map(scenario)
-        return _planned(self.abstraction, scenario, self.history, self._tree, self.solution)
+        still_serves = self._found and self.specification.is_as_hard_as(specification)
+        incumbent = self._found.policy if self._found and still_serves else None
+        return _planned(
+            self.abstraction, scenario, self.history, self._tree, self.solution, incumbent
+        )
 
     def covering(self, specification: Specification) -> "Plan":
         """The same plan, on a tree grown to serve another specification too, if that fits."""
@@ -196,8 +201,10 @@ class Plan:
             raise InputError(f"a branch must be from 0 to {abstraction.branches - 1}")
         assert self.scenario
         scenario = replace(self.scenario, specification=self.specification.after(finished))
-        if self._tree is None or self.solution is None:
-            return _planned(abstraction, scenario, history)
+        if self._found:
+            rest = self._found.policy.after(history[len(self.history) :], finished)
+            return _planned(abstraction, scenario, history, incumbent=rest)
+        assert self._tree and self.solution
         tree, origin = self._tree.below(history[len(self.history) :])
         reuse = None if origin is None else self.solution.restricted(tree.mdp, origin)
         return _planned(abstraction, scenario, history, tree, reuse)
@@ -264,6 +271,7 @@ def _planned(
     history: tuple[int, ...],
     tree: Tree | None = None,
     reuse: Solution | None = None,
+    incumbent: StoredPolicy | None = None,
 ) -> Plan:
     specification, settings = scenario.specification, abstraction.settings
     time_limit = settings.time_limit
@@ -277,5 +285,5 @@ def _planned(
         else:
             solution = solve_mdp(tree.mdp, specification, reuse)
             return Plan(scenario, specification, settings, history, solution, abstraction, tree)
-    found = search(abstraction, specification, history, time_limit)
+    found = search(abstraction, specification, history, time_limit, incumbent)
     return Plan(scenario, specification, settings, history, None, abstraction, None, found)
