@@ -97,11 +97,15 @@ class Request:
 
         overrides = {"stages": self.stages, "constants": self.constants, **asdict(self.settings)}
         plan = solve(self.file, self.specification(), **overrides)
-        if plan.scenario and self.settings.radius == "paper":
-            note("The paper's radius is not a bound, so these figures are no guarantee.")
+        if plan.scenario:
+            self.warn_of_unsound_radius()
         if plan.method == "search" and self.settings.method == "auto":
             note("The tree would pass the memory limit, so the policy was found by search.")
         return plan
+
+    def warn_of_unsound_radius(self) -> None:
+        if self.settings.radius == "paper":
+            note("The paper's radius is not a bound, so these figures are no guarantee.")
 
 
 def planning(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,11 +11,13 @@ from fractions import Fraction
 import click
 
 from pctlbridge.progress import Advance
+from pctlbridge.report.rounding import floored
 
 _QUIET_SECONDS = 0.5
 _QUIET_SECONDS_IN_A_LOG = 3.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _bar_in_use = threading.Lock()
+_logged: set[str] = set()
 
 
 def say(text: str = "") -> None:
@@ -38,12 +40,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 
 def shown(probability: Fraction | float) -> str:
-    """Four places, rounded down so that a lower bound stays one. More if those would all be 0."""
-    exact, places = Fraction(probability), 4
-    while 0 < exact * 10**places < 1:
-        places += 1
-    whole, rest = divmod(int(exact * 10**places), 10**places)
-    return f"{whole}.{rest:0{places}d}"
+    return floored(Fraction(probability))
 
 
 def _as_text(text: str) -> str:
@@ -76,7 +73,8 @@ def progress_display(description: str, steps: int | None) -> Iterator[Advance]:
 
 def _paint(description: str, steps: int | None, done: list[int], finished: threading.Event) -> None:
     if not sys.stderr.isatty():
-        if not finished.wait(_QUIET_SECONDS_IN_A_LOG):
+        if not finished.wait(_QUIET_SECONDS_IN_A_LOG) and description not in _logged:
+            _logged.add(description)
             note(f"{description} ...")
         return
     if finished.wait(_QUIET_SECONDS):

@@ -1,12 +1,14 @@
 """`pctlbridge solve`"""
 
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from pctlbridge.cli.options import Request, json_option, planning
 from pctlbridge.cli.output import print_json, say, shown
+from pctlbridge.cli.simulate import keep_policy, policy_option, save_policy_option
 
 if TYPE_CHECKING:
     from pctlbridge.mission.plan import Plan
@@ -16,12 +18,15 @@ _LONGEST_FRACTION = 40
 
 @click.command()
 @planning
+@policy_option
+@save_policy_option
 @json_option
-def command(request: Request, as_json: bool) -> None:
+def command(request: Request, policy: str, policy_path: Path | None, as_json: bool) -> None:
     """Find the best policy for FILE, a scenario or an acyclic model, and its probability."""
     from pctlbridge.mission.diagnosis import explain_zero
 
     plan = request.solve()
+    keep_policy(plan, policy_path, policy)
     reasons = explain_zero(plan)
     if as_json:
         print_json({**plan.to_json(), "reasons": reasons})
