@@ -1,0 +1,136 @@
+"""Our solver beside Storm, PRISM and a plain pass over the arrays, on the same unmerged trees.
+
+The trees are the warehouse's, with its 10.8 s cut into more and more stages. Each tool checks
+the three nested untils. Ours is exact, and computes the whole-mission probability as well.
+"""
+
+import os
+import re
+import resource
+import shutil
+import subprocess
+import tempfile
+import time
+import tracemalloc
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.common import best_time, megabytes, print_header, print_row, warehouse
+from pctlbridge import solve
+from pctlbridge.bridge.naming import named_model
+from pctlbridge.bridge.properties import Properties
+from pctlbridge.bridge.storm import Storm
+from pctlbridge.bridge.writers import write_model
+from pctlbridge.mdp.quotient import unfold
+from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.report.canvas import new_picture
+
+STAGES = (7, 8, 9, 10)
+MOST_STATES_FOR_SLOW_TOOLS = 5_000_000
+PICTURE = Path("build/solvers.svg")
+
+
+class Timing(NamedTuple):
+    load: float | None
+    check: float
+    peak: float | None
+    value: float | None
+
+
+def time_storm(path: Path, text: str, exact: bool) -> tuple[float, float, float, float]:
+    """Runs in Storm's process."""
+    import stormpy
+
+    from pctlbridge.bridge.storm_child import load_model
+
+    start = time.perf_counter()
+    model = load_model(path, exact)[0]
+    loaded = time.perf_counter()
+    result = stormpy.model_checking(model, stormpy.parse_property(text))
+    checked = time.perf_counter()
+    peak = megabytes(resource.getrusage(resource.RUSAGE_SELF))
+    return (
+        loaded - start,
+        checked - loaded,
+        peak,
+        float(Fraction(str(result.get_value_vector()[0]))),
+    )
+
+
+def time_prism(path: Path, text: str) -> Timing:
+    command = ["prism", "-importmodel", path, "-explicit", "-pf", text]
+    environment = {"PRISM_JAVAMAXMEM": "8g", **os.environ}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        log = process.stdout.read()
+        peak = megabytes(os.wait4(process.pid, 0)[2])
+    figures = ("Time for model construction", "Time for model checking", "Result")
+    load, check, value = (float(re.search(rf"{name}: (\S+)", log)[1]) for name in figures)
+    return Timing(load, check, peak, value)
+
+
+def time_all(stages: int, folder: Path) -> tuple[int, dict[str, Timing]]:
+    from benchmarks.solvers import time_storm  # By its module's name, which Storm's process knows.
+
+    plan = solve(warehouse(stages, 10.8 / stages), method="tree")
+    specification = plan.specification
+    model = named_model(unfold(plan.solution.mdp)[0], specification.literals, merge=False)[0]
+    tree, text = model.mdp, Properties(model, specification).value()
+    arrays = [*tree.graph, tree.label_of]
+    # A fresh copy has not yet worked out its common denominator.
+    seconds = best_time(lambda: solve_mdp(replace(tree), specification), 5)
+    tracemalloc.start()
+    value = float(solve_mdp(replace(tree), specification).value)
+    peak = (tracemalloc.get_traced_memory()[1] + sum(array.nbytes for array in arrays)) / 1e6
+    tracemalloc.stop()
+    timings = {
+        "pctlbridge, exact": Timing(None, seconds, peak, value),
+        "Reading the arrays once": Timing(
+            None, best_time(lambda: [a.max() for a in arrays], 5), None, None
+        ),
+    }
+    path, small = write_model(model, folder, "umb")[0], tree.states <= MOST_STATES_FOR_SLOW_TOOLS
+    for name, exact in [("Storm, floating point", False), ("Storm, exact", True)][: 1 + small]:
+        with Storm() as storm:
+            timings[name] = Timing(*storm.call(time_storm, path, text, exact))
+    if small and shutil.which("prism"):
+        timings["PRISM, explicit engine"] = time_prism(path, text)
+    for name, timing in timings.items():
+        if timing.value is not None and abs(timing.value - value) > 1e-6:
+            raise SystemExit(f"{name} gives {timing.value}, and we give {value}")
+    return tree.states, timings
+
+
+def main() -> None:
+    if not shutil.which("prism"):
+        print("PRISM is not on PATH, and is left out.")
+    print_header("States", "Solver", "Load s", "Check s", "Check / ours", "Peak MB")
+    curves: dict[str, list[tuple[int, float]]] = {}
+    for stages in STAGES:
+        with tempfile.TemporaryDirectory() as folder:
+            states, timings = time_all(stages, Path(folder))
+        ours = timings["pctlbridge, exact"].check
+        for name, (load, check, peak, _) in timings.items():
+            curves.setdefault(name, []).append((states, check))
+            load, peak = (
+                "" if load is None else f"{load:.2f}",
+                "" if peak is None else f"{peak:.0f}",
+            )
+            ratio = check / ours
+            print_row(
+                f"{states:,}", name, load, f"{check:.3g}", f"{ratio:.{2 * (ratio < 1)}f}", peak
+            )
+    picture = new_picture(4)
+    axes = picture.add_subplot(
+        xlabel="states", ylabel="seconds to check", xscale="log", yscale="log"
+    )
+    for name, points in curves.items():
+        axes.plot(*zip(*points, strict=True), "o-", label=name)
+    axes.legend(frameon=False, fontsize=9)
+    picture.save(PICTURE)
+    print(f"\nThe growth is drawn in {PICTURE}.")
+
+
+if __name__ == "__main__":
+    main()
