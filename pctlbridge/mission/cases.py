@@ -71,7 +71,7 @@ def paper_cases(
     update = parse_update(WITHDRAWAL)
     description = f"at stage {WITHDRAWAL_STAGE}, {describe_update(update, plan.specification)}"
     simulation = simulate(plan, runs, seed, updates=[(WITHDRAWAL_STAGE, update)])
-    confirmed = checker and _check_update(plan, update, simulation.probability, checker)
+    confirmed = _check_update(plan, update, simulation.probability, checker) if checker else None
     yield Case("C", description, simulation, confirmed)
 
 
