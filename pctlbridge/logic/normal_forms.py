@@ -4,11 +4,13 @@ Nothing here uses `a | !a = true` or `a & !a = false`: near the edge of a region
 """
 
 from collections.abc import Callable
+from itertools import chain, groupby, product
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.logic.formulas import And, Clause, Clauses, Formula, Literal, Not, Or
 
 MAX_CLAUSES = 2048
+MAX_LITERALS = 500_000
 
 Spelling = Callable[[Literal], str]
 
@@ -29,41 +31,51 @@ def pos(formula: Formula, negated: bool = False) -> Formula:
 
 
 def to_cnf(formula: Formula) -> Clauses:
-    return _clauses(pos(formula), And)
+    return _Distributor(And).clauses(pos(formula))
 
 
 def to_dnf(formula: Formula) -> Clauses:
-    return _clauses(pos(formula), Or)
+    return _Distributor(Or).clauses(pos(formula))
 
 
-def _clauses(formula: Formula, outer: type[And] | type[Or]) -> Clauses:
-    """Distribute a negation-free formula. One that is already in form keeps its order."""
-    if isinstance(formula, Literal):
-        return ((formula,),)
-    assert not isinstance(formula, Not)
-    clauses: list[Clause] = [] if isinstance(formula, outer) else [()]
-    for operand in formula.operands:
-        part = _clauses(operand, outer)
-        if isinstance(formula, outer):
-            _require_small(len(clauses) + len(part), outer)
-            clauses += part
-            continue
-        _require_small(len(clauses) * len(part), outer)
+class _Distributor:
+    """Distributes a negation-free formula. One that is already in form keeps its order."""
+
+    def __init__(self, outer: type[And] | type[Or]) -> None:
+        self.outer, self.written = outer, 0
+
+    def clauses(self, formula: Formula) -> Clauses:
+        if isinstance(formula, Literal):
+            return ((formula,),)
+        assert not isinstance(formula, Not)
+        parts = list(map(self.clauses, formula.operands))
+        if isinstance(formula, self.outer):
+            self._require_small(sum(map(len, parts)))
+            return tuple(chain.from_iterable(parts))
+        clauses: Clauses = ((),)
+        # A run of single clauses is joined first, or a long clause would take quadratic time.
+        for single, run in groupby(parts, lambda part: len(part) == 1):
+            for part in [(tuple(chain(*chain(*run))),)] if single else run:
+                clauses = self._product(clauses, part)
+        return clauses
+
+    def _product(self, lefts: Clauses, rights: Clauses) -> Clauses:
+        self.written += len(lefts) * sum(map(len, rights)) + len(rights) * sum(map(len, lefts))
+        self._require_small(len(lefts) * len(rights))
         distinct: dict[frozenset[Literal], Clause] = {}
-        for left in clauses:
-            for right in part:
-                clause = tuple(dict.fromkeys(left + right))
-                distinct.setdefault(frozenset(clause), clause)
-        clauses = list(distinct.values())
-    return tuple(clauses)
+        for left, right in product(lefts, rights):
+            literals = dict.fromkeys(left + right)
+            distinct.setdefault(frozenset(literals), tuple(literals))
+        return tuple(distinct.values())
 
-
-def _require_small(count: int, outer: type[And] | type[Or]) -> None:
-    if count > MAX_CLAUSES:
-        form = "conjunctive normal form (CNF)" if outer is And else "disjunctive normal form (DNF)"
+    def _require_small(self, clauses: int) -> None:
+        if clauses <= MAX_CLAUSES and self.written <= MAX_LITERALS:
+            return
+        form = "conjunctive" if self.outer is And else "disjunctive"
+        limit = f"{MAX_CLAUSES} clauses" if clauses > MAX_CLAUSES else f"{MAX_LITERALS:,} literals"
         raise TooLargeError(
-            f"the {form} of this formula has more than {MAX_CLAUSES} clauses. "
-            "Simplify it, or put regions that always go together under one name."
+            f"the {form} normal form ({form[0].upper()}NF) of this formula takes more than "
+            f"{limit}. Simplify it, or put regions that always go together under one name."
         )
 
 

@@ -69,6 +69,8 @@ def _unexpected_token(text: str, error: UnexpectedToken) -> InputError:
         wanted = wanted[:1]
     if wanted:
         cause += f"; expected {' or '.join(wanted)}"
+    if token.value in ("U", "F", "G", "X"):
+        cause += ". A path operator must stand directly inside P [ ], once"
     if token.value in RESERVED_WORDS and "QUOTED" in accepted:
         cause += f'. If {token.value} is a name, write "{token.value}"'
     position = len(text.rstrip()) if ended else token.start_pos or 0

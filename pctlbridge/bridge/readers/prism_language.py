@@ -18,7 +18,7 @@ from pctlbridge.bridge.readers.imported import (
 from pctlbridge.bridge.readers.stormpy_model import imported_from
 from pctlbridge.bridge.storm import Storm
 from pctlbridge.errors import CheckerError, InputError, located, nearest_hint
-from pctlbridge.files import read_text
+from pctlbridge.files import read_bytes, read_text
 from pctlbridge.logic.formulas import Atom, Comparison
 from pctlbridge.logic.syntax import parse_number
 from pctlbridge.mdp.probabilities import LONG_DIGITS, Probability
@@ -27,7 +27,13 @@ _ATOM_LABEL = "pctlbridge_atom_"
 
 
 def read(path: Path, constants: str | None, atoms: tuple[Atom, ...]) -> Imported:
-    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        text = read_text(path, MAX_FILE_BYTES)
+    except InputError:
+        # Only comments can hold more than ASCII, so an old code page changes nothing.
+        text = read_bytes(path, MAX_FILE_BYTES).decode("latin-1")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     with located(path), tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
         values = _constant_values(constants or "")
         try:

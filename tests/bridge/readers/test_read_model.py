@@ -225,7 +225,7 @@ def test_the_language_takes_decimals_literally_where_they_sum_to_one(stormpy, tm
       [] s=0 -> 0.3333333333333333:(s'=1) + 0.6666666666666667:(s'=2);
       [] s=1 -> 0.3333333333333333:(s'=3) + 0.3333333333333333:(s'=4) + 0.3333333333333333:(s'=5);
     endmodule"""
-    path = written(tmp_path, {"m.pm": text})
+    path = written(tmp_path, {"m.pm": "// Café\n" + text}, encoding="cp1252")
     assert value(path, "F s=3") == Fraction("0.3333333333333333") / 3
 
 
