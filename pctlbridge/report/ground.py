@@ -106,10 +106,13 @@ def _name_regions(axes: Axes, scenario: Scenario, view: View, paths: Floats) -> 
         name: shapely.intersection(scenario.regions[name], window)
         for name in list(wanted)[:_MAX_NAMES_SHOWN]
     }
+    colours = colours_of(scenario)
+    obstacles = shapely.union_all([visible[name] for name in visible if colours[name] == GREY])
     for name in sorted(visible, key=lambda name: float(shapely.area(visible[name]))):
         if not shapely.area(visible[name]):
             continue
-        (x, y), room = _roomiest(shapely.difference(visible[name], taken), size)
+        covered = taken if colours[name] == GREY else shapely.union(taken, obstacles)
+        (x, y), room = _roomiest(shapely.difference(visible[name], covered), size)
         if room < size / 100:
             (x, y), _ = _roomiest(visible[name], size)
         backing = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.7}

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
 from pctlbridge.abstraction.setup import Arc
@@ -118,12 +117,20 @@ def _read(tasks: tuple[Task, ...], under_way: set[int], label: Label) -> tuple[i
 
 
 def _breach(plan: Plan, task: Task, label: Label, arc: Arc) -> str:
-    workspace = scenario_of(plan).workspace
-    if not label and workspace is not None:
-        tube = shapely.buffer(shapely.LineString(arc.knots[:, :2]), np.max(arc.knots[:, 2]) + 1e-9)
-        if not shapely.covers(workspace, tube):
+    scenario = scenario_of(plan)
+    broken = [clause for clause in task.hold if label.isdisjoint(clause)]
+    if not label and scenario.workspace is not None:
+        # Outside the workspace every clause fails, so only geometry can tell which is at fault.
+        path, radius = shapely.LineString(arc.knots[:, :2]), float(arc.knots[:, 2].max())
+        touched = [
+            (Literal(name, True),)
+            for name, region in scenario.regions.items()
+            if (Literal(name, True),) in broken and shapely.dwithin(region, path, radius)
+        ]
+        if not touched and not shapely.covers(scenario.workspace, path.buffer(radius + 1e-9)):
             return "may leave the workspace"
-    clause = next(clause for clause in task.hold if label.isdisjoint(clause))
+        broken = [*touched, *broken]
+    clause = broken[0]
     if len(clause) != 1:
         return f"may break {format_cnf((clause,))}"
     return f"may {'touch' if clause[0].negated else 'leave'} {Literal(clause[0].atom)}"

@@ -100,8 +100,10 @@ def _option(sentence: str, plan: Plan, runs: int, seed: int) -> _Option:
     simulation = picture = None
     if plan.scenario is not None:
         simulation = simulate(plan, runs, seed)
-        svg = runs_picture(plan.scenario, simulation.sample, DEFAULT_RUNS_DRAWN).rendered("svg")
-        picture = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+        drawing = runs_picture(plan, simulation.sample, DEFAULT_RUNS_DRAWN)
+        # A smaller sheet has larger letters, which a narrow screen needs.
+        drawing.set_size_inches(*0.8 * drawing.get_size_inches())
+        picture = "data:image/svg+xml;base64," + base64.b64encode(drawing.rendered("svg")).decode()
     return _Option(sentence, str(plan.specification), plan.probability, simulation, picture)
 
 

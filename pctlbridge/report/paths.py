@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pctlbridge.kernels import Floats
+from pctlbridge.mission.monitor import Monitor, Verdicts
 from pctlbridge.mission.plan import Plan
 from pctlbridge.mission.policy import LOST, Policy, policy_of, scenario_of
 from pctlbridge.world.vehicle import Vehicle, arc_end
+
+_LEAST_STEPS = 12
 
 
 class Move(NamedTuple):
@@ -26,13 +29,28 @@ def times_in_stage(vehicle: Vehicle) -> Floats:
     return np.linspace(0, vehicle.stage_duration, min(max(math.ceil(turn / 0.15), 4), 200) + 1)
 
 
-def true_paths(vehicle: Vehicle, rates: Floats) -> Floats:
-    """[run, point, x/y], from each run's angular velocities. NaN once a run has stopped."""
-    poses = np.tile(np.array(vehicle.start, np.float64), (len(rates), 1, 1))
-    times, pieces = times_in_stage(vehicle)[1:], [poses]
-    for rate in rates.T:
-        pieces.append(arc_end(pieces[-1][:, -1:], rate[:, None], vehicle.speed, times))
-    return np.concatenate(pieces, axis=1)[..., :2]
+def true_paths(plan: Plan, rates: Floats) -> Floats:
+    """[run, point, x/y], from each run's angular velocities.
+
+    Points are NaN once a run has stopped, or has its verdict: what it does for the rest of that
+    stage is no part of the mission.
+    """
+    scenario = scenario_of(plan)
+    vehicle, monitor, verdicts = scenario.vehicle, Monitor(scenario), Verdicts.fresh(len(rates))
+    poses = np.tile(np.array(vehicle.start, np.float64), (len(rates), 1))
+    steps = max(len(times_in_stage(vehicle)) - 1, _LEAST_STEPS)
+    paths = np.full((len(rates), vehicle.stages * steps + 1, 2), np.nan)
+    paths[:, 0] = poses[:, :2]
+    for step in range(vehicle.stages * steps):
+        rate = rates[:, step // steps]
+        runs = np.flatnonzero(np.isfinite(rate) & (verdicts.under_way != 0))
+        if step // steps < len(plan.history):
+            poses = arc_end(poses, rate, vehicle.speed, vehicle.stage_duration / steps)
+        else:
+            curvatures, length = rate[runs] / vehicle.speed, vehicle.stage_length / steps
+            monitor.follow(runs, poses, curvatures, length, verdicts)
+        paths[runs, step + 1] = poses[runs, :2]
+    return paths
 
 
 def likeliest_moves(policy: Policy, node: int) -> Iterator[Move]:

@@ -45,7 +45,7 @@ def plot(
         raise InputError(f"a picture takes from 1 to {MAX_RUNS_DRAWN:,} runs")
     plan = subject if isinstance(subject, Plan) else solve(subject)
     if kind == "runs":
-        return runs_picture(scenario_of(plan), simulate(plan, runs, seed).sample, runs)
+        return runs_picture(plan, simulate(plan, runs, seed).sample, runs)
     return path_picture(plan) if kind == "path" else fragment_picture(plan, stage)
 
 
@@ -90,9 +90,10 @@ def tree_picture(scenario: Scenario, stages: int | None = None) -> Picture:
     return picture
 
 
-def runs_picture(scenario: Scenario, sample: Sample, count: int) -> Picture:
-    """The first runs of a simulation. A cross marks where the controller gave a run up."""
-    paths, good = true_paths(scenario.vehicle, sample.rates[:count]), sample.succeeded[:count]
+def runs_picture(plan: Plan, sample: Sample, count: int) -> Picture:
+    """The first runs of a simulation. A cross marks where one failed or was given up."""
+    scenario = scenario_of(plan)
+    paths, good = true_paths(plan, sample.rates[:count]), sample.succeeded[:count]
     lines = [path[np.isfinite(path[:, 0])] for path in paths]
     view = view_of(scenario, paths)
     picture = new_picture(height_for(view) + _LEGEND_HEIGHT)

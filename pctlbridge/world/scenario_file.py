@@ -160,12 +160,11 @@ def _assembled(
         for text in table.locked:
             locked += to_cnf(parse_proposition(text))
     stand_ins = {goal: tuple(others) for goal, others in table.stand_ins.items()}
-    if specification is None:
-        if table.specification is None:
-            raise InputError("the key 'specification' is missing")
-        with located("specification"):
-            specification = parse_specification(table.specification)
-    return Scenario(vehicle, noise, regions, specification, workspace, locked, stand_ins, slack)
+    if specification is None and table.specification is None:
+        raise InputError("the key 'specification' is missing")
+    with located("specification"):
+        wanted = specification or parse_specification(table.specification or "")
+        return Scenario(vehicle, noise, regions, wanted, workspace, locked, stand_ins, slack)
 
 
 def _require_known_names(scenario: Scenario) -> None:

@@ -83,6 +83,7 @@ def test_utm_is_taken_as_it_is(tmp_path):
 LAKE = collection(feature(IN_DEGREES, name="lake"))
 BOW_TIE = shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])
 FAR = shapely.box(1.2e6, 7.6e6, 1.21e6, 7.61e6)
+DATELINE = shapely.box(179.99, 0, -179.99, 0.01)
 REFUSED = [
     (LAKE, "", "may be longitude and latitude"),
     (collection(feature(SQUARE, name="a")), "", "may be longitude and latitude"),
@@ -90,6 +91,7 @@ REFUSED = [
     (collection(feature(FAR, name="a"), crs="EPSG:3857"), METRES, "m on the ground"),
     (collection(feature(FAR, name="a"), crs="nonsense"), "", "unknown coordinate system"),
     (LAKE, "origin = [56.5, 11]", "Longitude comes first"),
+    (collection(feature(DATELINE, name="a")), "origin = [180, 0]", "crosses longitude 180"),
     (LAKE, 'unknown = "free"', "does not apply to a GeoJSON map"),
     (LAKE, 'ignore = "lak"', "Did you mean 'lake'"),
     (LAKE.replace("11.001", "NaN"), ORIGIN, "finite"),

@@ -111,6 +111,8 @@ def _projected(
         )
     shapes = {}
     for name, region in regions.items():
+        if system.is_geographic and (np.ptp(edges_of(region)[:, ::2], axis=1) > 180).any():
+            raise InputError(f"{name!r} crosses longitude 180. Cut it in two there.")
         # Straight edges bend. A short piece is a parabola, which strays most at its middle.
         fine = shapely.segmentize(region, _PIECE_DEGREES if system.is_geographic else _PIECE_UNITS)
         edges = edges_of(fine)
