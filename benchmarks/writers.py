@@ -1,6 +1,6 @@
 """Time and memory of each writer, on trees of growing size.
 
-    python benchmarks/writers.py [STATES ...]
+    python -m benchmarks.writers [STATES ...]
 
 The trees have the shape of a scenario's: three controls with three outcomes each, and arcs that
 pass through further labels. Memory is the peak that the writer allocates beyond the model, taken
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import print_header, print_row
 from pctlbridge.bridge.naming import NamedModel, named_model
 from pctlbridge.bridge.writers import MODEL_FILES, write_model
 from pctlbridge.logic.formulas import Literal
@@ -65,14 +66,13 @@ def measure(model: NamedModel, format: str) -> tuple[float, float, float, float]
 def main() -> None:
     for format in MODEL_FILES:
         measure(tree(1000), format)  # Compiles the kernels.
-    print("| Format | States | Seconds | CPU seconds | Peak MB | File MB |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print_header("Format", "States", "Seconds", "CPU seconds", "Peak MB", "Files MB")
     models = [tree(int(size)) for size in sys.argv[1:] or SIZES]
     for format in MODEL_FILES:
         for model in models:
             clock, cpu, peak, size = measure(model, format)
-            figures = f"{clock:.2f} | {cpu:.2f} | {peak:.0f} | {size:.0f}"
-            print(f"| {format} | {model.mdp.states:,} | {figures} |", flush=True)
+            figures = f"{clock:.2f}", f"{cpu:.2f}", f"{peak:.0f}", f"{size:.0f}"
+            print_row(format, f"{model.mdp.states:,}", *figures)
 
 
 if __name__ == "__main__":

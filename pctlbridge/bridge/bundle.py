@@ -25,8 +25,10 @@ from pctlbridge.resources import template
 from pctlbridge.world.scenario import Scenario
 
 PROPERTIES_FILE = "model.props"
+EXACT_PROPERTIES_FILE = "model.exact.props"
 STATE_MAP_FILE = "states.csv"
 
+_IMPORTED_BY_PRISM = ("explicit", "umb")
 _STORM_INPUT = {"prism": "--prism", "umb": "--explicit-umb", "drn": "--explicit-drn"}
 
 
@@ -56,7 +58,8 @@ class _Expectation:
 
 
 def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
-    extras = Path(folder, PROPERTIES_FILE), Path(folder, STATE_MAP_FILE)
+    exact = [EXACT_PROPERTIES_FILE] if format in _IMPORTED_BY_PRISM else []
+    extras = (Path(folder, name) for name in (PROPERTIES_FILE, *exact, STATE_MAP_FILE))
     return *model_files(Path(folder), format), *extras
 
 
@@ -88,14 +91,21 @@ def write_bundle(
     with working(f"Writing {model.mdp.states:,} states"):
         write_model(model, Path(folder), format, head)
         write_state_map(model, files[-1], scenario, history)
-    text = template("model.props.j2").render(
-        model=model,
-        notes=head,
-        specification=quoted(specification),
-        commands=commands,
-        expectations=expectations,
-    )
-    write_text(files[-2], text)
+    contents = {PROPERTIES_FILE: expectations}
+    if format in _IMPORTED_BY_PRISM:
+        plain = replace(properties, as_variables=True)
+        formula = plain.done() if model.is_chain else plain.value()
+        comments = (expectations[0].comments[0], "PRISM's -exact sees no labels and has no LTL.")
+        contents[EXACT_PROPERTIES_FILE] = [_Expectation(comments, formula, expectations[0].result)]
+    for name, expected in contents.items():
+        text = template("model.props.j2").render(
+            model=model,
+            notes=head,
+            specification=quoted(specification),
+            commands=commands,
+            expectations=expected,
+        )
+        write_text(Path(folder, name), text)
     return Export(files, format, model.mdp.states, commands)
 
 
@@ -148,9 +158,9 @@ def _commands(model: Path, format: str) -> tuple[str, ...]:
         )
     if format != "drn":
         commands.append(["prism", *model_arguments(name), PROPERTIES_FILE, "-explicit", "-test"])
-    if format == "explicit":
+    if format in _IMPORTED_BY_PRISM:
         exact = model_arguments(name, exact=True)
-        commands.append(["prism", *exact, PROPERTIES_FILE, "-exact", "-prop", "1", "-test"])
+        commands.append(["prism", *exact, EXACT_PROPERTIES_FILE, "-exact", "-test"])
     return tuple(map(shlex.join, commands))
 
 

@@ -35,6 +35,7 @@ class Checker(ABC):
     name: str
     formats: tuple[str, ...]
     quickest_format: str
+    knows_ltl = True
 
     def __init__(self, time_limit: float, exact: bool) -> None:
         if math.isnan(time_limit) or time_limit <= 0:
@@ -49,7 +50,7 @@ class Checker(ABC):
         """Write the model in the given format, and check each property at every state."""
         self.require_format(format)
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
-            path = write_model(model, Path(folder), format)[0]
+            path = write_model(model, Path(folder), format, for_prism=self.name == "PRISM")[0]
             answers = self.evaluate_file(path, properties)
         for answer in answers:
             found = int((answer.value_of >= 0).sum())

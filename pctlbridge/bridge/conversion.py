@@ -29,5 +29,5 @@ def to_stormpy(model: Mdp | Chain, *, exact: bool = True) -> Any:
     options.build_choice_labeling = True
     options.value_type = types.RATIONAL if exact else types.DOUBLE
     with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
-        path = write_model(named, Path(folder), "umb")[0]
+        path = write_model(named, Path(folder), "umb", for_prism=False)[0]
         return stormpy.build_model_from_umb(str(path), options=options)

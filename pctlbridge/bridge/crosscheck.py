@@ -66,10 +66,8 @@ def cross_check(
             notes.append(
                 f"The tree has {states:,.0f} states, so only its merged form was compared."
             )
-    if len(specification.tasks) > MOST_TASKS_IN_LTL:
-        notes.append(
-            f"LTL was not used: its automaton is too large past {MOST_TASKS_IN_LTL} tasks."
-        )
+    if not _uses_ltl(checker, len(specification.tasks)):
+        notes.append(f"The LTL forms were left out: they are beyond {checker.name} here.")
     with working(f"Checking {model.mdp.states:,} states with {checker.name}"):
         details = list(_findings(subjects, Properties(model, asked, format), checker))
         chain = chain or induced_chain(solution)
@@ -93,7 +91,7 @@ def check_chain(
     model, _ = named_model(chain, specification.literals)
     properties = Properties(model, specification, format)
     formulas = {f"{subject}: reaches done": properties.done()}
-    if len(specification.tasks) <= MOST_TASKS_IN_LTL:
+    if _uses_ltl(checker, len(specification.tasks)):
         formulas[f"{subject}: keeps every task"] = properties.done_by_the_rules()
     answers = checker.evaluate(model, list(formulas.values()), format)
     return [
@@ -102,12 +100,16 @@ def check_chain(
     ]
 
 
+def _uses_ltl(checker: Checker, tasks: int) -> bool:
+    return checker.knows_ltl and tasks <= MOST_TASKS_IN_LTL
+
+
 def _findings(
     subjects: list[_Subject], properties: Properties, checker: Checker
 ) -> Iterator[Finding]:
     model, tasks = properties.model, len(properties.specification.tasks)
     formulas = [*map(properties.value, range(tasks)), *map(properties.satisfied, range(tasks))]
-    formulas += [properties.mission()] if tasks <= MOST_TASKS_IN_LTL else []
+    formulas += [properties.mission()] if _uses_ltl(checker, tasks) else []
     answers = checker.evaluate(model, formulas, properties.format)
     holds, gates = _holds_and_gates(model, properties.specification, answers[tasks : 2 * tasks])
     product = hand_over_model(model.mdp, holds, gates)
@@ -124,7 +126,7 @@ def _findings(
             onward = replace(finishing, value_of=finishing.value_of[task:-1:tasks])
             formula = f"{done} with hand-over actions"
             yield compare("probability", formula, solution.completions[task], onward)
-    if tasks <= MOST_TASKS_IN_LTL:
+    if _uses_ltl(checker, tasks):
         ours, theirs = subjects[0].solution.probability, answers[-1].at(0)
         name, note = "probability, LTL form", ""
         if theirs > ours and not same(ours, theirs, checker.exact):

@@ -4,7 +4,7 @@
         answers = prism.evaluate(model, ['Pmax=? [ F "in_goal" ]'])
 
 PRISM often exits with 0 after an error, so its output decides. It computes in floating point
-unless `exact`, which is slow on all but small models.
+unless `exact`. That engine has no LTL, and is slow on all but small models.
 """
 
 import contextlib
@@ -27,9 +27,10 @@ from pctlbridge.files import StrPath
 
 # By default, value iteration may stop before a small change has reached the root.
 _PRECISION = ("-epsilon", "1e-14", "-maxiters", "10000000")
-_STATE_VALUE = re.compile(r"\d+:\((\d+)[^)]*\)=(\S+)")
+_STATE_VALUE = re.compile(r"\d+:\((\d+)[^)]*\)(?:=(\S+).*)?")
+_TRUTH = {"false": "0", "true": "1", None: "1"}
+_STATE_COUNT = "States satisfying filter true:"
 _FAILURE = re.compile(r"Error\b|Exception in thread|java\.lang\.\w+Error")
-_TRUTH = {"false": "0", "true": "1"}
 
 
 def find_prism(executable: StrPath | None = None) -> str:
@@ -49,8 +50,8 @@ def model_arguments(path: Path, *, exact: bool = False) -> list[str]:
     """How PRISM is told to load a model that we wrote."""
     if path.suffix == ".prism":
         return [str(path)]
-    if path.suffix != ".tra":
-        return ["-importmodel", str(path)]
+    if path.suffix == ".umb":
+        return ["-importmodel", str(path if exact else path.with_suffix(".double.umb"))]
     if not exact:
         return ["-importmodel", f"{path},sta,lab"]
     transitions, states = path.with_suffix(".exact.tra"), path.with_suffix(".sta")
@@ -78,9 +79,13 @@ class Prism(Checker):
         exact: bool = False,
     ) -> None:
         super().__init__(time_limit, exact)
+        self.knows_ltl = not exact
         self.executable = find_prism(executable)
 
     def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
+        if self.exact and path.suffix != ".prism":
+            # This engine sees no imported label, but each has a variable of the same name.
+            properties = [text.replace('"', "") for text in properties]
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
             queries, log = Path(folder, "queries.props"), Path(folder, "prism.log")
             queries.write_text("".join(f"filter(printall, {text});\n" for text in properties))
@@ -97,14 +102,11 @@ class Prism(Checker):
         return answers
 
     def _run(self, arguments: list[str], folder: Path, log: Path) -> int:
-        # PRISM's own defaults, 1 GB of heap and 4 MB of stack, are too small for real scenarios.
-        environment = {"PRISM_JAVAMAXMEM": "4g", "PRISM_JAVASTACKSIZE": "64m", **os.environ}
         with log.open("wb") as output:
             try:
                 process = subprocess.Popen(
                     [self.executable, *arguments],
                     cwd=folder,
-                    env=environment,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
@@ -127,9 +129,14 @@ class Prism(Checker):
     def _read(self, lines: Iterable[str]) -> tuple[list[Answer], str]:
         answers, last_words = [], ""
         values: dict[int, str] = {}
+        states = 0
         for line in map(str.strip, lines):
             if found := _STATE_VALUE.fullmatch(line):
-                values[int(found[1])] = found[2]
+                values[int(found[1])] = _TRUTH.get(found[2], found[2])
+            elif line.startswith(_STATE_COUNT):
+                states = int(line.removeprefix(_STATE_COUNT))
+            elif line == "Satisfying states:":  # Of a Boolean property, only those are listed.
+                values = dict.fromkeys(range(states), "0")
             elif _FAILURE.match(line):
                 raise CheckerError(f"PRISM failed: {line.removeprefix('Error: ')[:600]}")
             elif line.startswith("Version:"):
@@ -147,6 +154,6 @@ def _answer(values: dict[int, str]) -> Answer:
     value_of = np.full(max(values) + 1, -1, np.int32)
     value_of[list(values)] = [numbers.setdefault(text, len(numbers)) for text in values.values()]
     try:
-        return Answer(tuple(Fraction(_TRUTH.get(text, text)) for text in numbers), value_of)
+        return Answer(tuple(map(Fraction, numbers)), value_of)
     except (ValueError, ZeroDivisionError) as error:
         raise CheckerError(f"PRISM gave a value that is not a number: {error}") from None

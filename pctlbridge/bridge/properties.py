@@ -25,13 +25,14 @@ _NEAR = Fraction(1, 10**6)
 class Properties:
     """Property text for one model. Tasks count from 0.
 
-    PRISM's exact engine cannot see imported labels, so the explicit format is asked through its
-    Boolean variables. DRN cannot declare a label that holds nowhere.
+    The `format` matters for DRN, which cannot declare a label that holds nowhere. `as_variables`
+    is for PRISM's exact engine, which sees an imported model's variables but not its labels.
     """
 
     model: NamedModel
     specification: Specification
     format: str = "prism"
+    as_variables: bool = False
 
     def value(self, task: int = 0) -> str:
         return f"{self._query} [ {self._until(task)} ]"
@@ -91,7 +92,7 @@ class Properties:
             truth = next(each.truth for each in self.model.propositions if each.name == name)
             if not truth[self.model.mdp.label_of].any():
                 return "false"
-        return name if self.format == "explicit" else f'"{name}"'
+        return name if self.as_variables else f'"{name}"'
 
 
 def _joined(parts: Sequence[str], connective: str) -> str:

@@ -61,7 +61,7 @@ def test_storm_survives_an_error_a_crash_and_a_hang(model):
 def test_ctrl_c_ends_a_busy_storm():
     program = (
         "import os, time; from pctlbridge.bridge.storm import Storm\n"
-        "with Storm() as storm: print(storm.call(os.getpid), flush=True); storm.call(time.sleep, 99)"
+        "with Storm() as s: print(s.call(os.getpid), flush=True); s.call(time.sleep, 99)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", program], **pipes) as parent:
@@ -126,8 +126,8 @@ def test_real_prism_reports_a_bad_property(model):
 
 
 @needs_prism
-@pytest.mark.parametrize(("format", "seed"), [("prism", 1), ("explicit", 2), ("umb", 3)])
-def test_real_prism_agrees_at_every_state(format, seed):
-    result = cross_check(solve_mdp(*random_case(seed)), Prism(), format)
+@pytest.mark.parametrize(("format", "exact"), [("prism", False), ("umb", False), ("umb", True)])
+def test_real_prism_agrees_at_every_state(format, exact):
+    result = cross_check(solve_mdp(*random_case(1)), Prism(exact=exact), format)
     assert result.agreed, result.disagreements
     assert result.version.startswith("PRISM ")

@@ -59,8 +59,11 @@ def test_an_imported_model_is_checked_and_exported(run, tmp_path):
     ("format", "names"),
     [
         ("prism", {"model.prism"}),
-        ("explicit", {"model.tra", "model.exact.tra", "model.lab", "model.sta"}),
-        ("umb", {"model.umb"}),
+        (
+            "explicit",
+            {"model.tra", "model.exact.tra", "model.lab", "model.sta", "model.exact.props"},
+        ),
+        ("umb", {"model.umb", "model.double.umb", "model.exact.props"}),
         ("drn", {"model.drn"}),
     ],
 )

@@ -27,7 +27,7 @@ from pctlbridge.world.noise import Noise
 PARTS = {
     "quotient": {},
     "tree": {"merge": False},
-    "subtree": {"history": "u1:1"},
+    "subtree": {"history": "u1:0"},
     "chain": {"policy": "optimal"},
     "paper's chain, unmerged": {"policy": "paper", "merge": False},
 }
@@ -54,7 +54,7 @@ def state_map(folder):
 def test_storm_finds_the_stated_results(storm, plan, tmp_path, format, part):
     written = export(plan, tmp_path, format, **PARTS[part])
     first = {
-        "subtree": plan.advanced([4]).value,
+        "subtree": plan.advanced([3]).value,
         "chain": plan.probability,
         "paper's chain, unmerged": plan.paper.probability,
     }.get(part, plan.value)
@@ -105,7 +105,7 @@ def test_explicit_files_hold_the_same_matrix_as_decimals_and_as_fractions(plan, 
         assert float(decimal[3]) == float(Fraction(fraction[3]))
 
 
-@pytest.mark.parametrize("options", [{}, {"merge": False}, {"history": [4]}, {"policy": "optimal"}])
+@pytest.mark.parametrize("options", [{}, {"merge": False}, {"history": [3]}, {"policy": "optimal"}])
 def test_the_state_map_gives_the_pose_that_its_history_leads_to(plan, tmp_path, options):
     export(plan, tmp_path, "umb", **options)
     rows = state_map(tmp_path)
@@ -177,7 +177,7 @@ def test_a_tree_beyond_the_memory_limit_is_refused(plan, tmp_path):
 @needs_prism
 @pytest.mark.parametrize(
     ("format", "part"),
-    [("prism", "quotient"), ("explicit", "quotient"), ("umb", "chain"), ("explicit", "names")],
+    [("prism", "quotient"), ("explicit", "chain"), ("umb", "names")],
 )
 def test_the_stated_command_passes_in_real_prism(plan, tmp_path, format, part):
     subject = awkward_plan(two_valued=True) if part == "names" else plan

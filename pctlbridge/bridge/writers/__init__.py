@@ -13,7 +13,7 @@ from pctlbridge.errors import InputError, nearest_hint
 MODEL_FILES = {
     "prism": ("model.prism",),
     "explicit": ("model.tra", "model.exact.tra", "model.lab", "model.sta"),
-    "umb": ("model.umb",),
+    "umb": ("model.umb", "model.double.umb"),
     "drn": ("model.drn",),
 }
 
@@ -26,13 +26,24 @@ def model_files(folder: Path, format: str) -> tuple[Path, ...]:
 
 
 def write_model(
-    model: NamedModel, folder: Path, format: str, notes: Sequence[str] = ()
+    model: NamedModel,
+    folder: Path,
+    format: str,
+    notes: Sequence[str] = (),
+    *,
+    for_prism: bool = True,
 ) -> tuple[Path, ...]:
-    """`notes` are lines of ASCII for the head of the file, where the format has one."""
+    """`notes` are lines of ASCII for the head of the file, where the format has one.
+
+    PRISM refuses an exact UMB file unless run with -exact, so `for_prism` adds one of doubles.
+    """
     files = model_files(folder, format)
     if format == "explicit":
         write_explicit(model, *files)
-    else:
-        writer = {"prism": write_language, "umb": write_umb, "drn": write_drn}[format]
-        writer(model, files[0], notes)
-    return files
+        return files
+    writer = {"prism": write_language, "umb": write_umb, "drn": write_drn}[format]
+    writer(model, files[0], notes)
+    if format == "umb" and for_prism:
+        write_umb(model, files[1], notes, exact=False)
+        return files
+    return files[:1]

@@ -1,28 +1,38 @@
-"""UMB, the binary format of both tools: a tar of `index.json` and little-endian arrays."""
+"""UMB, the binary format of both tools: a tar of `index.json` and little-endian arrays.
+
+With -exact, PRISM cannot see imported labels, so each is also a Boolean variable.
+"""
 
 import json
 import tarfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.bridge.naming import STATE_VARIABLE, NamedModel
+from pctlbridge.bridge.naming import STATE_VARIABLE, NamedModel, Proposition
 from pctlbridge.bridge.writers.matrix import sparse
 from pctlbridge.files import atomic_writer
-from pctlbridge.kernels import Flags
+from pctlbridge.kernels import Flags, Indices
 from pctlbridge.mdp.model import Mdp
 
 _BLOCK = 1 << 18
+_BOOLEAN = {"type": "bool", "size": 1}
 
 
-def write_umb(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
+def write_umb(
+    model: NamedModel, path: Path, notes: Sequence[str] = (), *, exact: bool = True
+) -> None:
     matrix = sparse(model.mdp)
-    graph, rationals = matrix.graph, _rationals(matrix)
+    graph = matrix.graph
+    chances = (
+        _rationals(matrix) if exact else np.array([[float(p)] for p in matrix.probabilities], "<f8")
+    )
+    number_type = {"type": "rational" if exact else "double", "size": 8 * chances[0].nbytes}
     actions = [action.encode() for action in model.actions]
-    index = _index(model, matrix, 8 * rationals.shape[1], notes)
+    index = _index(model, matrix, number_type, notes)
     with atomic_writer(path) as stream:
         archive = _Archive(stream)
         archive.add_bytes("index.json", json.dumps(index, indent=1).encode())
@@ -32,8 +42,8 @@ def write_umb(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
         archive.add_array("branch-to-target.bin", graph.target, "<u8")
         archive.add(
             "branch-to-probability.bin",
-            len(graph.target) * rationals.shape[1],
-            (rationals[block].tobytes() for block in _blocks(graph.probability_of)),
+            len(graph.target) * chances[0].nbytes,
+            (chances[block].tobytes() for block in _blocks(graph.probability_of)),
         )
         states = np.arange(matrix.states, dtype=np.int32)
         archive.add_bits("state-is-initial.bin", states == 0)
@@ -44,11 +54,21 @@ def write_umb(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
         for identifier, proposition in _identified(model):
             truth = proposition.truth[matrix.label_of]
             archive.add_bits(f"annotations/aps/{identifier}/states/values.bin", truth)
-        archive.add_array("valuations/states/valuations.bin", states, "<u4")
+        size = matrix.states * (4 + (len(model.propositions) + 7) // 8)
+        archive.add("valuations/states/valuations.bin", size, _valuations(model, states))
         archive.finish()
 
 
-def _identified(model: NamedModel) -> list[tuple[str, Any]]:
+def _valuations(model: NamedModel, states: Indices) -> Iterator[bytes]:
+    """Each state's number in four bytes, then a bit for each proposition."""
+    truth = np.array([each.truth for each in model.propositions], np.bool_)
+    bits = np.packbits(truth.reshape(-1, len(model.mdp.labels)).T, axis=1, bitorder="little")
+    for block in _blocks(states):
+        numbers = block.astype("<u4").view(np.uint8).reshape(-1, 4)
+        yield np.hstack([numbers, bits[model.mdp.label_of[block]]]).tobytes()
+
+
+def _identified(model: NamedModel) -> list[tuple[str, Proposition]]:
     """UMB's identifiers are lower case, so a label's own name goes in its alias."""
     return [(f"label{index}", each) for index, each in enumerate(model.propositions)]
 
@@ -65,8 +85,15 @@ def _rationals(matrix: Mdp) -> NDArray[np.uint8]:
     return np.frombuffer(data, np.uint8).reshape(-1, 2 * size)
 
 
-def _index(model: NamedModel, matrix: Mdp, bits: int, notes: Sequence[str]) -> dict[str, Any]:
-    variable = {"name": STATE_VARIABLE, "type": {"type": "uint", "size": 32}}
+def _index(
+    model: NamedModel, matrix: Mdp, number_type: object, notes: Sequence[str]
+) -> dict[str, Any]:
+    variables: list[object] = [
+        {"name": STATE_VARIABLE, "type": {"type": "uint", "size": 32}},
+        *({"name": each.name, "type": _BOOLEAN} for each in model.propositions),
+    ]
+    if padding := -len(model.propositions) % 8:
+        variables.append({"padding": padding})
     index = {
         "format-version": 1,
         "format-revision": 0,
@@ -82,16 +109,16 @@ def _index(model: NamedModel, matrix: Mdp, bits: int, notes: Sequence[str]) -> d
             "#branches": len(matrix.graph.target),
             "#branch-actions": 0,
             "#observations": 0,
-            "branch-probability-type": {"type": "rational", "size": bits},
+            "branch-probability-type": number_type,
         },
-        "valuations": {"states": {"unique": True, "classes": [{"variables": [variable]}]}},
+        "valuations": {"states": {"unique": True, "classes": [{"variables": variables}]}},
     }
     labels = {
         identifier: {
             "alias": proposition.name,
             "description": proposition.meaning,
             "applies-to": ["states"],
-            "type": {"type": "bool", "size": 1},
+            "type": _BOOLEAN,
         }
         for identifier, proposition in _identified(model)
     }
