@@ -112,7 +112,8 @@ class Dialogue:
         if self._offers is None:
             self.offers()
             if self.attended:
-                raise InputError("the offers have changed since you saw them; choose again")
+                self.write("\nThese offers are new since the last step. Choose again.")
+                return
         assert self._offers is not None
         if number > len(self._offers):
             raise InputError(f"there is no offer {number}; {len(self._offers)} are listed")
