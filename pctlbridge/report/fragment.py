@@ -110,6 +110,8 @@ def _chain(mdp: Mdp, state: int) -> list[int]:
 
 def _label(plan: Plan, mdp: Mdp, state: int) -> str:
     label, lines = mdp.labels[mdp.label_of[state]], []
+    if not label and not mdp.two_valued:
+        return "nothing sure"
     for atom in plan.specification.atoms:
         if Literal(atom) in label:
             lines.append(plain(atom))
