@@ -19,8 +19,8 @@ DONE = "done"
 
 # The keywords of PRISM and of Storm, and the names that they or we define.
 _RESERVED = re.compile(
-    r"[A-Z]|[PRST](min|max)+|LRA|MP|bool|ceil|clock|const|ctmc|ctmdp|deadlock|double|dtmc|false"
-    r"|filter|floor|formula|func|int|label|log|ma|max|mdp|min|mod|multi|nondeterministic|observable"
+    r"[A-Z]|[PRST]?(min|max)+|LRA|MP|bool|ceil|clock|const|ctmc|ctmdp|deadlock|double|dtmc|false"
+    r"|filter|floor|formula|func|int|label|log|ma|mdp|mod|multi|nondeterministic|observable"
     r"|of|pomdp|popta|pow|prob|probabilistic|pta|quantile|rate|round|smg|stochastic|true|lts|csg"
     r"|(end)?(global|init|invariant|module|observables|player|rewards|system)"
     r"|(atLeast|atMost|exactly)OneOf|s|tree"
