@@ -19,7 +19,9 @@ class Stored(BaseModel):
 
 
 def is_stored(path: StrPath) -> bool:
-    """Whether a file is one of ours and not a scenario or a model, whatever it is called."""
+    """Whether a file is one of ours and not a scenario or a model, by its name or its start."""
+    if Path(path).suffix.lower() == ".json":
+        return True
     try:
         # Reading the head of a pipe would take it from the reader that follows.
         if not Path(path).is_file():

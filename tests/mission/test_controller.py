@@ -5,6 +5,7 @@ import pytest
 from missions import FIELD, uncertain_plans
 
 from pctlbridge.errors import InputError
+from pctlbridge.logic.updates import parse_update
 from pctlbridge.mission.controller import Controller
 from pctlbridge.mission.course import Course
 from pctlbridge.mission.plan import solve
@@ -138,3 +139,9 @@ def test_a_policy_replaces_no_other_kind_of_file(field, tmp_path):
     with pytest.raises(InputError, match="not a policy file"):
         save_policy(field, path)
     assert path.read_text() == "mine"
+
+
+def test_a_relaxation_before_the_last_stage(lane):
+    course = Course.of(lane).measured(1).measured(1).measured(1)
+    relaxed = course.changed([parse_update("remove-hold 2 !wall")])
+    assert relaxed.probability == relaxed.plan.from_scratch().probability >= course.probability > 0
