@@ -7,7 +7,7 @@ from time import monotonic
 
 from pctlbridge.bridge.crossval.cases import ATOMS, Case
 from pctlbridge.logic.formulas import Clauses, Literal
-from pctlbridge.logic.specification import Specification, Threshold
+from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.mdp.model import Label, Mdp
 from pctlbridge.mdp.solver import solve_mdp
@@ -35,6 +35,27 @@ def shrink(case: Case, disagrees: Callable[[Case], bool], seconds: float) -> Cas
                 break
         else:
             return case
+
+
+def focused(case: Case, step: int, task: int, state: int) -> list[Case]:
+    """Guesses at the core of a disagreement, smallest first. They spare a slow solver many tries.
+
+    Both start at that state and task. The first keeps only the sums that make up its value.
+    """
+    specification = case.specifications[step].after(task)
+    mdp = _mdp(_tree(case.mdp, state))
+    solution, goal = solve_mdp(mdp, specification), Literal(ATOMS[0])
+    values, gate = solution.values[0].tolist(), solution.gate(0)
+
+    def sums(state: int) -> _Tree:
+        if gate[state] or not values[state]:
+            return _Tree(frozenset([goal] if gate[state] else []), ())
+        choices = map(mdp.branches_of, mdp.choices_of(state))
+        best = max(choices, key=lambda choice: sum(p * values[target] for target, p in choice))
+        return _Tree(frozenset(), (tuple((p, sums(target)) for target, p in best),))
+
+    reach = Specification((Task((), ((goal,),), specification.tasks[0].threshold),))
+    return [Case(_mdp(sums(0)), (reach,)), Case(mdp, (specification,))]
 
 
 def _smaller_cases(case: Case) -> Iterator[Case]:

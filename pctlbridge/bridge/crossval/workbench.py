@@ -22,7 +22,7 @@ from pctlbridge.bridge.crossval.reports import (
     report_folder,
     save_report,
 )
-from pctlbridge.bridge.crossval.shrinking import shrink
+from pctlbridge.bridge.crossval.shrinking import focused, shrink
 from pctlbridge.bridge.crossval.solvers import Figures, ModelChecker, Ours, Solver
 from pctlbridge.bridge.prism import Prism
 from pctlbridge.bridge.storm import Storm
@@ -205,7 +205,8 @@ class _Bench:
                 differences[candidate] = found
             return found is not None
 
-        small = shrink(case, disagrees, self.time_limit)
+        guesses = focused(case, first.figure.step, first.figure.task, first.state)
+        small = shrink(next(filter(disagrees, guesses), case), disagrees, self.time_limit)
         return small, differences[small]
 
     def _report(self, solver: Solver, seed: int, case: Case, small: Case, summary: str) -> None:
