@@ -1,7 +1,5 @@
 from .bridge.comparison import CheckResult as CheckResult
 from .bridge.conversion import to_stormpy as to_stormpy
-from .bridge.crossval.cases import Case as Case
-from .bridge.crossval.solvers import Solver as Solver
 from .bridge.crossval.workbench import crossval as crossval
 from .bridge.readers import from_stormpy as from_stormpy
 from .bridge.readers import read_model as read_model

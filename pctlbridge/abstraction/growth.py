@@ -113,10 +113,7 @@ def _grow(
     if work.halt[0] or store.tally[FULL] or store.tally[STATES] > work.most_states:
         return 0
     reusable = was != NOTHING and old.kind[was] == CHOICE
-    if reusable and stage + 1 == motion.stages:
-        return ~was
     for branch in range(count):
-        drive(motion, work.trail, stage, branch)
         first = end = NOTHING
         if reusable:
             first = end = np.int64(old.link[old.first_link[was] + branch])  # type: ignore[assignment]
@@ -125,6 +122,7 @@ def _grow(
                 end = np.int64(old.link[old.first_link[end]])  # type: ignore[assignment]
                 chain[length], length = old.label[end], length + 1
         else:
+            drive(motion, work.trail, stage, branch)
             length = label_arc(motion, work.trail, guide.field, work.labeller, stage, branch)
             for index in range(length):
                 chain[index] = work.labeller.chain[index]
@@ -132,8 +130,12 @@ def _grow(
         onward = tasks if stage + 1 < motion.stages else 0
         for index in range(length if onward else 0):
             onward = leaving(guide.tasks, onward, chain[index], -1)
+        if reusable and stage + 2 == motion.stages and old.kind[end] == CHOICE:
+            onward = 0  # Its children are at the horizon, so nothing under it was cut.
+        if reusable and onward:
+            drive(motion, work.trail, stage, branch)
         onward = within_reach(guide.pruner, motion, work.trail, stage + 1, onward)
-        if not onward and reusable:
+        if reusable and not onward:
             work.child[stage, branch] = ~first
             continue
         if not onward:
