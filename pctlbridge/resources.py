@@ -8,13 +8,15 @@ if TYPE_CHECKING:
     import jinja2
 
 _PACKAGE = Path(__file__).parent
-WAREHOUSE = _PACKAGE / "examples" / "warehouse.toml"
 
 
 def resource_folder(name: str) -> Path:
-    """`grammars` or `templates`: inside an installed package, beside it in a checkout."""
+    """A data folder: inside an installed package, and beside it in a checkout."""
     installed = _PACKAGE / name
     return installed if installed.is_dir() else _PACKAGE.parent / name
+
+
+WAREHOUSE = resource_folder("examples") / "warehouse.toml"
 
 
 @cache
