@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     "solvers",
     multiple=True,
     metavar="SOLVERS",
-    help="Any of ours, storm, storm-float, prism and FILE.py:FUNCTION, with commas "
+    help="Any of ours, storm, storm-float, prism, prism-exact and FILE.py:FUNCTION, with commas "
     "between. Each is compared with the first, or with ours if it is alone.  [default: ours,storm]",
 )
 @click.option(

@@ -30,7 +30,7 @@ from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.files import StrPath
 from pctlbridge.progress import working
 
-BUILT_IN = ("ours", "storm", "storm-float", "prism")
+BUILT_IN = ("ours", "storm", "storm-float", "prism", "prism-exact")
 
 _REPORTS_PER_SOLVER = 3
 _MOST_FAILURES = 10
@@ -131,8 +131,9 @@ def _solver(wanted: str | SolverFunction, time_limit: float, prism: StrPath | No
             return ModelChecker(wanted, Storm(time_limit), "umb")
         case "storm-float":
             return ModelChecker(wanted, Storm(time_limit, exact=False))
-        case "prism":
-            return ModelChecker(wanted, Prism(prism, time_limit), slow_to_start=True)
+        case "prism" | "prism-exact":
+            checker = Prism(prism, time_limit, exact=wanted == "prism-exact")
+            return ModelChecker(wanted, checker, slow_to_start=True)
     if ":" in wanted:
         return FunctionSolver(wanted, load_function(wanted))
     raise InputError(

@@ -104,7 +104,7 @@ def test_a_tie_in_floating_point_is_found_shrunk_and_saved(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("prism"), reason="PRISM is not on PATH")
 def test_prism_agrees():
-    result = crossval(["prism"], cases=1, seed=0)
+    result = crossval(["ours", "prism", "prism-exact"], cases=1, seed=0)
     assert result.agreed
     assert result.solvers[1].comparisons > 100
 
