@@ -1,11 +1,11 @@
-"""The backward passes: V, the PCTL value of each task, and W, the chance to finish them all."""
+"""The backward pass: V, the PCTL value of each task, and W, the chance to finish them all."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.kernels import Flags, Indices, kernel
+from pctlbridge.kernels import Flags, Indices, Ints, kernel
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
 from pctlbridge.mdp.model import Graph, Label, Mdp
@@ -53,45 +53,28 @@ class Solution:
 
 
 def solve_mdp(mdp: Mdp, specification: Specification, reuse: Solution | None = None) -> Solution:
-    """Solve from the last task to the first.
-
-    The passes of `reuse`, a solution of the same model, are kept for the unchanged last tasks.
-    """
+    """The values of `reuse`, a solution of the same model, are kept for unchanged last tasks."""
     if reuse is not None and reuse.mdp is not mdp:
         reuse = None
-    arithmetic = Arithmetic(mdp, reuse.scale if reuse else None)
-    tasks, tables = specification.tasks, truth_tables(mdp, specification)
+    arithmetic, tasks = Arithmetic(mdp, reuse.scale if reuse else None), specification.tasks
     kept = _unchanged_tasks(reuse.specification, specification) if reuse else 0
-    values = list(reuse.values[-kept:]) if reuse and kept else []
-    completions = list(reuse.completions[-kept:]) if reuse and kept else []
-    unused = arithmetic.zeros(0)
-
-    def backward(task: int, following: Numerators, reward: Numerators) -> Numerators:
-        least = tasks[task + 1].threshold.least_numerator(arithmetic.scale) if len(following) else 0
-        result = np.empty(mdp.states, arithmetic.dtype)
-        arithmetic.run(
-            _until, arithmetic.scale, mdp.label_of, *tables[task], following, least, reward, result
-        )
-        return result
-
-    for task in reversed(range(len(tasks) - kept)):
-        following = values[0] if values else unused
-        values.insert(0, backward(task, following, unused))
-        completions.insert(
-            0, backward(task, following, completions[0]) if completions else values[0]
-        )
-    return Solution(mdp, specification, arithmetic.scale, tuple(values), tuple(completions))
+    values, completions = (
+        (reuse.values[-kept:], reuse.completions[-kept:]) if reuse and kept else ((), ())
+    )
+    if kept < len(tasks):
+        least = [task.threshold.least_numerator(arithmetic.scale) for task in tasks]
+        tables = truth_tables(mdp, specification)[: len(tasks) - kept]
+        following = (values[0], completions[0]) if kept else None
+        new = _solve_tasks(arithmetic, mdp.label_of, tables, least, following)
+        values, completions = (*new[0], *values), (*new[1], *completions)
+    return Solution(mdp, specification, arithmetic.scale, values, completions)
 
 
 def reach_probability(mdp: Mdp, goal: Flags) -> Fraction:
     """The best chance to reach a state in `goal`."""
-    arithmetic = Arithmetic(mdp)
-    result, unused = arithmetic.zeros(mdp.states), arithmetic.zeros(0)
-    tables = np.array([True, True]), np.array([False, True])
-    arithmetic.run(
-        _until, arithmetic.scale, goal.astype(np.int32), *tables, unused, 0, unused, result
-    )
-    return Fraction(int(result[0]), arithmetic.scale)
+    arithmetic, table = Arithmetic(mdp), (np.array([True, True]), np.array([False, True]))
+    values, _ = _solve_tasks(arithmetic, goal.astype(np.int32), [table], [1], None)
+    return Fraction(int(values[0, 0]), arithmetic.scale)
 
 
 def truth_tables(mdp: Mdp, specification: Specification) -> list[tuple[Flags, Flags]]:
@@ -120,39 +103,87 @@ def _unchanged_tasks(before: Specification, after: Specification) -> int:
     return count
 
 
+def _solve_tasks(
+    arithmetic: Arithmetic,
+    label_of: Indices,
+    tables: list[tuple[Flags, Flags]],
+    least: list[int],
+    following: tuple[Numerators, Numerators] | None,
+) -> tuple[Numerators, Numerators]:
+    """V and W, a row for each task. `following` has those of the task after the last, if any."""
+    holds, goals = (1 << np.arange(len(tables))) @ np.array(tables, np.int64).swapaxes(0, 1)
+    values, completions = np.zeros((2, len(tables), len(label_of)), arithmetic.dtype)
+    arithmetic.run(
+        _backward_pass,
+        arithmetic.scale,
+        label_of,
+        holds,
+        goals,
+        np.array(least, arithmetic.dtype),
+        *(following or (arithmetic.zeros(0), arithmetic.zeros(0))),
+        values,
+        completions,
+        np.zeros(len(label_of), np.int32),
+    )
+    return values, completions
+
+
 @kernel
-def _until(
+def _backward_pass(
     graph: Graph,
     weights: Numerators,
     denominator: int,
     one: int,
     label_of: Indices,
-    hold: Flags,
-    goal: Flags,
-    following: Numerators,
-    least: int,
-    reward: Numerators,
-    result: Numerators,
+    holds: Ints,
+    goals: Ints,
+    least: Numerators,
+    next_values: Numerators,
+    next_completions: Numerators,
+    values: Numerators,
+    completions: Numerators,
+    positive: Indices,
 ) -> None:
-    """result(s) = max(reward(s) if gate(s), max_a Σ P·result(s') if hold(s), 0).
+    """V and W of all tasks in one sweep, with gate_j(s) = goal_j(s) and V_{j+1}(s) >= least[j+1]:
 
-    gate(s) is goal(s) and following(s) >= least. An empty `following` always passes, and an
-    empty `reward` is one everywhere. The division is exact, since `one` is the model's scale.
+        V_j(s) = max(1 if gate_j(s),          max_a Σ P·V_j(s') if hold_j(s), 0)
+        W_j(s) = max(W_{j+1}(s) if gate_j(s), max_a Σ P·W_j(s') if hold_j(s), 0)
+
+    `holds`, `goals` and `positive` have a bit for each task. Most states are 0 for all tasks, and
+    `positive` shows that at a glance. A sink reads its own 0. Divisions are exact, since `one` is
+    the model's scale.
     """
     first_choice, first_branch, target, probability_of = graph
-    for state in range(len(result) - 1, -1, -1):
-        label = label_of[state]
-        best = 0
-        if goal[label] and (len(following) == 0 or following[state] >= least):
-            best = reward[state] if len(reward) else one
-        if hold[label] and best < one:
-            result[state] = 0  # What a sink reads from its own loop.
-            largest = 0
-            for choice in range(first_choice[state], first_choice[state + 1]):
-                total = 0
-                for branch in range(first_branch[choice], first_branch[choice + 1]):
-                    total += weights[probability_of[branch]] * result[target[branch]]
-                largest = max(largest, total)
-            if largest:
-                best = max(best, largest // denominator)
-        result[state] = best
+    last = len(values) - 1
+    for state in range(len(label_of) - 1, -1, -1):
+        start, stop = first_branch[first_choice[state]], first_branch[first_choice[state + 1]]
+        onward = positive[target[start]]
+        for branch in range(start + 1, stop):
+            onward |= positive[target[branch]]
+        onward, ending = onward & holds[label_of[state]], goals[label_of[state]]
+        if not onward and not ending >> last:
+            continue
+        met, completion = True, one
+        if len(next_values):
+            met, completion = next_values[state] >= least[last + 1], next_completions[state]
+        for task in range(last, -1, -1):
+            value, completion = (one, completion) if met and ending >> task & 1 else (0, 0)
+            if onward >> task & 1 and stop - start == 1:
+                value = max(value, values[task, target[start]])
+                completion = max(completion, completions[task, target[start]])
+            elif onward >> task & 1 and completion < one:
+                best_value = best_completion = 0
+                for choice in range(first_choice[state], first_choice[state + 1]):
+                    value_sum = completion_sum = 0
+                    for branch in range(first_branch[choice], first_branch[choice + 1]):
+                        weight = weights[probability_of[branch]]
+                        value_sum += weight * values[task, target[branch]]
+                        completion_sum += weight * completions[task, target[branch]]
+                    best_value = max(best_value, value_sum)
+                    best_completion = max(best_completion, completion_sum)
+                value = max(value, best_value // denominator)
+                completion = max(completion, best_completion // denominator)
+            if value:
+                values[task, state], completions[task, state] = value, completion
+                positive[state] |= 1 << task
+            met = value >= least[task]
