@@ -27,7 +27,7 @@ from pctlbridge.mdp.quotient import unfold
 from pctlbridge.mdp.solver import solve_mdp
 from pctlbridge.report.canvas import new_picture
 
-HORIZONS = ((8, 1.15), (8, 1.35), (9, 1.2), (10, 1.08))
+HORIZONS = ((7, 1.39), (8, 1.25), (9, 1.2), (10, 1.08))
 MOST_STATES_FOR_SLOW_TOOLS = 5_000_000
 PICTURE = Path("build/solvers.svg")
 
@@ -78,7 +78,7 @@ def time_all(stages: int, duration: float, folder: Path) -> tuple[int, dict[str,
     model = named_model(unfold(plan.solution.mdp)[0], specification.literals, merge=False)[0]
     tree, text = model.mdp, Properties(model, specification).value()
     arrays = [*tree.graph, tree.label_of]
-    # Loading, for us, is finding the model's common denominator, which a fresh copy lacks.
+    # Loading, for us, is finding the model's common denominator and layers, which a fresh copy lacks.
     load = best_time(lambda: replace(tree).scale, 5)
     seconds = best_time(lambda: solve_mdp(tree, specification), 5)
     tracemalloc.start()
@@ -115,7 +115,7 @@ def main() -> None:
         for name, (load, check, peak, _) in timings.items():
             curves.setdefault(name, []).append((states, check))
             load, peak = (
-                "" if load is None else f"{load:.2f}",
+                "" if load is None else f"{load:.3g}",
                 "" if peak is None else f"{peak:.0f}",
             )
             ratio = check / ours

@@ -1,5 +1,7 @@
 """The entry point. A command's module is imported only when it is used."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -73,6 +75,9 @@ def commands() -> None:
 def main() -> None:
     # No linear algebra happens here, and its idle threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing Numba makes many objects that live to the end. Scanning them is wasted time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     commands(prog_name="pctlbridge")

@@ -1,12 +1,15 @@
 """Exact values: integers over one common denominator, of any size."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.mdp.model import Graph, Mdp
+from pctlbridge.kernels import thread_count
+from pctlbridge.mdp.model import Graph, Mdp, unsigned
 
 Numerators = NDArray[Any]
 """Machine integers where they suffice, else Python's in an object array."""
@@ -29,10 +32,27 @@ class Arithmetic:
         """Call `function(graph, weights, denominator, *arguments)`."""
         graph, denominator = self.mdp.graph, self.mdp.denominator
         if self.compiled:
-            function(graph, self.weights, denominator, *arguments)
+            function(unsigned(graph), self.weights, denominator, *arguments)
         else:
             plain = Graph(*map(_plain, graph))
             function.py_func(plain, self.mdp.weights, denominator, *map(_plain, arguments))  # type: ignore[attr-defined]
+
+    def run_backwards(self, function: Callable[..., None], *arguments: object) -> None:
+        """Like `run`, with a start and a stop as last arguments, so that threads share a layer."""
+        done, threads = self.mdp.states, thread_count()
+        layers = self.mdp.wide_layers if self.compiled and threads > 1 else []
+        with ThreadPoolExecutor(threads) as pool:
+            for start, stop in layers:
+                self.run(function, *arguments, stop, done)
+                first, *others = pairwise(
+                    np.linspace(start, stop, threads + 1).astype(int).tolist()
+                )
+                shared = [pool.submit(self.run, function, *arguments, *span) for span in others]
+                self.run(function, *arguments, *first)
+                for future in shared:
+                    future.result()
+                done = start
+        self.run(function, *arguments, 0, done)
 
 
 def _plain(argument: Any) -> Any:

@@ -14,6 +14,8 @@ from pctlbridge.logic.formulas import Literal
 
 Label = frozenset[Literal]
 
+WIDE_LAYER = 20_000
+
 
 class Graph(NamedTuple):
     """Compressed rows. State 0 is initial, and every branch leads to a later state.
@@ -64,7 +66,7 @@ class Mdp:
     @cached_property
     def scale(self) -> int:
         """A common denominator of the probabilities of all paths."""
-        exponent = random_steps(self.graph, np.zeros(self.states, np.int32))
+        exponent = self._shape[0]
         if exponent * (self.denominator - 1).bit_length() <= 2048:
             return int(self.denominator**exponent)
         # With many different denominators, that power is far larger than what paths need.
@@ -74,6 +76,17 @@ class Mdp:
                 needs = (p.denominator * scales[target] for target, p in self.branches_of(choice))
                 scales[state] = math.lcm(scales[state], *needs)
         return scales[0]
+
+    @property
+    def wide_layers(self) -> list[list[int]]:
+        """Long runs [start, stop) of states that do not lead to each other, the last first."""
+        return self._shape[1]
+
+    @cached_property
+    def _shape(self) -> tuple[int, list[list[int]]]:
+        layers = np.empty((self.states // WIDE_LAYER + 1, 2), np.int64)
+        steps, found = _find_shape(unsigned(self.graph), np.zeros(self.states, np.int32), layers)
+        return steps, layers[:found].tolist()
 
     def labels_over(self, literals: tuple[Literal, ...]) -> list[Label]:
         """For each label, those of the given literals that hold in it."""
@@ -110,17 +123,29 @@ class Mdp:
         return f"<Mdp with {self.states:,} states and {self.choices:,} choices>"
 
 
+def unsigned(graph: Graph) -> Graph:
+    """The same arrays, as indices that a kernel need not test for counting from the end."""
+    return Graph._make(array.view(np.uint32) for array in graph)
+
+
 @kernel
-def random_steps(graph: Graph, steps: Indices) -> int:
-    """The most steps with more than one outcome on any path."""
+def _find_shape(graph: Graph, steps: Indices, layers: Ints) -> tuple[int, int]:
+    """The most random steps on any path, and how many wide layers were put in `layers`."""
+    found, layer_end = 0, len(steps)
     for state in range(len(steps) - 1, -1, -1):
-        most = 0
+        most, inside_layer = 0, False
         for choice in range(graph.first_choice[state], graph.first_choice[state + 1]):
             start, stop = graph.first_branch[choice], graph.first_branch[choice + 1]
             for branch in range(start, stop):
                 most = max(most, steps[graph.target[branch]] + (stop - start > 1))
+                inside_layer |= (state < graph.target[branch]) & (graph.target[branch] < layer_end)
         steps[state] = most
-    return int(steps[0])
+        if inside_layer:
+            if layer_end - state > WIDE_LAYER:
+                layers[found, 0], layers[found, 1] = state + 1, layer_end
+                found += 1
+            layer_end = state + 1
+    return int(steps[0]), found
 
 
 def offsets(counts: NDArray[Any]) -> Indices:

@@ -113,7 +113,7 @@ def _solve_tasks(
     """V and W, a row for each task. `following` has those of the task after the last, if any."""
     holds, goals = (1 << np.arange(len(tables))) @ np.array(tables, np.int64).swapaxes(0, 1)
     values, completions = np.zeros((2, len(tables), len(label_of)), arithmetic.dtype)
-    arithmetic.run(
+    arithmetic.run_backwards(
         _backward_pass,
         arithmetic.scale,
         label_of,
@@ -143,6 +143,8 @@ def _backward_pass(
     values: Numerators,
     completions: Numerators,
     positive: Indices,
+    first_state: int,
+    end_state: int,
 ) -> None:
     """V and W of all tasks in one sweep, with gate_j(s) = goal_j(s) and V_{j+1}(s) >= least[j+1]:
 
@@ -155,11 +157,11 @@ def _backward_pass(
     """
     first_choice, first_branch, target, probability_of = graph
     last = len(values) - 1
-    for state in range(len(label_of) - 1, -1, -1):
+    for state in range(end_state - 1, first_state - 1, -1):
         start, stop = first_branch[first_choice[state]], first_branch[first_choice[state + 1]]
-        onward = positive[target[start]]
-        for branch in range(start + 1, stop):
-            onward |= positive[target[branch]]
+        onward, branch = positive[target[start]], start + 1
+        while branch < stop:
+            onward, branch = onward | positive[target[branch]], branch + 1
         onward, ending = onward & holds[label_of[state]], goals[label_of[state]]
         if not onward and not ending >> last:
             continue
@@ -187,3 +189,5 @@ def _backward_pass(
                 values[task, state], completions[task, state] = value, completion
                 positive[state] |= 1 << task
             met = value >= least[task]
+            if not (onward | (ending if met else 0)) & (1 << task) - 1:
+                break

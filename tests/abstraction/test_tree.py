@@ -101,3 +101,16 @@ def test_rounded_noise_keeps_each_choice_a_distribution():
 def test_a_tree_past_the_memory_limit_is_refused():
     with pytest.raises(TooLargeError, match=r"memory limit of 10 MB.*Reduce the stages"):
         solve(WAREHOUSE, method="tree", memory_limit=10)
+
+
+def test_threads_share_the_layers_of_a_tree_and_change_no_value(monkeypatch, warehouse_plan):
+    merged = warehouse_plan.solution
+    tree, merged_of = unfold(merged.mdp)
+    assert sum(stop - start for start, stop in tree.wide_layers) > 0.9 * tree.states
+    for threads in ("1", "3"):
+        monkeypatch.setenv("PCTLBRIDGE_THREADS", threads)
+        solution = solve_mdp(tree, merged.specification)
+        pairs = zip(
+            solution.values + solution.completions, merged.values + merged.completions, strict=True
+        )
+        assert all(np.array_equal(ours, theirs[merged_of]) for ours, theirs in pairs)
