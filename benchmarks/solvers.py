@@ -78,7 +78,7 @@ def time_all(stages: int, duration: float, folder: Path) -> tuple[int, dict[str,
     model = named_model(unfold(plan.solution.mdp)[0], specification.literals, merge=False)[0]
     tree, text = model.mdp, Properties(model, specification).value()
     arrays = [*tree.graph, tree.label_of]
-    # Loading, for us, is finding the model's common denominator and layers, which a fresh copy lacks.
+    # We load by finding the model's common denominator and layers, which a fresh copy lacks.
     load = best_time(lambda: replace(tree).scale, 5)
     seconds = best_time(lambda: solve_mdp(tree, specification), 5)
     tracemalloc.start()
