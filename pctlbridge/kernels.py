@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
 from pctlbridge.progress import working
@@ -52,7 +53,12 @@ def _compile(function: Function, **options: bool) -> Function:
     decorate = numba.njit(
         nogil=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False, **options
     )
-    return cast(Function, decorate(function))
+    compiled = decorate(function)
+    # Numba would compile a version for each literal number that a caller passes. That is slow,
+    # and two processes that fill the cache at once could file one version under another's name.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(Function, compiled)
 
 
 def _stamp(function: Callable[..., Any]) -> int:

@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
@@ -124,11 +124,13 @@ class _Search:
         with working("Searching", len(_SLACKS)) as advance, ThreadPoolExecutor(1) as pool:
             for slack in _SLACKS:
                 future = pool.submit(self._bounds, self.root, 0, int(slack * one))
-                try:
-                    future.result()
-                except KeyboardInterrupt:
-                    self.workers.halt[0] = True
-                    future.result()
+                while not future.done():
+                    try:
+                        # An endless wait misses Ctrl-C if a library has made system calls restart.
+                        wait([future], timeout=0.1)
+                    except KeyboardInterrupt:
+                        self.workers.halt[0] = True
+                future.result()
                 advance()
         best = self.known[self.root]
         store = stores.new_store(stores.LARGEST, self.abstraction.branches)

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pctlbridge.cli.export import format_option
-from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.options import Request, format_option, json_option, planning
 from pctlbridge.cli.output import print_json, print_table, say, shown
 
 if TYPE_CHECKING:

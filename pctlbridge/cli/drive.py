@@ -4,12 +4,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
 
 from pctlbridge.cli.lines import UNREADABLE, input_lines
-from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.options import (
+    Request,
+    json_option,
+    keep_policy,
+    planning,
+    policy_option,
+    refuse_options,
+    save_policy_option,
+)
 from pctlbridge.cli.output import print_json
-from pctlbridge.cli.simulate import keep_policy, policy_option, save_policy_option
 from pctlbridge.errors import Error, InputError
 
 if TYPE_CHECKING:
@@ -47,15 +53,6 @@ def command(request: Request, policy: str, policy_path: Path | None, as_json: bo
             print_json(_answer(controller, line).to_json())
         except Error as error:
             print_json({"error": str(error)})
-
-
-def refuse_options(kind: str, allowed: tuple[str, ...]) -> None:
-    """A saved file has fixed what the other options would choose."""
-    context = click.get_current_context()
-    for option in context.command.params:
-        given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
-        if given and option.name not in ("file", *allowed):
-            raise InputError(f"{option.opts[0]} cannot be used with {kind}")
 
 
 def _answer(controller: "Controller", line: str | None) -> "Status":

@@ -4,17 +4,9 @@ from pathlib import Path
 
 import click
 
-from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.options import Request, format_option, json_option, planning
 from pctlbridge.cli.output import note, print_json, say
 from pctlbridge.errors import InputError
-
-format_option = click.option(
-    "--format",
-    type=click.Choice(("prism", "explicit", "umb", "drn")),
-    default="prism",
-    show_default=True,
-    help="The PRISM language, PRISM's explicit files, UMB or Storm's DRN.",
-)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""pctlbridge init"""
+"""`pctlbridge init`."""
 
 import shlex
 from pathlib import Path

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pctlbridge.cli.drive import refuse_options
 from pctlbridge.cli.lines import UNREADABLE, input_lines
-from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.options import Request, json_option, planning, refuse_options
 from pctlbridge.cli.output import note, print_json, say
 from pctlbridge.errors import Error, InputError, located
 from pctlbridge.files import read_text

@@ -1,4 +1,4 @@
-"""The arguments that every command that reads a scenario or a model shares."""
+"""The arguments that several commands share."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from pctlbridge.abstraction.settings import (
     DEFAULT_MEMORY_LIMIT,
@@ -24,6 +25,27 @@ if TYPE_CHECKING:
     from pctlbridge.world.scenario import Scenario
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+policy_option = click.option(
+    "--policy",
+    type=click.Choice(("optimal", "paper")),
+    default="optimal",
+    show_default=True,
+    help="The paper's policy is greedy for each task in turn.",
+)
+save_policy_option = click.option(
+    "--save-policy",
+    "policy_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE.json",
+    help="Also write the policy, for `drive` to run without solving.",
+)
+format_option = click.option(
+    "--format",
+    type=click.Choice(("prism", "explicit", "umb", "drn")),
+    default="prism",
+    show_default=True,
+    help="The PRISM language, PRISM's explicit files, UMB or Storm's DRN.",
+)
 
 _PLANNING_OPTIONS = (
     click.argument("file", type=click.Path(path_type=Path)),
@@ -121,3 +143,20 @@ def planning(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_PLANNING_OPTIONS):
         decorated = option(decorated)
     return decorated
+
+
+def keep_policy(plan: "Plan", path: Path | None, policy: str) -> None:
+    from pctlbridge.mission.policy_file import save_policy
+
+    if path is not None:
+        save_policy(plan, path, policy)
+        note(f"Wrote the policy to {path}")
+
+
+def refuse_options(kind: str, allowed: tuple[str, ...]) -> None:
+    """A saved file has fixed what the other options would choose."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if given and option.name not in ("file", *allowed):
+            raise InputError(f"{option.opts[0]} cannot be used with {kind}")

@@ -6,29 +6,20 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pctlbridge.cli.options import Request, json_option, planning
-from pctlbridge.cli.output import note, print_json, say, shown
+from pctlbridge.cli.options import (
+    Request,
+    json_option,
+    keep_policy,
+    planning,
+    policy_option,
+    save_policy_option,
+)
+from pctlbridge.cli.output import print_json, say, shown
 from pctlbridge.errors import InputError, located
 
 if TYPE_CHECKING:
     from pctlbridge.mission.events import Event
-    from pctlbridge.mission.plan import Plan
     from pctlbridge.mission.simulation import Simulation
-
-policy_option = click.option(
-    "--policy",
-    type=click.Choice(("optimal", "paper")),
-    default="optimal",
-    show_default=True,
-    help="The paper's policy is greedy for each task in turn.",
-)
-save_policy_option = click.option(
-    "--save-policy",
-    "policy_path",
-    type=click.Path(path_type=Path),
-    metavar="FILE.json",
-    help="Also write the policy, for `drive` to run without solving.",
-)
 
 
 @click.command()
@@ -73,14 +64,6 @@ def command(
     # The paper's radius promises nothing, so what it breaks is a finding and not a fault.
     if result.broken_promises and request.settings.radius == "sound":
         raise SystemExit(1)
-
-
-def keep_policy(plan: "Plan", path: Path | None, policy: str) -> None:
-    from pctlbridge.mission.policy_file import save_policy
-
-    if path is not None:
-        save_policy(plan, path, policy)
-        note(f"Wrote the policy to {path}")
 
 
 def describe(result: "Simulation", write: Callable[[str], None], finished: int = 0) -> None:

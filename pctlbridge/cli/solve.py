@@ -1,4 +1,4 @@
-"""`pctlbridge solve`"""
+"""`pctlbridge solve`."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -6,9 +6,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pctlbridge.cli.options import Request, json_option, planning
+from pctlbridge.cli.options import (
+    Request,
+    json_option,
+    keep_policy,
+    planning,
+    policy_option,
+    save_policy_option,
+)
 from pctlbridge.cli.output import print_json, say, shown
-from pctlbridge.cli.simulate import keep_policy, policy_option, save_policy_option
 
 if TYPE_CHECKING:
     from pctlbridge.mission.plan import Plan

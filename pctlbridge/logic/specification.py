@@ -94,8 +94,8 @@ class Specification:
 
     def is_as_hard_as(self, other: "Specification") -> bool:
         """Whether a policy that finishes our tasks also finishes the other's."""
-        later = zip(self.tasks[1:], other.tasks[1:], strict=False)
-        return self.demands_as_much_as(other) and all(a.threshold >= b.threshold for a, b in later)
+        pairs = zip(self.tasks, other.tasks, strict=False)
+        return self.demands_as_much_as(other) and all(a.threshold >= b.threshold for a, b in pairs)
 
     def __str__(self) -> str:
         text = ""

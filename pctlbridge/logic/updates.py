@@ -206,7 +206,7 @@ def direction(before: Specification, after: Specification) -> str:
     It goes by what the clauses imply, so to swap the goal `a & b` for `a` is a relaxation, though
     it takes rules 1 and 2.
     """
-    relaxed, tightened = _as_hard_as(before, after), _as_hard_as(after, before)
+    relaxed, tightened = before.is_as_hard_as(after), after.is_as_hard_as(before)
     if relaxed and tightened:
         return "equivalent"
     return "relaxation" if relaxed else "tightening" if tightened else "mixed"
@@ -240,10 +240,3 @@ def applicable_updates(
 def _missing(clauses: Clauses, among: Clauses) -> list[Clause]:
     known = set(map(frozenset, among))
     return [clause for clause in clauses if frozenset(clause) not in known]
-
-
-def _as_hard_as(ours: Specification, theirs: Specification) -> bool:
-    return ours.demands_as_much_as(theirs) and all(
-        our.threshold >= their.threshold
-        for our, their in zip(ours.tasks, theirs.tasks, strict=True)
-    )

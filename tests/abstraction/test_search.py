@@ -1,5 +1,6 @@
 import signal
 import threading
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -74,17 +75,24 @@ def test_a_search_cut_short_brackets_the_optimum(warehouse_plan):
 
 
 def test_ctrl_c_returns_the_best_policy_so_far(monkeypatch):
-    bounds, main = search._Search._bounds, threading.main_thread().ident
+    bounds, main, heard = search._Search._bounds, threading.main_thread().ident, []
 
     def interrupt_the_third_pass(self, history, alpha, slack):
         if not history and slack == self.problem.odds.one // 50:
             threading.Timer(0.05, signal.pthread_kill, (main, signal.SIGINT)).start()
-            while not self.workers.halt[0]:
-                threading.Event().wait(0.01)
+            deadline = time.monotonic() + 60
+            while not self.workers.halt[0] and time.monotonic() < deadline:
+                time.sleep(0.01)
+            heard.append(bool(self.workers.halt[0]))
         return bounds(self, history, alpha, slack)
 
     monkeypatch.setattr(search._Search, "_bounds", interrupt_the_third_pass)
-    plan = solve(WAREHOUSE, method="search")
+    signal.siginterrupt(signal.SIGINT, False)
+    try:
+        plan = solve(WAREHOUSE, method="search")
+    finally:
+        signal.siginterrupt(signal.SIGINT, True)
+    assert heard == [True]
     assert not plan.complete and 0.8 < plan.probability < plan.upper_bound
 
 
