@@ -34,13 +34,14 @@ from pctlbridge.abstraction.tasks import at_goal, holds
 from pctlbridge.abstraction.workers import HaltedError, Workers, cluster
 from pctlbridge.errors import TooLargeError
 from pctlbridge.kernels import Flags, private_copy
-from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.progress import working
 
 _SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(1, 50), Fraction(1, 250), Fraction(0))
 _SPLIT_STAGES = 2
 _FEWEST_STAGES_TO_SPLIT = 7
 _MOST_JOBS_AT_ONCE = 256
+_SECONDS_TO_DECIDE = 5.0
 
 
 class _Problem(NamedTuple):
@@ -87,13 +88,22 @@ def search(
         return _Search(abstraction, specification, tuple(history)).run(time_limit, incumbent)
 
 
-def might_succeed(
-    abstraction: Abstraction, specification: Specification, history: Sequence[int], seconds: float
-) -> bool:
-    """False if it is proven in time that no policy has any chance."""
+def can_meet(
+    abstraction: Abstraction,
+    specification: Specification,
+    history: Sequence[int],
+    wanted: Threshold,
+) -> bool | None:
+    """Whether some policy's probability meets a threshold, or None if that is not soon decided.
+
+    This is far quicker than finding the best policy.
+    """
     searcher = _Search(abstraction, specification, tuple(history))
-    job = searcher.job(searcher.root, 0, 0)._replace(beta=1, seconds=seconds)
-    return _run_job(searcher.problem, job, np.zeros(1, np.bool_))[0].high > 0
+    least = wanted.least_numerator(searcher.problem.odds.one)
+    job = searcher.job(searcher.root, least - 1, 0)._replace(beta=least, seconds=_SECONDS_TO_DECIDE)
+    searcher.compile()
+    bounds = _run_job(searcher.problem, job, np.zeros(1, np.bool_))[0]
+    return True if bounds.low >= least else False if bounds.high < least else None
 
 
 class _Search:
@@ -113,13 +123,16 @@ class _Search:
         self.states: list[int] = []
         self.deadline: float | None = None
 
+    def compile(self) -> None:
+        """Run an empty job, so that compiling the kernel does not count against a time limit."""
+        _run_job(self.problem, self.job(self.root, 0, 0), np.ones(1, np.bool_))
+
     def run(self, limit: float | None, incumbent: StoredPolicy | None) -> Found:
         one = self.problem.odds.one
         if incumbent:
             worth = int(incumbent.chain.probability * one)
             self.known[self.root] = _Bounds(worth, one, incumbent.dag)
-        # An empty job compiles the kernel, which should not count against the time limit.
-        _run_job(self.problem, self.job(self.root, one, 0), np.ones(1, np.bool_))
+        self.compile()
         self.deadline = None if limit is None else time.monotonic() + limit
         with working("Searching", len(_SLACKS)) as advance, ThreadPoolExecutor(1) as pool:
             for slack in _SLACKS:

@@ -52,11 +52,12 @@ class Tree:
     def covers(self, specification: Specification) -> bool:
         return any(map(specification.demands_as_much_as, self.covered))
 
-    def covering(self, specification: Specification) -> "Tree":
+    def covering(self, specification: Specification, most_states: int | None = None) -> "Tree":
         """The tree with the branches that pruning had cut and the specification needs."""
         if self.covers(specification):
             return self
-        dag = _extended(self, specification)
+        limit = self.abstraction.settings.most_states
+        dag = _extended(self, specification, min(limit, most_states or limit))
         return replace(self, dag=dag, covered=(*self.covered, specification))
 
     def below(self, branches: Sequence[int]) -> tuple["Tree", Indices | None]:
@@ -91,11 +92,10 @@ def seed(abstraction: Abstraction, history: Sequence[int] = ()) -> Tree:
     return Tree(abstraction, tuple(history), dag)
 
 
-def first_buds(tree: Tree, specification: Specification) -> tuple[Grower, Ints]:
+def _first_buds(tree: Tree, specification: Specification, most_states: int) -> tuple[Grower, Ints]:
     """What grows the tree for a specification, and the root as a bud unless it is hopeless."""
     abstraction, stage = tree.abstraction, len(tree.history)
     guide, trail = build_guide(abstraction, specification), abstraction.follow(tree.history)[0]
-    most_states = abstraction.settings.most_states
     grower = Grower(guide, tree.dag, trail, abstraction.new_labeller(), most_states)
     label = int(tree.dag.label[-1])
     tasks = within_reach(
@@ -113,30 +113,29 @@ def first_buds(tree: Tree, specification: Specification) -> tuple[Grower, Ints]:
     return grower, buds[: bool(tasks)]
 
 
-def sample_levels(grower: Grower, buds: Ints, size: int = _SAMPLE) -> tuple[float, list[Ints]]:
+def _estimate_states(grower: Grower, buds: Ints) -> float:
     """An estimate of the number of states, from a seeded sample of the buds of each stage."""
     generator, store = np.random.default_rng(0), _store_for(grower, 0)
-    estimate, weight, levels = 1.0, 1.0, []
+    estimate, weight = 1.0, 1.0
     while len(buds):
-        if len(buds) > size:
-            weight *= len(buds) / size
-            buds = buds[np.sort(generator.choice(len(buds), size, replace=False))]
-        levels.append(buds)
+        if len(buds) > _SAMPLE:
+            weight *= len(buds) / _SAMPLE
+            buds = buds[np.sort(generator.choice(len(buds), _SAMPLE, replace=False))]
         store.tally[STATES] = store.tally[FULL] = 0
         buds = grower._replace(most_states=2**62).sprout(store, buds)
         estimate += weight * int(store.tally[STATES])
-    return estimate, levels
+    return estimate
 
 
-def _extended(tree: Tree, specification: Specification) -> Dag:
+def _extended(tree: Tree, specification: Specification, most_states: int) -> Dag:
     """Grow the top stage by stage, the subtrees under it as independent jobs, and join them."""
-    grower, root = first_buds(tree, specification)
+    grower, root = _first_buds(tree, specification, most_states)
     if not len(root):
         return tree.dag
     branches, stages = tree.abstraction.branches, grower.guide.motion.stages
     estimate = 4.0 * float(branches) ** (stages - len(tree.history))
     if estimate > min(4 * _STATES_PER_JOB, grower.most_states):
-        estimate = sample_levels(grower, root)[0]
+        estimate = _estimate_states(grower, root)
         _require_room(estimate, grower)
     jobs = min(_JOBS, 1 + int(estimate / _STATES_PER_JOB))
 

@@ -25,6 +25,7 @@ class Appraiser:
         self.plan, self.finished, self._advance = plan, len(finished), advance
         self.whole = Specification(finished + plan.specification.tasks)
         self.known = {plan.specification: plan.probability}
+        self._verdicts: dict[tuple[Specification, Fraction], bool] = {}
         self._grown = plan
 
     def prepare(self, updates: Iterable[Update]) -> None:
@@ -47,6 +48,19 @@ class Appraiser:
             self.known[specification] = plan.probability_of(specification)
             self._advance()
         return self.known[specification]
+
+    def reaches(self, updates: Iterable[Update], target: Fraction) -> bool:
+        specification = self.left_after(updates)
+        if specification in self.known:
+            return self.known[specification] >= target
+        if (specification, target) not in self._verdicts:
+            self._verdicts[specification, target] = self._grown.reaches(specification, target)
+            self._advance()
+        return self._verdicts[specification, target]
+
+    @property
+    def appraisals(self) -> int:
+        return len(self.known) + len(self._verdicts)
 
     def later_tasks(self) -> range:
         """The tasks whose thresholds gate another. The first task's decides only `satisfied`."""

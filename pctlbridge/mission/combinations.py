@@ -31,14 +31,14 @@ def every_relaxation(appraiser: Appraiser, clauses: list[Update]) -> Updates:
 
 def smallest_combinations(appraiser: Appraiser, pool: Updates, target: Fraction) -> Combinations:
     def reaches(updates: Updates) -> bool:
-        return appraiser.probability(updates) >= target
+        return appraiser.reaches(updates, target)
 
     def completions(chosen: Updates, rest: Updates, more: int) -> Iterator[Updates]:
         if not more:
             yield from [chosen] if reaches(chosen) else []
             return
         for index in range(len(rest) - more + 1):
-            if len(appraiser.known) > MAX_APPRAISALS or not reaches(chosen + rest[index:]):
+            if appraiser.appraisals > MAX_APPRAISALS or not reaches(chosen + rest[index:]):
                 return
             yield from completions((*chosen, rest[index]), rest[index + 1 :], more - 1)
 
@@ -52,7 +52,7 @@ def smallest_combinations(appraiser: Appraiser, pool: Updates, target: Fraction)
     # With the strongest first, what remains soon falls short.
     pool = tuple(sorted(pool, key=lambda update: -appraiser.probability((update,))))
     size, smallest = 1, True
-    while not found and len(appraiser.known) <= MAX_APPRAISALS:
+    while not found and appraiser.appraisals <= MAX_APPRAISALS:
         size += 1
         found = list(completions((), pool, size))
     if not found:

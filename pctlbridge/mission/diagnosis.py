@@ -5,13 +5,11 @@ from dataclasses import replace
 import shapely
 
 from pctlbridge.abstraction.pruning import NEVER, build_pruner, length_needed
-from pctlbridge.abstraction.search import might_succeed
+from pctlbridge.abstraction.search import can_meet
 from pctlbridge.logic.formulas import Clause, Clauses
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.mission.plan import Plan
-
-_SECONDS_PER_QUESTION = 5.0
 
 
 def explain_zero(plan: Plan) -> list[str]:
@@ -42,7 +40,7 @@ def _might_succeed(plan: Plan, specification: Specification) -> bool:
     """A search answers this far sooner than the tree of an easier mission could be grown."""
     if plan.scenario is None:
         return plan.probability_of(specification) > 0
-    return might_succeed(plan.abstraction, specification, plan.history, _SECONDS_PER_QUESTION)
+    return can_meet(plan.abstraction, specification, plan.history, Threshold()) is not False
 
 
 def _causes(plan: Plan, prefix: Specification) -> list[str]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pctlbridge.abstraction.found import Found, StoredPolicy
-from pctlbridge.abstraction.search import search
+from pctlbridge.abstraction.search import can_meet, search
 from pctlbridge.abstraction.settings import (
     AUTO_TIME_LIMIT,
     DEFAULT_MEMORY_LIMIT,
@@ -19,13 +19,17 @@ from pctlbridge.abstraction.tree import Tree, TreeTooLargeError, seed
 from pctlbridge.errors import InputError
 from pctlbridge.files import StrPath
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.mdp.building import require_atoms
 from pctlbridge.mdp.model import Label, Mdp
 from pctlbridge.mdp.policies import POLICIES, Chain, PaperFigures, induced_chain, paper_figures
 from pctlbridge.mdp.solver import Solution, solve_mdp
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.scenario_file import load_scenario
+
+# To appraise a variant, a tree grows to this many times its size. Beyond, a search is quicker.
+_AFFORDABLE_GROWTH = 4
+_SMALL_TREE = 500_000
 
 
 def solve(
@@ -179,18 +183,34 @@ class Plan:
         )
 
     def covering(self, specification: Specification) -> "Plan":
-        """The same plan, on a tree grown to serve another specification too, if that fits."""
+        """The same plan, on a tree grown to serve another specification too, if that is cheap."""
         if self._tree is None or not self._has_labels_for(specification):
             return self
         try:
-            tree = self._tree.covering(specification)
+            tree = self._tree.covering(
+                specification, _AFFORDABLE_GROWTH * max(self.states, _SMALL_TREE)
+            )
         except TreeTooLargeError:
             return self
         solution = solve_mdp(tree.mdp, self.specification, self.solution)
         return replace(self, _tree=tree, solution=solution)
 
     def probability_of(self, specification: Specification) -> Fraction:
-        return self.revised(specification).probability
+        """The exact probability of a variant, by the cheapest way."""
+        grown = self.covering(specification)
+        if grown._tree and grown._lacks_states_for(specification):
+            found = search(self.abstraction, specification, self.history, AUTO_TIME_LIMIT)
+            if found.upper_bound == found.policy.chain.probability:
+                return found.upper_bound
+        return grown.revised(specification).probability
+
+    def reaches(self, specification: Specification, target: Fraction) -> bool:
+        """Whether the probability of a variant is at least the positive `target`."""
+        if self.states > _SMALL_TREE and self._lacks_states_for(specification):
+            verdict = can_meet(self.abstraction, specification, self.history, Threshold(target))
+            if verdict is not None:
+                return verdict
+        return self.probability_of(specification) >= target
 
     def advanced(self, branches: Sequence[int], finished: int = 0) -> "Plan":
         """The plan after more stages, in which the first `finished` tasks were done."""
@@ -242,6 +262,11 @@ class Plan:
             "complete": self.complete,
             "radius": self.settings.radius if self.scenario else None,
         }
+
+    def _lacks_states_for(self, specification: Specification) -> bool:
+        if self.scenario is None or not self._has_labels_for(specification):
+            return False
+        return self._tree is None or not self._tree.covers(specification)
 
     def _has_labels_for(self, specification: Specification) -> bool:
         return set(specification.atoms) <= set(self.abstraction.names)
