@@ -28,6 +28,7 @@ from pctlbridge.abstraction.found import Found, StoredPolicy
 from pctlbridge.abstraction.growth import Guide, build_guide
 from pctlbridge.abstraction.labelling import Labeller
 from pctlbridge.abstraction.motion import Trail
+from pctlbridge.abstraction.pruning import length_needed
 from pctlbridge.abstraction.setup import Abstraction
 from pctlbridge.abstraction.store import CHAIN, CONTROL, FULL, LEAF, STATES, Dag, Store
 from pctlbridge.abstraction.tasks import at_goal, holds
@@ -38,6 +39,7 @@ from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.progress import working
 
 _SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(1, 50), Fraction(1, 250), Fraction(0))
+_SPARE_STAGES = 2
 _SPLIT_STAGES = 2
 _FEWEST_STAGES_TO_SPLIT = 7
 _MOST_JOBS_AT_ONCE = 256
@@ -59,6 +61,7 @@ class _Job(NamedTuple):
     beta: int
     slack: int
     seconds: float | None
+    horizon: int
 
 
 class _Decision(NamedTuple):
@@ -122,6 +125,7 @@ class _Search:
         self.known: dict[tuple[int, ...], _Bounds] = {}
         self.states: list[int] = []
         self.deadline: float | None = None
+        self.horizon = abstraction.motion.stages
 
     def compile(self) -> None:
         """Run an empty job, so that compiling the kernel does not count against a time limit."""
@@ -134,8 +138,13 @@ class _Search:
             self.known[self.root] = _Bounds(worth, one, incumbent.dag)
         self.compile()
         self.deadline = None if limit is None else time.monotonic() + limit
-        with working("Searching", len(_SLACKS)) as advance, ThreadPoolExecutor(1) as pool:
-            for slack in _SLACKS:
+        passes = [(stages, slack) for stages in self._shorter_horizons() for slack in _SLACKS[:3]]
+        passes += [(self.abstraction.motion.stages, slack) for slack in _SLACKS]
+        with working("Searching", len(passes)) as advance, ThreadPoolExecutor(1) as pool:
+            for stages, slack in passes:
+                if stages != self.horizon:
+                    self.horizon = stages
+                    self.known = {key: old._replace(high=one) for key, old in self.known.items()}
                 future = pool.submit(self._bounds, self.root, 0, int(slack * one))
                 while not future.done():
                     try:
@@ -153,6 +162,14 @@ class _Search:
         exact = _is_exact(self.abstraction, len(self.root))
         complete = best.high - best.low <= (0 if exact else 2 * self.abstraction.motion.stages)
         return Found(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
+
+    def _shorter_horizons(self) -> range:
+        """With many stages to spare, a search wanders. A policy that needs fewer serves as well."""
+        guide, stage = self.problem.guide, len(self.root)
+        trail = self.abstraction.follow(self.root)[0]
+        way = length_needed(guide.pruner, guide.motion, trail, stage, 0)
+        fewest = stage + math.ceil(way / (guide.motion.speed * guide.motion.duration))
+        return range(fewest + _SPARE_STAGES, guide.motion.stages - 1, _SPARE_STAGES)
 
     def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> _Bounds:
         """What is known of the state after `history`, improved as far as this pass asks."""
@@ -184,6 +201,7 @@ class _Search:
             self.problem.odds.one,
             slack,
             seconds,
+            self.horizon,
         )
 
     def _can_split(self, job: _Job) -> bool:
@@ -193,13 +211,17 @@ class _Search:
         return (
             depth <= _SPLIT_STAGES
             and motion.intervals**depth <= _MOST_JOBS_AT_ONCE
-            and motion.stages - len(job.history) >= _FEWEST_STAGES_TO_SPLIT
+            and job.horizon - len(job.history) >= _FEWEST_STAGES_TO_SPLIT
             and all(holds(tasks, 0, label) and not at_goal(tasks, 0, label) for label in job.labels)
         )
 
     def _split(self, job: _Job) -> _Bounds:
         """One stage of `bound_value`, with the intervals of a control searched side by side."""
-        guide, odds, motion = self.problem.guide, self.problem.odds, self.abstraction.motion
+        guide, odds, motion = (
+            _guide_for(self.problem, job),
+            self.problem.odds,
+            self.abstraction.motion,
+        )
         stage, weights = len(job.history), odds.weight.tolist()
         work, store = _scratch(self.problem, job, self.workers.halt), stores.new_store(0, 0)
         for control in range(motion.controls):
@@ -276,12 +298,16 @@ def _odds(abstraction: Abstraction, specification: Specification, stage: int) ->
     return Odds(np.array(weights, np.int64), denominator, one, np.array(least, np.int64))
 
 
+def _guide_for(problem: _Problem, job: _Job) -> Guide:
+    return problem.guide._replace(motion=problem.guide.motion._replace(stages=job.horizon))
+
+
 def _scratch(problem: _Problem, job: _Job, halt: Flags) -> Scratch:
     return new_scratch(problem.guide, job.trail, private_copy(problem.labeller), halt)
 
 
 def _run_job(problem: _Problem, job: _Job, halt: Flags) -> tuple[_Bounds, int]:
-    guide, odds, work = problem.guide, problem.odds, _scratch(problem, job, halt)
+    guide, odds, work = _guide_for(problem, job), problem.odds, _scratch(problem, job, halt)
     store = stores.new_store(problem.capacity, guide.motion.intervals)
     stage, branch = len(job.history), job.history[-1] if job.history else 0
     work.chain[stage, branch, : len(job.labels)] = job.labels

@@ -78,7 +78,7 @@ def test_ctrl_c_returns_the_best_policy_so_far(monkeypatch):
     bounds, main, heard = search._Search._bounds, threading.main_thread().ident, []
 
     def interrupt_the_third_pass(self, history, alpha, slack):
-        if not history and slack == self.problem.odds.one // 50:
+        if not history and (self.horizon, slack) == (9, self.problem.odds.one // 50):
             threading.Timer(0.05, signal.pthread_kill, (main, signal.SIGINT)).start()
             deadline = time.monotonic() + 60
             while not self.workers.halt[0] and time.monotonic() < deadline:
@@ -115,3 +115,9 @@ def test_the_policy_is_the_same_for_any_number_of_threads(monkeypatch):
         chain = solve(WAREHOUSE, method="search").chain().mdp
         chains.append((chain.graph.target.tolist(), chain.action_of.tolist()))
     assert chains[0] == chains[1]
+
+
+def test_a_generous_horizon_is_searched_from_short_to_long():
+    starter = load_scenario(WAREHOUSE.with_stem("starter"))
+    plan = solve(starter, "P>0 [ !wall U parcel ]", stages=40, time_limit=60)
+    assert plan.probability == 1 and plan.chain().mdp.states < 1000

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -70,3 +71,14 @@ def test_a_history_must_be_drivable(warehouse_plan):
         warehouse_plan.advanced([4] * 10)
     with pytest.raises(InputError, match="from 0 to 8"):
         warehouse_plan.advanced([9])
+
+
+def test_variants_appraised_by_search_equal_those_solved_on_a_tree(monkeypatch):
+    monkeypatch.setattr("pctlbridge.mission.plan._SMALL_TREE", 0)
+    monkeypatch.setattr("pctlbridge.mission.plan._AFFORDABLE_GROWTH", 0.01)
+    for seed in range(40):
+        plan, variant = solve(random_scenario(seed)), random_scenario(seed + 40).specification
+        expected = plan.revised(variant).probability
+        assert plan.probability_of(variant) == expected
+        assert expected == 0 or plan.reaches(variant, expected)
+        assert expected == 1 or not plan.reaches(variant, expected + Fraction(1, 10**9))
