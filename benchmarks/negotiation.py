@@ -1,6 +1,6 @@
 """How much faster an update is than starting over, on the warehouse.
 
-    python benchmarks/negotiation.py
+    python -m benchmarks negotiation
 
 Each figure is a median of wall-clock times within this one process, after a warm-up that loads
 the kernels. An update includes the new control table, so the vehicle could drive on from it.

@@ -5,36 +5,35 @@ subtrees under them as independent jobs, so the result does not depend on who ru
 """
 
 import math
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from pctlbridge.abstraction import store as stores
 from pctlbridge.abstraction.branch_and_bound import (
-    LOST,
-    Odds,
-    Scratch,
-    bound_value,
-    new_scratch,
     survey,
 )
 from pctlbridge.abstraction.found import Found, StoredPolicy
-from pctlbridge.abstraction.growth import Guide, build_guide
-from pctlbridge.abstraction.labelling import Labeller
-from pctlbridge.abstraction.motion import Trail
+from pctlbridge.abstraction.growth import build_guide
 from pctlbridge.abstraction.pruning import length_needed
+from pctlbridge.abstraction.search_jobs import (
+    Bounds,
+    Decision,
+    Job,
+    Problem,
+    guide_for,
+    is_exact,
+    odds_for,
+    run_job,
+    scratch_for,
+)
 from pctlbridge.abstraction.setup import Abstraction
-from pctlbridge.abstraction.store import CHAIN, CONTROL, FULL, LEAF, STATES, Dag, Store
+from pctlbridge.abstraction.store import CHAIN, CONTROL, LEAF, STATES, Dag, Store
 from pctlbridge.abstraction.tasks import at_goal, holds
 from pctlbridge.abstraction.workers import HaltedError, Workers, cluster
-from pctlbridge.errors import TooLargeError
-from pctlbridge.kernels import Flags, private_copy
 from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.progress import working
 
@@ -44,36 +43,6 @@ _SPLIT_STAGES = 2
 _FEWEST_STAGES_TO_SPLIT = 7
 _MOST_JOBS_AT_ONCE = 256
 _SECONDS_TO_DECIDE = 5.0
-
-
-class _Problem(NamedTuple):
-    guide: Guide
-    odds: Odds
-    labeller: Labeller
-    capacity: int
-
-
-class _Job(NamedTuple):
-    history: tuple[int, ...]
-    trail: Trail
-    labels: list[int]
-    alpha: int
-    beta: int
-    slack: int
-    seconds: float | None
-    horizon: int
-
-
-class _Decision(NamedTuple):
-    labels: list[int]
-    control: int
-    outcomes: list["_Bounds"]
-
-
-class _Bounds(NamedTuple):
-    low: int
-    high: int
-    policy: Dag | _Decision | None
 
 
 def search(
@@ -105,7 +74,7 @@ def can_meet(
     least = wanted.least_numerator(searcher.problem.odds.one)
     job = searcher.job(searcher.root, least - 1, 0)._replace(beta=least, seconds=_SECONDS_TO_DECIDE)
     searcher.compile()
-    bounds = _run_job(searcher.problem, job, np.zeros(1, np.bool_))[0]
+    bounds = run_job(searcher.problem, job, np.zeros(1, np.bool_))[0]
     return True if bounds.low >= least else False if bounds.high < least else None
 
 
@@ -115,27 +84,27 @@ class _Search:
     ) -> None:
         self.abstraction, self.root = abstraction, history
         self.watched = abstraction.bits(specification.literals)
-        self.problem = _Problem(
+        self.problem = Problem(
             build_guide(abstraction, specification),
-            _odds(abstraction, specification, len(history)),
+            odds_for(abstraction, specification, len(history)),
             abstraction.new_labeller(self.watched),
             min(max(abstraction.settings.most_states // 4, 2**20), stores.LARGEST),
         )
-        self.workers = Workers(_run_job, self.problem)
-        self.known: dict[tuple[int, ...], _Bounds] = {}
+        self.workers = Workers(run_job, self.problem)
+        self.known: dict[tuple[int, ...], Bounds] = {}
         self.states: list[int] = []
         self.deadline: float | None = None
         self.horizon = abstraction.motion.stages
 
     def compile(self) -> None:
         """Run an empty job, so that compiling the kernel does not count against a time limit."""
-        _run_job(self.problem, self.job(self.root, 0, 0), np.ones(1, np.bool_))
+        run_job(self.problem, self.job(self.root, 0, 0), np.ones(1, np.bool_))
 
     def run(self, limit: float | None, incumbent: StoredPolicy | None) -> Found:
         one = self.problem.odds.one
         if incumbent:
             worth = int(incumbent.chain.probability * one)
-            self.known[self.root] = _Bounds(worth, one, incumbent.dag)
+            self.known[self.root] = Bounds(worth, one, incumbent.dag)
         self.compile()
         self.deadline = None if limit is None else time.monotonic() + limit
         passes = [(stages, slack) for stages in self._shorter_horizons() for slack in _SLACKS[:3]]
@@ -159,7 +128,7 @@ class _Search:
         dag = stores.extract(store.dag, self._assemble(store, self.root, best))[0]
         policy = StoredPolicy(self.abstraction, dag, len(self.problem.odds.least))
         # Values that do not fit 63 bits are rounded outwards, by at most a unit in each stage.
-        exact = _is_exact(self.abstraction, len(self.root))
+        exact = is_exact(self.abstraction, len(self.root))
         complete = best.high - best.low <= (0 if exact else 2 * self.abstraction.motion.stages)
         return Found(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
 
@@ -169,11 +138,11 @@ class _Search:
         trail = self.abstraction.follow(self.root)[0]
         way = length_needed(guide.pruner, guide.motion, trail, stage, 0)
         fewest = stage + math.ceil(way / (guide.motion.speed * guide.motion.duration))
-        return range(fewest + _SPARE_STAGES, guide.motion.stages - 1, _SPARE_STAGES)
+        return range(fewest + _SPARE_STAGES, guide.motion.stages - 2 * _SPARE_STAGES, _SPARE_STAGES)
 
-    def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> _Bounds:
+    def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> Bounds:
         """What is known of the state after `history`, improved as far as this pass asks."""
-        known = self.known.setdefault(history, _Bounds(0, self.problem.odds.one, None))
+        known = self.known.setdefault(history, Bounds(0, self.problem.odds.one, None))
         late = self.deadline is not None and time.monotonic() > self.deadline
         if late or self.workers.halt[0] or known.high <= max(alpha, known.low) + slack:
             return known
@@ -190,10 +159,10 @@ class _Search:
         self.known[history] = better._replace(high=min(known.high, new.high))
         return self.known[history]
 
-    def job(self, history: tuple[int, ...], alpha: int, slack: int) -> _Job:
+    def job(self, history: tuple[int, ...], alpha: int, slack: int) -> Job:
         trail, labels = self.abstraction.follow(history, self.watched)
         seconds = None if self.deadline is None else self.deadline - time.monotonic()
-        return _Job(
+        return Job(
             history,
             trail,
             labels[-1:] if history == self.root else labels,
@@ -204,7 +173,7 @@ class _Search:
             self.horizon,
         )
 
-    def _can_split(self, job: _Job) -> bool:
+    def _can_split(self, job: Job) -> bool:
         """Whether much is left, and nothing but the first task can be under way."""
         motion, tasks = self.abstraction.motion, self.problem.guide.tasks
         depth = len(job.history) - len(self.root) + 1
@@ -215,27 +184,27 @@ class _Search:
             and all(holds(tasks, 0, label) and not at_goal(tasks, 0, label) for label in job.labels)
         )
 
-    def _split(self, job: _Job) -> _Bounds:
+    def _split(self, job: Job) -> Bounds:
         """One stage of `bound_value`, with the intervals of a control searched side by side."""
         guide, odds, motion = (
-            _guide_for(self.problem, job),
+            guide_for(self.problem, job),
             self.problem.odds,
             self.abstraction.motion,
         )
         stage, weights = len(job.history), odds.weight.tolist()
-        work, store = _scratch(self.problem, job, self.workers.halt), stores.new_store(0, 0)
+        work, store = scratch_for(self.problem, job, self.workers.halt), stores.new_store(0, 0)
         for control in range(motion.controls):
             survey(guide, odds, store, work, stage, 0, control)
         self.states.append(int(store.tally[STATES]))
         for branch in np.flatnonzero(~work.hopeful[stage + 1]).tolist():
-            self.known[*job.history, branch] = _Bounds(0, 0, None)
+            self.known[*job.history, branch] = Bounds(0, 0, None)
 
         def histories(control: int) -> list[tuple[int, ...]]:
             first = control * motion.intervals
             return [(*job.history, first + interval) for interval in range(motion.intervals)]
 
-        def known(control: int) -> list[_Bounds]:
-            return [self.known.get(each, _Bounds(0, odds.one, None)) for each in histories(control)]
+        def known(control: int) -> list[Bounds]:
+            return [self.known.get(each, Bounds(0, odds.one, None)) for each in histories(control)]
 
         def total(values: Iterator[int]) -> int:
             return sum(weight * value for weight, value in zip(weights, values, strict=True))
@@ -243,7 +212,7 @@ class _Search:
         def promise(control: int) -> tuple[int, float]:
             return -total(each.low for each in known(control)), work.rank[stage + 1, control]
 
-        best = _Bounds(0, 0, None)
+        best = Bounds(0, 0, None)
         for control in sorted(range(motion.controls), key=promise):
             floor, outcomes = max(job.alpha, best.low), known(control)
             room = total(each.high for each in outcomes) - floor * odds.denominator
@@ -258,11 +227,11 @@ class _Search:
             low = total(each.low for each in outcomes) // odds.denominator
             high = max(best.high, -(-total(each.high for each in outcomes) // odds.denominator))
             if low > best.low:
-                best = _Bounds(low, high, _Decision(job.labels, control, outcomes))
+                best = Bounds(low, high, Decision(job.labels, control, outcomes))
             best = best._replace(high=high)
         return best
 
-    def _assemble(self, store: Store, history: tuple[int, ...], bounds: _Bounds) -> int:
+    def _assemble(self, store: Store, history: tuple[int, ...], bounds: Bounds) -> int:
         if bounds.policy is None:
             return stores.add_node(store, self.job(history, 0, 0).labels[0], LEAF, [])
         if isinstance(bounds.policy, Dag):
@@ -276,59 +245,3 @@ class _Search:
         for label in reversed(labels[:-1]):
             node = stores.add_node(store, label, CHAIN, [node])
         return node
-
-
-def _is_exact(abstraction: Abstraction, stage: int) -> bool:
-    return bool(_denominator(abstraction) ** (abstraction.motion.stages - stage + 1) < 2**61)
-
-
-def _denominator(abstraction: Abstraction) -> int:
-    return math.lcm(*(chance.denominator for chance in abstraction.scenario.noise.chances))
-
-
-def _odds(abstraction: Abstraction, specification: Specification, stage: int) -> Odds:
-    denominator = _denominator(abstraction)
-    if denominator > 2**30:
-        raise TooLargeError("a search needs noise weights whose common denominator is below 1e9")
-    one = denominator ** (abstraction.motion.stages - stage)
-    if not _is_exact(abstraction, stage):
-        one = 2**61 // denominator
-    weights = [int(chance * denominator) for chance in abstraction.scenario.noise.chances]
-    least = [task.threshold.least_numerator(one) for task in specification.tasks]
-    return Odds(np.array(weights, np.int64), denominator, one, np.array(least, np.int64))
-
-
-def _guide_for(problem: _Problem, job: _Job) -> Guide:
-    return problem.guide._replace(motion=problem.guide.motion._replace(stages=job.horizon))
-
-
-def _scratch(problem: _Problem, job: _Job, halt: Flags) -> Scratch:
-    return new_scratch(problem.guide, job.trail, private_copy(problem.labeller), halt)
-
-
-def _run_job(problem: _Problem, job: _Job, halt: Flags) -> tuple[_Bounds, int]:
-    guide, odds, work = _guide_for(problem, job), problem.odds, _scratch(problem, job, halt)
-    store = stores.new_store(problem.capacity, guide.motion.intervals)
-    stage, branch = len(job.history), job.history[-1] if job.history else 0
-    work.chain[stage, branch, : len(job.labels)] = job.labels
-    work.length[stage, branch] = len(job.labels)
-    with _halting_after(job.seconds, halt):
-        window = job.alpha, job.beta, job.slack
-        low, high, node = bound_value(
-            guide, odds, store, work, (stage, branch, 0), 0, False, window
-        )
-    if store.tally[FULL]:
-        return _Bounds(0, odds.one, None), int(store.tally[STATES])
-    policy = None if node == LOST else stores.extract(store.dag, node)[0]
-    return _Bounds(low, high, policy), int(store.tally[STATES])
-
-
-@contextmanager
-def _halting_after(seconds: float | None, halt: Flags) -> Iterator[None]:
-    timer = threading.Timer(seconds or 0, halt.fill, [True])
-    if seconds is not None:
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()

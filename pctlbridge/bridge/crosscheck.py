@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from pctlbridge.bridge.checker import Answer, Checker
 from pctlbridge.bridge.comparison import CheckResult, Finding, compare_figure, compare_states, same
 from pctlbridge.bridge.histories import history_to
-from pctlbridge.bridge.naming import NamedModel, named_model
-from pctlbridge.bridge.products import hand_over_model, hindsight_probability
+from pctlbridge.bridge.naming import named_model
+from pctlbridge.bridge.products import hand_over_model, hindsight_probability, holds_and_gates
 from pctlbridge.bridge.properties import MOST_TASKS_IN_LTL, Properties, without_ties
-from pctlbridge.kernels import Flags, Indices
+from pctlbridge.kernels import Indices
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.policies import Chain, induced_chain
 from pctlbridge.mdp.quotient import tree_size, unfold
-from pctlbridge.mdp.solver import Solution, solve_mdp, truth_tables
+from pctlbridge.mdp.solver import Solution, solve_mdp
 from pctlbridge.progress import working
 
 _MOST_UNFOLDED = 20_000_000
@@ -111,7 +111,10 @@ def _findings(
     formulas = [*map(properties.value, range(tasks)), *map(properties.satisfied, range(tasks))]
     formulas += [properties.mission()] if _uses_ltl(checker, tasks) else []
     answers = checker.evaluate(model, formulas, properties.format)
-    holds, gates = _holds_and_gates(model, properties.specification, answers[tasks : 2 * tasks])
+    satisfied = [
+        np.array(each.values, np.bool_)[each.value_of] for each in answers[tasks : 2 * tasks]
+    ]
+    holds, gates = holds_and_gates(model.mdp, properties.specification, satisfied)
     product = hand_over_model(model.mdp, holds, gates)
     done = Properties(product, properties.specification, checker.quickest_format).done()
     (finishing,) = checker.evaluate(product, [done], checker.quickest_format)
@@ -154,14 +157,3 @@ def _compare(
     return compare_states(
         name, formula, ours, solution.scale, answer, subject.number_of, checker.exact, history
     )
-
-
-def _holds_and_gates(
-    model: NamedModel, specification: Specification, satisfied: list[Answer]
-) -> tuple[list[Flags], list[Flags]]:
-    """The gates use the checker's satisfaction sets, so they owe nothing to our solver."""
-    tables, label_of = truth_tables(model.mdp, specification), model.mdp.label_of
-    meets = [np.array(list(map(bool, each.values)))[each.value_of] for each in satisfied[1:]]
-    meets.append(np.ones(model.mdp.states, np.bool_))
-    gates = [goal[label_of] & met for (_, goal), met in zip(tables, meets, strict=True)]
-    return [hold[label_of] for hold, _ in tables], gates

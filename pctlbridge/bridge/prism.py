@@ -7,11 +7,8 @@ PRISM often exits with 0 after an error, so its output decides. It computes in f
 unless `exact`. That engine has no LTL, and is slow on all but small models.
 """
 
-import contextlib
-import os
 import re
 import shutil
-import signal
 import subprocess
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -21,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from pctlbridge.bridge.checker import DEFAULT_TIME_LIMIT, Answer, Checker
-from pctlbridge.bridge.storm import ending
+from pctlbridge.bridge.processes import ending, run_program
 from pctlbridge.errors import CheckerError
 from pctlbridge.files import StrPath
 
@@ -104,27 +101,12 @@ class Prism(Checker):
     def _run(self, arguments: list[str], folder: Path, log: Path) -> int:
         with log.open("wb") as output:
             try:
-                process = subprocess.Popen(
-                    [self.executable, *arguments],
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=output,
-                    start_new_session=True,  # `prism` is a script, and Java must end with it.
-                )
+                words, streams = [self.executable, *arguments], {"stdout": output, "stderr": output}
+                return run_program(words, self.time_limit, cwd=folder, **streams)
             except OSError as error:
                 raise CheckerError(f"{self.executable} cannot be run: {error.strerror}") from None
-        try:
-            return process.wait(self.time_limit)
-        except subprocess.TimeoutExpired:
-            raise self._out_of_time() from None
-        finally:
-            if process.returncode is None:
-                if hasattr(os, "killpg"):
-                    with contextlib.suppress(OSError):
-                        os.killpg(process.pid, signal.SIGKILL)
-                process.kill()
-                process.wait()
+            except subprocess.TimeoutExpired:
+                raise self._out_of_time() from None
 
     def _read(self, lines: Iterable[str]) -> tuple[list[Answer], str]:
         answers, last_words = [], ""

@@ -7,11 +7,22 @@ import numpy as np
 
 from pctlbridge.bridge.naming import DONE, NamedModel, Proposition, action_names
 from pctlbridge.kernels import Flags, Indices, Ints, kernel
+from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
 from pctlbridge.mdp.model import Graph, Mdp, offsets, owners, rows
+from pctlbridge.mdp.solver import truth_tables
 
 _FINISHED = -1
 _MOST_PAIRS = 2 * 10**8
+
+
+def holds_and_gates(
+    mdp: Mdp, specification: Specification, satisfied: Sequence[Flags]
+) -> tuple[list[Flags], list[Flags]]:
+    """From a checker's satisfaction set of each task, so that they owe nothing to our solver."""
+    tables, meets = truth_tables(mdp, specification), [*satisfied[1:], np.array(True)]
+    gates = [goal[mdp.label_of] & met for (_, goal), met in zip(tables, meets, strict=True)]
+    return [hold[mdp.label_of] for hold, _ in tables], gates
 
 
 def hand_over_model(mdp: Mdp, holds: Sequence[Flags], gates: Sequence[Flags]) -> NamedModel:

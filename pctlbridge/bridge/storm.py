@@ -16,7 +16,6 @@ import importlib.util
 import os
 import pickle
 import select
-import signal
 import subprocess
 import sys
 import tempfile
@@ -26,6 +25,7 @@ from typing import IO, Any, TypeVar, cast
 
 from pctlbridge.bridge import storm_child
 from pctlbridge.bridge.checker import DEFAULT_TIME_LIMIT, Answer, Checker
+from pctlbridge.bridge.processes import ending
 from pctlbridge.errors import CheckerError
 
 Result = TypeVar("Result")
@@ -108,11 +108,3 @@ class Storm(Checker):
         last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2][:300]
         self.close()
         return CheckerError(f"Storm crashed ({ending(child.returncode)}). {last_words}".strip())
-
-
-def ending(status: int) -> str:
-    """How a process ended, in words."""
-    if status >= 0:
-        return f"exit status {status}"
-    hint = ", perhaps for lack of memory" if -status == signal.SIGKILL else ""
-    return f"signal {-status}: {(signal.strsignal(-status) or 'unknown').lower()}{hint}"

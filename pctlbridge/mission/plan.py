@@ -50,7 +50,7 @@ def solve(
     settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
     if isinstance(specification, str):
         specification = parse_specification(specification)
-    subject = load_subject(source, specification, stages, constants)
+    subject = _subject(source, specification, stages, constants)
     if isinstance(subject, Scenario):
         return _planned(Abstraction(subject, settings), subject, ())
     if method == "search":
@@ -59,7 +59,7 @@ def solve(
     return Plan(None, specification, settings, (), _solved_model(subject, specification))
 
 
-def load_subject(
+def _subject(
     source: Scenario | Mdp | StrPath,
     specification: Specification | None = None,
     stages: int | None = None,

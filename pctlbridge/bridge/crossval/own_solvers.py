@@ -4,12 +4,10 @@ import contextlib
 import importlib
 import json
 import math
-import os
 import re
 import runpy
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -23,7 +21,7 @@ from typing import Any
 from pctlbridge.bridge.crossval.cases import Case
 from pctlbridge.bridge.crossval.problems import problem_of, write_problem
 from pctlbridge.bridge.crossval.solvers import QUANTITIES, Figure, Figures, Number, Solver
-from pctlbridge.bridge.storm import ending
+from pctlbridge.bridge.processes import ending, run_program
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.logic.syntax import parse_number
 
@@ -108,26 +106,11 @@ class CommandSolver(_OwnSolver):
     def _run(self, words: list[str], output: Path, errors: Path) -> int:
         with output.open("wb") as stdout, errors.open("wb") as stderr:
             try:
-                process = subprocess.Popen(
-                    words,
-                    stdin=subprocess.DEVNULL,
-                    stdout=stdout,
-                    stderr=stderr,
-                    start_new_session=True,
-                )
+                return run_program(words, self.time_limit, stdout=stdout, stderr=stderr)
             except OSError as error:
                 raise CheckerError(f"it cannot be run: {error.strerror}") from None
-        try:
-            return process.wait(self.time_limit)
-        except subprocess.TimeoutExpired:
-            raise CheckerError(f"it did not answer within {self.time_limit:g} s") from None
-        finally:
-            if process.returncode is None:
-                if hasattr(os, "killpg"):  # A script's children must end with it.
-                    with contextlib.suppress(OSError):
-                        os.killpg(process.pid, signal.SIGKILL)
-                process.kill()
-                process.wait()
+            except subprocess.TimeoutExpired:
+                raise CheckerError(f"it did not answer within {self.time_limit:g} s") from None
 
 
 def load_function(reference: str) -> SolverFunction:

@@ -10,11 +10,11 @@ import numpy as np
 from pctlbridge.bridge.checker import Answer, Checker
 from pctlbridge.bridge.crossval.cases import Case
 from pctlbridge.bridge.naming import NamedModel, named_model
-from pctlbridge.bridge.products import hand_over_model
+from pctlbridge.bridge.products import hand_over_model, holds_and_gates
 from pctlbridge.bridge.properties import Properties
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.quotient import quotient
-from pctlbridge.mdp.solver import solve_mdp, truth_tables
+from pctlbridge.mdp.solver import solve_mdp
 
 VALUE, SATISFIED, PROBABILITY = QUANTITIES = ("value", "satisfied", "probability")
 
@@ -116,10 +116,8 @@ class ModelChecker(Solver):
         self, model: NamedModel, specification: Specification, satisfied: list[Sequence[Number]]
     ) -> Sequence[Number]:
         """W as plain reachability, with gates from the checker's own satisfaction sets."""
-        tables, label_of = truth_tables(model.mdp, specification), model.mdp.label_of
-        meets = [*(np.array(list(map(bool, each))) for each in satisfied[1:]), np.array(True)]
-        gates = [goal[label_of] & met for (_, goal), met in zip(tables, meets, strict=True)]
-        product = hand_over_model(model.mdp, [hold[label_of] for hold, _ in tables], gates)
+        meets = [np.array(each, np.bool_) for each in satisfied]
+        product = hand_over_model(model.mdp, *holds_and_gates(model.mdp, specification, meets))
         format = self.checker.quickest_format
         done = Properties(product, specification, format).done()
         return self._numbers(self.checker.evaluate(product, [done], format)[0])
