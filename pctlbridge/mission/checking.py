@@ -24,6 +24,10 @@ __all__ = ["CHECKERS", "CheckResult", "Checker", "check", "open_checker"]
 
 CHECKERS = ("storm", "prism")
 
+_PRUNING_NOTE = (
+    "The figures of later tasks at the start belong to the pruned model, and are not to be quoted."
+)
+
 
 @contextmanager
 def open_checker(
@@ -71,4 +75,6 @@ def check(
         with working(f"Checking the paper's policy with {tool.name}"):
             chain, claimed = plan.chain("paper"), plan.paper.probability
             details = check_chain(chain, specification, claimed, tool, format, "paper's policy")
-        return replace(result, details=(*result.details, *details))
+        pruned = plan.scenario is not None and len(specification.tasks) > 1
+        notes = (*result.notes, *[_PRUNING_NOTE] * pruned)
+        return replace(result, details=(*result.details, *details), notes=notes)
