@@ -18,6 +18,13 @@ DEFAULT_TIME_LIMIT = 600.0
 _LONGEST_TIME_LIMIT = 10**6
 
 
+def checked_time_limit(seconds: float, name: str) -> float:
+    """The limit, cut to what the system's timers can hold."""
+    if math.isnan(seconds) or seconds <= 0:
+        raise InputError(f"{name} must be positive, not {seconds}")
+    return min(seconds, _LONGEST_TIME_LIMIT)
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     """State `s` has `values[value_of[s]]`. True is 1, and false is 0."""
@@ -38,9 +45,7 @@ class Checker(ABC):
     knows_ltl = True
 
     def __init__(self, time_limit: float, exact: bool) -> None:
-        if math.isnan(time_limit) or time_limit <= 0:
-            raise InputError(f"the checker's time limit must be positive, not {time_limit}")
-        self.time_limit = min(time_limit, _LONGEST_TIME_LIMIT)
+        self.time_limit = checked_time_limit(time_limit, "the checker's time limit")
         self.exact = exact
         self.version = ""
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pctlbridge.errors import InputError, TooLargeError, nearest_hint
 from pctlbridge.kernels import Flags, Indices, Ints
 from pctlbridge.logic.formulas import Atom, Literal
-from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners
+from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners, spans
 from pctlbridge.mdp.ordering import CycleFound, forward_order
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.probabilities import Probability, exact_distributions
@@ -94,10 +94,10 @@ def assemble(
 
     # Every sink gets the same form: its first choice, cut down to one sure branch.
     counts = np.where(leaves, np.diff(graph.first_choice), 1)[origin]
-    first_choice, choices = _leading(graph.first_choice[origin], counts)
+    first_choice, choices = spans(graph.first_choice[origin], counts)
     looping = ~leaves[origin][owners(first_choice)]
     counts = np.where(looping, 1, np.diff(graph.first_branch)[choices])
-    first_branch, branches = _leading(graph.first_branch[choices], counts)
+    first_branch, branches = spans(graph.first_branch[choices], counts)
     probabilities = tuple(dict.fromkeys((*probabilities, Fraction(1))))
     probability_of = graph.probability_of[branches]
     probability_of[first_branch[:-1][looping]] = probabilities.index(Fraction(1))
@@ -162,12 +162,6 @@ def _compressed(
     )
     renumber, actions = _distinct([*names, *(f"c{n}" for n in range(position.max() + 1))])
     return graph, probabilities, renumber[name_of], tuple(actions)
-
-
-def _leading(starts: Indices, counts: NDArray[Any]) -> tuple[Indices, Ints]:
-    """Gather the first `counts` entries from each start, as `rows` gathers whole rows."""
-    gathered = offsets(counts)
-    return gathered, np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], counts)
 
 
 def _only_used(index_of: Indices, items: tuple[Any, ...]) -> tuple[Indices, tuple[Any, ...]]:

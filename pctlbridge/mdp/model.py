@@ -157,9 +157,13 @@ def offsets(counts: NDArray[Any]) -> Indices:
 
 def rows(starts: Indices, wanted: NDArray[Any]) -> tuple[Indices, Ints]:
     """Gather compressed rows: the new row starts, and where each entry comes from."""
-    counts = starts[wanted + 1] - starts[wanted]
+    return spans(starts[wanted], starts[wanted + 1] - starts[wanted])
+
+
+def spans(starts: Indices, counts: NDArray[Any]) -> tuple[Indices, Ints]:
+    """Like `rows`, for the first `counts` entries from each start."""
     gathered = offsets(counts)
-    return gathered, np.arange(gathered[-1]) + np.repeat(starts[wanted] - gathered[:-1], counts)
+    return gathered, np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], counts)
 
 
 def owners(starts: Indices) -> Indices:

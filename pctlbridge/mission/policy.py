@@ -12,7 +12,6 @@ from pctlbridge.abstraction.actions import PASS_ACTION, control_of
 from pctlbridge.errors import InputError
 from pctlbridge.kernels import Indices
 from pctlbridge.mdp.arithmetic import Numerators
-from pctlbridge.mdp.policies import POLICIES
 from pctlbridge.world.noise import Noise
 
 if TYPE_CHECKING:
@@ -94,8 +93,6 @@ class Policy:
 def policy_of(plan: "Plan", policy: str = "optimal") -> Policy:
     """The decisions that a plan's policy can reach, and nothing else."""
     scenario = scenario_of(plan)
-    if policy not in POLICIES:
-        raise InputError(f"policy must be {' or '.join(POLICIES)}, not {policy!r}")
     chain = plan.chain(policy)
     mdp, graph = chain.mdp, chain.mdp.graph
     codes = [-1 if (code := control_of(action)) is None else code for action in mdp.actions]

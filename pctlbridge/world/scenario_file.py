@@ -21,7 +21,6 @@ from pctlbridge.world.layout import read_layout
 from pctlbridge.world.maps.projection import coordinates, could_be_degrees
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.schema import VERSION, ScenarioTable, require_version
-from pctlbridge.world.shapes import shape_from_data
 
 MAX_SCENARIO_BYTES = 16 * 2**20
 
@@ -38,11 +37,6 @@ def load_scenario(
     if stages is None:
         return scenario
     return replace(scenario, vehicle=replace(scenario.vehicle, stages=stages))
-
-
-def region_from_data(value: object) -> Geometry:
-    """One region as a scenario file writes it. `Scenario.with_region` also keeps its slack."""
-    return shape_from_data(value).polygon
 
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:

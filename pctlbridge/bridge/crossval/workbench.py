@@ -1,6 +1,5 @@
 """Running the same cases through several solvers, and keeping the score."""
 
-import math
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, replace
@@ -8,6 +7,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from pctlbridge.bridge.checker import checked_time_limit
 from pctlbridge.bridge.crossval.cases import Case, random_session
 from pctlbridge.bridge.crossval.own_solvers import (
     CommandSolver,
@@ -34,7 +34,6 @@ BUILT_IN = ("ours", "storm", "storm-float", "prism", "prism-exact")
 
 _REPORTS_PER_SOLVER = 3
 _MOST_FAILURES = 10
-_LONGEST_TIME_LIMIT = 10**6
 
 
 @dataclass(frozen=True)
@@ -101,9 +100,7 @@ def crossval(
     """
     if cases < 1 or seed < 0 or updates < 0:
         raise InputError("cases must be at least 1, and the seed and updates at least 0")
-    if math.isnan(time_limit) or time_limit <= 0:
-        raise InputError(f"the time limit must be positive, not {time_limit}")
-    time_limit = min(time_limit, _LONGEST_TIME_LIMIT)
+    time_limit = checked_time_limit(time_limit, "the time limit")
     named = [solvers] if isinstance(solvers, str) else solvers
     panel = [_solver(each, time_limit, prism) for each in dict.fromkeys(named)]
     panel += [CommandSolver(command, time_limit) for command in dict.fromkeys(commands)]
