@@ -23,7 +23,7 @@ from benchmarks.common import (
     print_row,
 )
 from pctlbridge import load_scenario
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 
 def row(title: str, *arguments: object, tries: int = 5, **variables: str) -> None:

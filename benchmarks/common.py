@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pctlbridge import Scenario, load_scenario
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 # This checkout, and the one that the command line gives to compare with, if any.
 CHECKOUTS = [Path(__file__).parents[1], *map(Path, sys.argv[1:])]

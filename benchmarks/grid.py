@@ -12,11 +12,11 @@ from shapely.affinity import translate
 import pctlbridge as pb
 from benchmarks import commands
 from benchmarks.common import TIME_COLUMNS, print_header, print_row
-from pctlbridge.engines.grid.game import Game
-from pctlbridge.engines.grid.lanes import ALL
-from pctlbridge.engines.grid.refinement import played, routes_for
-from pctlbridge.engines.grid.steps import ONE
-from pctlbridge.engines.grid.terrain import Terrain
+from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.game import Game
+from pctlbridge.synthesis.grid.refinement import played, routes_for
+from pctlbridge.synthesis.grid.simd import ALL
+from pctlbridge.synthesis.grid.stencil import ONE
 
 BUILDINGS = Path(__file__).parents[2] / "shared" / "scenarios" / "buildings"
 

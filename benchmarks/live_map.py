@@ -16,12 +16,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.common import print_header, print_row
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 
-from serving import CHROMIUM, Server, chromium, drop_pallet, one_step, step_to  # noqa: E402
+from support.serving import CHROMIUM, Server, chromium, drop_pallet, one_step, step_to  # noqa: E402
 
 DEPOT = ROOT.parent / "shared" / "scenarios" / "buildings" / "depot-robot.toml"
 REPEATS = 3

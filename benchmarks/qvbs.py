@@ -14,12 +14,12 @@ import time
 from pathlib import Path
 
 from benchmarks.common import print_header, print_row
-from pctlbridge.bridge.readers import open_model
-from pctlbridge.bridge.storm import Storm
-from pctlbridge.engines.choice import solve_model
-from pctlbridge.engines.settings import Settings
+from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import CheckerError
+from pctlbridge.formats.reading import open_model
 from pctlbridge.planning.plan import Plan
+from pctlbridge.synthesis.choice import solve_model
+from pctlbridge.synthesis.settings import Settings
 
 FOLDER = Path(os.environ.get("QVBS", Path(__file__).parents[2] / "shared" / "qvbs"))
 MOST_STATES = int(os.environ.get("QVBS_STATES", 200_000))

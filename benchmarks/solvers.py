@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 from benchmarks.common import megabytes, print_header, print_row, warehouse
 from pctlbridge import solve
-from pctlbridge.bridge.naming import named_model
-from pctlbridge.bridge.properties import Properties
-from pctlbridge.bridge.storm import Storm
-from pctlbridge.bridge.writers import write_model
-from pctlbridge.mdp.quotient import unfold
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.checkers.storm import Storm
+from pctlbridge.formats.naming import named_model
+from pctlbridge.formats.writing import write_model
+from pctlbridge.mdp.graph.quotient import unfold
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
+from pctlbridge.modelcheck.exported_properties import Properties
 from pctlbridge.report.canvas import new_picture
 
 HORIZONS = ((8, 1.25), (9, 1.2))
@@ -46,7 +46,7 @@ def time_storm(path: Path, text: str, exact: bool) -> tuple[float, float, float,
     """Runs in Storm's process."""
     import stormpy
 
-    from pctlbridge.bridge.storm_child import load_model
+    from pctlbridge.checkers.storm_child import load_model
 
     start = time.perf_counter()
     model = load_model(path, exact)[0]

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_header, print_row
-from pctlbridge.bridge.naming import NamedModel, named_model
-from pctlbridge.bridge.writers import MODEL_FILES, write_model
+from pctlbridge.formats.naming import NamedModel, named_model
+from pctlbridge.formats.writing import MODEL_FILES, write_model
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.model import Graph, Mdp, offsets, owners
 

@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
-from missions import FIELD, LANE
+from support.missions import FIELD, LANE
 
 from pctlbridge.cli.main import commands
-from pctlbridge.engines.grid import refinement
 from pctlbridge.planning.plan import solve
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
+from pctlbridge.synthesis.grid import refinement
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -13,7 +13,7 @@ import yaml
 
 import pctlbridge
 from pctlbridge.cli.main import COMMANDS, commands
-from pctlbridge.driving import policy_file
+from pctlbridge.execution import policy_file
 from pctlbridge.negotiation import negotiation_file
 from pctlbridge.world import schema
 

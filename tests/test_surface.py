@@ -1,8 +1,8 @@
 from pathlib import Path
 
 import pytest
-import surface
-from missions import FIELD
+from support import surface
+from support.missions import FIELD
 
 import pctlbridge
 from pctlbridge.negotiation import cases

@@ -9,7 +9,7 @@ from pctlbridge.cli.options import Request, format_option, option, planning, sub
 from pctlbridge.cli.output import answer, print_table, say, shown
 
 if TYPE_CHECKING:
-    from pctlbridge.bridge.comparison import CheckResult
+    from pctlbridge.checkers.comparison import CheckResult
 
 
 @subcommand

@@ -20,12 +20,12 @@ def command(runs: int) -> None:
     write = note if wants_json() else say
     write("A Dubins vehicle with noisy steering is in a warehouse. Its mission:")
 
-    from pctlbridge.bridge.storm import require_stormpy
+    from pctlbridge.checkers.storm import require_stormpy
     from pctlbridge.logic.wording import describe_task
     from pctlbridge.negotiation.cases import paper_cases
     from pctlbridge.planning.checking import open_checker
     from pctlbridge.planning.plan import solve
-    from pctlbridge.resources import WAREHOUSE
+    from pctlbridge.storage.resources import WAREHOUSE
     from pctlbridge.world.scenario_file import load_scenario
 
     scenario = load_scenario(WAREHOUSE)

@@ -7,17 +7,17 @@ from pctlbridge.cli.output import note, shown
 from pctlbridge.cli.simulate import describe
 from pctlbridge.cli.suggest import list_offers
 from pctlbridge.cli.timing import limited_step
-from pctlbridge.driving.events import EVENT_VERBS
-from pctlbridge.driving.policy_file import save_policy
-from pctlbridge.driving.simulation import simulate_on
+from pctlbridge.diagnosis.explaining import explain, explain_zero
 from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.execution.events import EVENT_VERBS
+from pctlbridge.execution.policy_file import save_policy
+from pctlbridge.execution.simulation import simulate_on
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.syntax import parse_number
 from pctlbridge.logic.wording import describe_task
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation, Step
 from pctlbridge.negotiation.suggestions import Suggestion
-from pctlbridge.planning.diagnosis import explain, explain_zero
 from pctlbridge.world.quantities import read_angle, read_number
 
 HELP = """\

@@ -19,7 +19,7 @@ from pctlbridge.cli.timing import limited_step
 from pctlbridge.errors import Error, InputError
 
 if TYPE_CHECKING:
-    from pctlbridge.driving.controller import Controller, Status
+    from pctlbridge.execution.controller import Controller, Status
 
 
 @subcommand
@@ -35,9 +35,9 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
          {"update": "remove-goal 3 dropoff2"}  a rule, a specification or a map change
          {"reset": true}                       back to the start
     """
-    from pctlbridge.driving.controller import Controller
-    from pctlbridge.driving.policy_file import load_policy
-    from pctlbridge.stored import is_negotiation
+    from pctlbridge.execution.controller import Controller
+    from pctlbridge.execution.policy_file import load_policy
+    from pctlbridge.storage.stored_json import is_negotiation
 
     seconds = request.settings.time_limit
     if not request.is_stored():
@@ -74,8 +74,8 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
 
 
 def _answer(controller: "Controller", line: str | None) -> "Status":
-    from pctlbridge.driving.events import event_from_data
-    from pctlbridge.stored import parse_json
+    from pctlbridge.execution.events import event_from_data
+    from pctlbridge.storage.stored_json import parse_json
 
     if line is None:
         raise InputError(UNREADABLE)

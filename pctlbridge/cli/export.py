@@ -36,8 +36,8 @@ def command(
     certificate: bool,
 ) -> None:
     """Write the model and its properties for Storm or PRISM."""
-    from pctlbridge.bridge.bundle import bundle_files
-    from pctlbridge.bridge.histories import parse_history
+    from pctlbridge.mdp.histories import parse_history
+    from pctlbridge.modelcheck.export import bundle_files
     from pctlbridge.planning.exporting import export
 
     parse_history(history)

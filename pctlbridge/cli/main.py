@@ -14,7 +14,7 @@ from pctlbridge.cli.memory import economise, require_room, shortage
 from pctlbridge.cli.output import BAD_INPUT, complain, note, progress_display
 from pctlbridge.cli.timing import BEGAN, OWNS_PROCESS
 from pctlbridge.errors import Error, nearest_hint
-from pctlbridge.progress import shown_by
+from pctlbridge.runtime.progress import shown_by
 
 COMMANDS = {
     "demo": "Solve, negotiate and confirm the warehouse example.",

@@ -16,7 +16,7 @@ from pctlbridge.cli.output import answer, note, say, wants_json
 from pctlbridge.cli.request import refuse_options, resumed
 from pctlbridge.cli.timing import limited_step
 from pctlbridge.errors import Error, InputError, located
-from pctlbridge.files import read_text
+from pctlbridge.storage.files import read_text
 
 if TYPE_CHECKING:
     from pctlbridge.cli.dialogue import Dialogue

@@ -10,14 +10,14 @@ import click
 
 from pctlbridge.cli.output import WANTS_JSON, note
 from pctlbridge.cli.request import Request as Request
-from pctlbridge.engines.settings import (
+from pctlbridge.errors import InputError
+from pctlbridge.synthesis.settings import (
     DEFAULT_MEMORY_LIMIT,
     DEFAULT_PIECES,
     METHODS,
     RADII,
     Settings,
 )
-from pctlbridge.errors import InputError
 
 if TYPE_CHECKING:
     from pctlbridge.negotiation.negotiation import Negotiation
@@ -128,7 +128,7 @@ def policy_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def keep_policy(source: "Plan | Negotiation", path: Path | None, policy: str) -> None:
-    from pctlbridge.driving.policy_file import save_policy
+    from pctlbridge.execution.policy_file import save_policy
     from pctlbridge.planning.plan import Plan
 
     if path is None:

@@ -12,9 +12,9 @@ from functools import partial
 
 import click
 
-from pctlbridge.deadline import clock, current_deadline
 from pctlbridge.digits import floored
-from pctlbridge.progress import Work
+from pctlbridge.runtime.progress import Work
+from pctlbridge.runtime.time_limit import clock, current_deadline
 
 BAD_INPUT = 2
 

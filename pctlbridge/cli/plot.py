@@ -57,8 +57,8 @@ def command(
     runs  simulated runs: satisfying in black, declared stops in orange, crashes in red
     why   why the probability is low, and where
     """
-    from pctlbridge.driving.simulation import for_the_rest
-    from pctlbridge.planning.diagnosis import explain_zero
+    from pctlbridge.diagnosis.explaining import explain_zero
+    from pctlbridge.execution.simulation import for_the_rest
     from pctlbridge.planning.plan import Plan
     from pctlbridge.report.pictures import plot
     from pctlbridge.world.scenario import Scenario

@@ -8,9 +8,9 @@ import click
 from pctlbridge.cli.options import PATH, Request, option, planning, seed_option, subcommand
 from pctlbridge.cli.output import answer, note, say
 from pctlbridge.cli.request import resumed
-from pctlbridge.deadline import all_or_nothing
 from pctlbridge.errors import InputError
 from pctlbridge.report.kinds import PAGE_FORMATS, format_of
+from pctlbridge.runtime.time_limit import all_or_nothing
 
 # These do not change what the page says, and an address should not travel with it.
 _NOT_REPEATED = ("json", "out", "workers", "scheduler")

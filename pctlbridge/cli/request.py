@@ -11,9 +11,9 @@ from click.core import ParameterSource
 
 from pctlbridge.cli.output import MORE_KEYS, note, shown
 from pctlbridge.cli.timing import limit_command
-from pctlbridge.deadline import all_or_nothing, time_share
-from pctlbridge.engines.settings import Settings
 from pctlbridge.errors import InputError, ModelWarning, located
+from pctlbridge.runtime.time_limit import all_or_nothing, time_share
+from pctlbridge.synthesis.settings import Settings
 
 if TYPE_CHECKING:
     from pctlbridge.logic.specification import Specification
@@ -41,13 +41,13 @@ class Request:
     settings: Settings
 
     def is_model(self) -> bool:
-        from pctlbridge.bridge.readers import is_model_file
+        from pctlbridge.formats.reading import is_model_file
 
         return is_model_file(self.file)
 
     def is_stored(self) -> bool:
         """Whether the file is a saved negotiation or a policy file. A JANI model is JSON too."""
-        from pctlbridge.stored import is_stored
+        from pctlbridge.storage.stored_json import is_stored
 
         return not self.is_model() and is_stored(self.file)
 

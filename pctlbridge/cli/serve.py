@@ -30,9 +30,9 @@ def command(request: Request, port: int, no_browser: bool, save: Path | None, se
     """
     if importlib.util.find_spec("aiohttp") is None:
         raise InputError("the live map needs aiohttp. In the checkout: pip install '.[web]'")
-    from pctlbridge.web.desk import Desk
     from pctlbridge.web.guard import listening_socket
     from pctlbridge.web.server import serve
+    from pctlbridge.web.session import Desk
 
     def announce(url: str) -> None:
         say(url)

@@ -20,8 +20,8 @@ from pctlbridge.cli.output import answer, note, say, shown
 from pctlbridge.errors import InputError, located
 
 if TYPE_CHECKING:
-    from pctlbridge.driving.simulation import Simulation
-    from pctlbridge.engines.changes import Event
+    from pctlbridge.execution.simulation import Simulation
+    from pctlbridge.synthesis.changes import Event
 
 
 @subcommand
@@ -42,7 +42,7 @@ def command(
 
     The exit status is 1 if a run that the model called successful failed.
     """
-    from pctlbridge.driving.simulation import simulate, simulate_on
+    from pctlbridge.execution.simulation import simulate, simulate_on
 
     timed = list(map(timed_update, updates))
     if timed and policy_path:
@@ -80,7 +80,7 @@ def describe(result: "Simulation", write: Callable[[str], None], asked: int = 0)
 
 
 def timed_update(text: str) -> tuple[int, "Event"]:
-    from pctlbridge.driving.events import parse_event
+    from pctlbridge.execution.events import parse_event
 
     stage, _, event = text.partition(":")
     with located("--update"):

@@ -10,8 +10,8 @@ from pctlbridge.cli.output import answer, note, say, shown, wants_json
 from pctlbridge.errors import InputError
 
 if TYPE_CHECKING:
-    from pctlbridge.engines.course import Course
     from pctlbridge.planning.plan import Plan
+    from pctlbridge.synthesis.execution_state import Course
 
 _LONGEST_FRACTION = 40
 _POLICY_ROWS = 10
@@ -22,7 +22,7 @@ _POLICY_ROWS = 10
 @policy_options
 def command(request: Request, policy: str, policy_path: Path | None) -> None:
     """Solve FILE: find a scenario's best policy, or answer a property of a model."""
-    from pctlbridge.planning.diagnosis import explain
+    from pctlbridge.diagnosis.explaining import explain
 
     given = (request.spec, request.property, request.stages, policy_path)
     if all(each is None for each in given) and request.is_model():

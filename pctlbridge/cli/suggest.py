@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pctlbridge.cli.options import Request, option, planning, subcommand
 from pctlbridge.cli.output import answer, say, shown
-from pctlbridge.deadline import time_share
+from pctlbridge.runtime.time_limit import time_share
 
 if TYPE_CHECKING:
     from pctlbridge.negotiation.suggestions import Suggestion, Suggestions

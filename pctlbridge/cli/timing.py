@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 import click
 
 from pctlbridge.cli.output import BAD_INPUT, BEFORE_ANSWER, complain, started, wants_json
-from pctlbridge.deadline import Deadline, allowed_overrun, limited_to, working_clock
+from pctlbridge.runtime.time_limit import Deadline, allowed_overrun, limited_to, working_clock
 
 BEGAN = "pctlbridge.began"
 OWNS_PROCESS = "the command is the whole process"
@@ -29,7 +29,7 @@ _SIGNAL = getattr(signal, "SIGVTALRM", None)
 def _load_engines() -> None:
     """Before the watchdog starts, since an import must not be interrupted."""
     importlib.import_module("pctlbridge.planning.plan")
-    importlib.import_module("pctlbridge.engines.choice").load_engines()
+    importlib.import_module("pctlbridge.synthesis.choice").load_engines()
 
 
 def limit_command(seconds: float | None) -> None:

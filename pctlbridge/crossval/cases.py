@@ -14,7 +14,7 @@ from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.updates import LOWER, RAISE, Update, applicable_updates
 from pctlbridge.mdp.model import Graph, Mdp, offsets
 from pctlbridge.mdp.policies import SINK_ACTION
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 ATOMS = ("a", "b", "c", "d")
 

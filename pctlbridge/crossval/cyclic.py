@@ -15,8 +15,8 @@ from pctlbridge.logic import pctl
 from pctlbridge.logic.formulas import TRUE, And, Atom, Literal, Not, Or
 from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, Until
 from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.mdp.checking import Evaluation
 from pctlbridge.mdp.model import Mdp
+from pctlbridge.mdp.solvers.evaluation import Evaluation
 
 _TRIES = 6
 # Checkers read thresholds from text, and not at any length.

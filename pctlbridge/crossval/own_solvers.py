@@ -18,12 +18,12 @@ from numbers import Rational
 from pathlib import Path
 from typing import Any
 
-from pctlbridge.bridge.processes import ending, run_program
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.problems import problem_of, write_problem
 from pctlbridge.crossval.solvers import FORMULA, QUANTITIES, Figure, Figures, Number, Solver
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.mdp.values import parse_exact
+from pctlbridge.runtime.processes import ending, run_program
 
 SolverFunction = Callable[[dict[str, Any]], object]
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pctlbridge.bridge.properties import Properties, property_writer
-from pctlbridge.bridge.writers import write_model
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.solvers import checker_model
-from pctlbridge.files import write_text
+from pctlbridge.formats.writing import write_model
 from pctlbridge.logic.formulas import Clauses
 from pctlbridge.logic.printing import format_pctl
+from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.storage.files import write_text
 
 PROBLEM_VERSION = 1
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from pctlbridge.bridge.properties import Properties, property_writer
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.problems import write_problem
 from pctlbridge.crossval.solvers import (
@@ -20,10 +19,11 @@ from pctlbridge.crossval.solvers import (
     checker_model,
 )
 from pctlbridge.digits import exact_text
-from pctlbridge.files import write_text
 from pctlbridge.logic.pctl import Query
 from pctlbridge.logic.printing import format_pctl
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
+from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.storage.files import write_text
 
 TOLERANCE = 1e-6
 

@@ -10,8 +10,8 @@ from pctlbridge.crossval.solvers import FORMULA, Figure
 from pctlbridge.logic.formulas import TRUE, And, Clauses, Literal, Not, Or
 from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, parts_of, task_queries
 from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.mdp.checking import Evaluation
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers.evaluation import Evaluation
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 
 def shrink(case: Case, disagrees: Callable[[Case], bool], seconds: float) -> Case:

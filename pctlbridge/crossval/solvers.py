@@ -7,17 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.bridge.checker import Answer, Checker
-from pctlbridge.bridge.naming import NamedModel, named_model
-from pctlbridge.bridge.products import hand_over_model, holds_and_gates
-from pctlbridge.bridge.properties import Properties, property_writer
+from pctlbridge.checkers.checker import Answer, Checker
 from pctlbridge.crossval.cases import Case
+from pctlbridge.formats.naming import NamedModel, named_model
 from pctlbridge.logic.pctl import literals_of
 from pctlbridge.logic.specification import Specification
-from pctlbridge.mdp.checking import Evaluation
-from pctlbridge.mdp.quotient import quotient
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.graph.quotient import quotient
+from pctlbridge.mdp.solvers.evaluation import Evaluation
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.mdp.values import Values
+from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.modelcheck.task_products import hand_over_model, holds_and_gates
 
 VALUE, SATISFIED, PROBABILITY = QUANTITIES = ("value", "satisfied", "probability")
 FORMULA = "formula"

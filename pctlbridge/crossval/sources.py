@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
-from pctlbridge.bridge.naming import reachable_part
-from pctlbridge.bridge.problem import Problem, posed
-from pctlbridge.bridge.readers import open_model
-from pctlbridge.bridge.readers.formats import format_of
-from pctlbridge.bridge.readers.model import ImportedModel
 from pctlbridge.crossval.cases import Case, random_session
 from pctlbridge.crossval.cyclic import cyclic_session, random_formula
 from pctlbridge.errors import InputError
-from pctlbridge.files import read_text
+from pctlbridge.formats.detection import format_of
+from pctlbridge.formats.naming import reachable_part
+from pctlbridge.formats.reading import open_model
+from pctlbridge.languages.model import ImportedModel
 from pctlbridge.logic.pctl import Query
 from pctlbridge.logic.printing import format_pctl
-from pctlbridge.mdp.checking import Evaluation
+from pctlbridge.mdp.solvers.evaluation import Evaluation
+from pctlbridge.modelcheck.problem import Problem, posed
+from pctlbridge.storage.files import read_text
 
 _PROPERTY_SUFFIXES = (".props", ".prctl", ".pctl")
 # A model in explicit files is named once, by its .tra.

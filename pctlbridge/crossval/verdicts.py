@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from pctlbridge.bridge.certificate import write_certificate
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.graphs import rooted_at
 from pctlbridge.crossval.reports import Difference, differ
 from pctlbridge.crossval.solvers import FORMULA, PROBABILITY, SATISFIED
 from pctlbridge.logic.pctl import Pctl, task_bound, task_queries
 from pctlbridge.mdp.values import parse_exact
+from pctlbridge.modelcheck.certificate_folder import write_certificate
 from pctlbridge.verifier import outcome
 
 

@@ -8,12 +8,11 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
-from pctlbridge.bridge.checker import checked_time_limit
-from pctlbridge.bridge.comparison import CheckResult
-from pctlbridge.bridge.formula_check import with_original
-from pctlbridge.bridge.prism import Prism
-from pctlbridge.bridge.problem import Problem
-from pctlbridge.bridge.storm import Storm
+from pctlbridge.checkers.checker import checked_time_limit
+from pctlbridge.checkers.comparison import CheckResult
+from pctlbridge.checkers.formula_check import with_original
+from pctlbridge.checkers.prism import Prism
+from pctlbridge.checkers.storm import Storm
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.own_solvers import (
     CommandSolver,
@@ -34,9 +33,10 @@ from pctlbridge.crossval.solvers import Figures, ModelChecker, Ours, Solver
 from pctlbridge.crossval.sources import Trial, from_folder, generated
 from pctlbridge.crossval.verdicts import Verdict, judge
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
-from pctlbridge.files import StrPath
-from pctlbridge.mdp.checking import Evaluation
-from pctlbridge.progress import working
+from pctlbridge.mdp.solvers.evaluation import Evaluation
+from pctlbridge.modelcheck.problem import Problem
+from pctlbridge.runtime.progress import working
+from pctlbridge.storage.files import StrPath
 
 BUILT_IN = ("ours", "storm", "storm-float", "prism", "prism-exact")
 

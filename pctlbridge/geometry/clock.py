@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from pctlbridge.geometry.motion import Motion
-from pctlbridge.kernels import Records, record
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Task
 from pctlbridge.logic.time import TimeWindow, stage_end, time_window
+from pctlbridge.runtime.arrays import Records, record
 
 # An instant at which time literals change. It lies a `share` above 0 into a `piece`, which counts
 # from 1 at the mission's start. The literals' bits are `at` at that instant, and `after` next.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from shapely import Geometry
 
-from pctlbridge.kernels import Floats, Ints, Record, Records, inlined, kernel, record
+from pctlbridge.runtime.arrays import Floats, Ints, Record, Records, record
+from pctlbridge.runtime.kernels import inlined, kernel
 from pctlbridge.world.regions import edges_of
 
 _EDGES_PER_LEAF = 4

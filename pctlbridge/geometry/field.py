@@ -13,7 +13,8 @@ from pctlbridge.geometry.edges import (
     nearest_edge,
     sample_distances,
 )
-from pctlbridge.kernels import Floats, Ints, Records, inlined, record
+from pctlbridge.runtime.arrays import Floats, Ints, Records, record
+from pctlbridge.runtime.kernels import inlined
 from pctlbridge.world.vehicle import Vehicle
 
 NEITHER, INSIDE, OUTSIDE = 0, 1, 2

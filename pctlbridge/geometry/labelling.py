@@ -14,7 +14,8 @@ import numpy as np
 from pctlbridge.geometry.edges import edge_distance_squared
 from pctlbridge.geometry.field import INSIDE, NEITHER, OUTSIDE, Field, locate_disc
 from pctlbridge.geometry.motion import Motion, Trail, place_knots, position
-from pctlbridge.kernels import Floats, Ints, Record, Records, inlined, kernel, record
+from pctlbridge.runtime.arrays import Floats, Ints, Record, Records, record
+from pctlbridge.runtime.kernels import inlined, kernel
 
 # Past these limits the label is "neither". All but the first depend on every region together.
 _MAX_BISECTIONS = 34

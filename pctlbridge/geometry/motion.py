@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.kernels import Floats, Record, Records, inlined, kernel, record, summing
+from pctlbridge.runtime.arrays import Floats, Record, Records, record
+from pctlbridge.runtime.kernels import inlined, kernel, summing
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.vehicle import Pose, Vehicle
 

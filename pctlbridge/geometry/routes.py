@@ -2,7 +2,8 @@
 
 import math
 
-from pctlbridge.kernels import Flags, Floats, kernel
+from pctlbridge.runtime.arrays import Flags, Floats
+from pctlbridge.runtime.kernels import kernel
 
 
 @kernel

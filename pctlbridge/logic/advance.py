@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pctlbridge.kernels import Ints, Records, inlined, record
 from pctlbridge.logic.formulas import Clause
 from pctlbridge.logic.specification import Specification
+from pctlbridge.runtime.arrays import Ints, Records, record
+from pctlbridge.runtime.kernels import inlined
 
 _SPAN = record(hold=int, goal=int, end=int)
 

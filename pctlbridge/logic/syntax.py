@@ -8,7 +8,7 @@ from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.formulas import RESERVED_WORDS
-from pctlbridge.resources import resource_folder
+from pctlbridge.storage.resources import resource_folder
 
 MAX_CHARACTERS = 100_000
 MAX_NESTING = 200

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.kernels import Ints, Threads, thread_count
 from pctlbridge.mdp.model import Graph, Mdp, rows, unsigned
+from pctlbridge.runtime.arrays import Ints
+from pctlbridge.runtime.threads import Threads, thread_count
 
 Numerators = NDArray[Any]
 """Machine integers where they suffice, else Python's in an object array."""

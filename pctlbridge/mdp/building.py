@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pctlbridge.errors import InputError, TooLargeError, nearest_hint
-from pctlbridge.kernels import Flags, Indices, Ints
 from pctlbridge.logic.formulas import Atom, Literal
+from pctlbridge.mdp.graph.scc import reachable_order
 from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners, spans
-from pctlbridge.mdp.ordering import reachable_order
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.probabilities import Probability, exact_distributions
+from pctlbridge.runtime.arrays import Flags, Indices, Ints
 
 MAX_STATES = 200_000_000
 

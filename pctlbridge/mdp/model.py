@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.kernels import Flags, Indices, Ints, kernel
 from pctlbridge.logic.formulas import Literal
+from pctlbridge.runtime.arrays import Flags, Indices, Ints
+from pctlbridge.runtime.kernels import kernel
 
 Label = frozenset[Literal]
 

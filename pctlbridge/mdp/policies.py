@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pctlbridge.kernels import Flags, Indices, Ints, kernel
 from pctlbridge.mdp.arithmetic import Arithmetic, Numerators, expectations
-from pctlbridge.mdp.attractors import attractor
+from pctlbridge.mdp.graph.attractors import attractor
+from pctlbridge.mdp.graph.scc import components
 from pctlbridge.mdp.model import Graph, Mdp, offsets, owners, rows, spans
-from pctlbridge.mdp.ordering import components
-from pctlbridge.mdp.solver import Solution, reach_probability
+from pctlbridge.mdp.solvers.task_chain import Solution, reach_probability
+from pctlbridge.runtime.arrays import Flags, Indices, Ints
+from pctlbridge.runtime.kernels import kernel
 
 POLICIES = ("optimal", "paper")
 SINK_ACTION = "stay"

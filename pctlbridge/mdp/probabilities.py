@@ -20,10 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.errors import InputError
-from pctlbridge.kernels import Indices
 from pctlbridge.logic.specification import format_number
 from pctlbridge.logic.syntax import parse_number
 from pctlbridge.mdp.model import owners
+from pctlbridge.runtime.arrays import Indices
 
 Probability = Fraction | Decimal | int | float | str
 

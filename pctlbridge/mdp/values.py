@@ -9,8 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from pctlbridge.errors import TooLargeError
-from pctlbridge.kernels import Flags, Indices
 from pctlbridge.mdp.arithmetic import Numerators
+from pctlbridge.runtime.arrays import Flags, Indices
 
 ZERO, ONE = fmpq(0), fmpq(1)
 

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
 
-from pctlbridge.deadline import current_deadline, time_share
 from pctlbridge.logic.deadlines import deadlines_of, extension
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.time import TimeWindow, stage_end
 from pctlbridge.logic.updates import ADD_GOAL, LOWER, RAISE, Update, apply_all
 from pctlbridge.planning.plan import Plan
-from pctlbridge.progress import Work
+from pctlbridge.runtime.progress import Work
+from pctlbridge.runtime.time_limit import current_deadline, time_share
 
 _SHARE_OF_THE_TIME = 1 / 3  # Of what a time limit leaves, for one appraisal.
 

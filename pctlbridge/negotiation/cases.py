@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from pctlbridge.bridge.comparison import compare_figure
-from pctlbridge.driving.simulation import Simulation, simulate
-from pctlbridge.engines.course import Course
-from pctlbridge.engines.interface import Engine
+from pctlbridge.checkers.comparison import compare_figure
 from pctlbridge.errors import Error
+from pctlbridge.execution.simulation import Simulation, simulate
 from pctlbridge.logic.updates import REMOVE_HOLD, Update, parse_update
 from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.suggestions import suggest
 from pctlbridge.planning.checking import Checker, CheckResult, check
 from pctlbridge.planning.plan import Plan
+from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.interface import Engine
 
 WITHDRAWAL = "remove-goal 3 dropoff2"
 WITHDRAWAL_STAGE = 5

@@ -6,21 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from pctlbridge.digits import exact_text
-from pctlbridge.driving.events import as_event, event_text, parse_event
-from pctlbridge.engines.changes import (
-    START_IS_PAST,
-    Event,
-    MapChange,
-    NewStart,
-    NewTasks,
-    repeats_finished,
-    whole_mission,
-)
-from pctlbridge.engines.course import Course
-from pctlbridge.engines.interface import NO_VEHICLE
-from pctlbridge.engines.readings import Reading, as_reading
 from pctlbridge.errors import InputError, located
-from pctlbridge.files import StrPath
+from pctlbridge.execution.events import as_event, event_text, parse_event
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import Update, direction, updates_between
 from pctlbridge.logic.wording import describe_update
@@ -34,6 +21,19 @@ from pctlbridge.negotiation.negotiation_file import (
 )
 from pctlbridge.negotiation.suggestions import Suggestion, Suggestions, suggest_on
 from pctlbridge.planning.plan import Plan
+from pctlbridge.storage.files import StrPath
+from pctlbridge.synthesis.changes import (
+    START_IS_PAST,
+    Event,
+    MapChange,
+    NewStart,
+    NewTasks,
+    repeats_finished,
+    whole_mission,
+)
+from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.interface import NO_VEHICLE
+from pctlbridge.synthesis.readings import Reading, as_reading
 
 
 @dataclass(frozen=True, eq=False)

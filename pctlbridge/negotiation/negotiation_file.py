@@ -2,12 +2,12 @@
 
 from typing import Any, Literal, NamedTuple
 
-from pctlbridge.engines.readings import Driven, as_reading
 from pctlbridge.errors import InputError
-from pctlbridge.files import StrPath, write_text
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.planning.plan import Plan, solve
-from pctlbridge.stored import Stored, read_stored, stored_text
+from pctlbridge.storage.files import StrPath, write_text
+from pctlbridge.storage.stored_json import Stored, read_stored, stored_text
+from pctlbridge.synthesis.readings import Driven, as_reading
 from pctlbridge.world.scenario_file import scenario_from_data, scenario_to_data
 
 VERSION = 2

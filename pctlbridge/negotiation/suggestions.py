@@ -8,9 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, computed_field
 
-from pctlbridge.engines.course import Course
 from pctlbridge.errors import InputError, OutOfTimeError
-from pctlbridge.jsonable import AS_TEXT, LEFT_OUT, Figure, WithExact
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.syntax import parse_number
 from pctlbridge.logic.updates import LOWER, RAISE, Update, apply_all
@@ -19,7 +17,9 @@ from pctlbridge.negotiation.appraisal import Appraiser, Extension, Step, Updates
 from pctlbridge.negotiation.candidates import clause_relaxations, clause_tightenings
 from pctlbridge.negotiation.combinations import every_relaxation, smallest_combinations
 from pctlbridge.planning.plan import Plan
-from pctlbridge.progress import working
+from pctlbridge.runtime.progress import working
+from pctlbridge.storage.json_output import AS_TEXT, LEFT_OUT, Figure, WithExact
+from pctlbridge.synthesis.execution_state import Course
 
 THRESHOLDS_PER_TASK = 5
 

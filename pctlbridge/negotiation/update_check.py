@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pctlbridge.bridge.comparison import CheckResult, Finding, compare_figure
-from pctlbridge.bridge.crosscheck import direction_of, result_of
-from pctlbridge.engines.course import Course
-from pctlbridge.engines.readings import Driven, Reading, as_reading
+from pctlbridge.checkers.comparison import CheckResult, Finding, compare_figure
+from pctlbridge.checkers.task_check import direction_of, result_of
 from pctlbridge.logic.specification import Threshold
 from pctlbridge.logic.updates import RAISE, Update, applicable_updates
 from pctlbridge.negotiation.candidates import clause_relaxations, clause_tightenings
 from pctlbridge.planning.checking import Checker, check, open_checker
 from pctlbridge.planning.plan import Plan
-from pctlbridge.progress import working
+from pctlbridge.runtime.progress import working
+from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.readings import Driven, Reading, as_reading
 from pctlbridge.world.vehicle import arc_end
 
 

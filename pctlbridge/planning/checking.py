@@ -9,13 +9,13 @@ To check many plans with one Storm process:
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pctlbridge.bridge.checker import DEFAULT_TIME_LIMIT, Checker
-from pctlbridge.bridge.comparison import CheckResult
-from pctlbridge.bridge.prism import Prism
-from pctlbridge.bridge.storm import Storm
+from pctlbridge.checkers.checker import DEFAULT_TIME_LIMIT, Checker
+from pctlbridge.checkers.comparison import CheckResult
+from pctlbridge.checkers.prism import Prism
+from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import InputError, nearest_hint
-from pctlbridge.files import StrPath
 from pctlbridge.planning.plan import Plan
+from pctlbridge.storage.files import StrPath
 
 __all__ = ["CHECKERS", "CheckResult", "Checker", "check", "open_checker"]
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pctlbridge.bridge.bundle import Export, bundle_files
-from pctlbridge.bridge.certificate import CERTIFICATE_FILES
-from pctlbridge.bridge.writers import MODEL_FILES
 from pctlbridge.errors import InputError
-from pctlbridge.files import StrPath
-from pctlbridge.folders import replacing_files
+from pctlbridge.formats.writing import MODEL_FILES
+from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES
+from pctlbridge.modelcheck.export import Export, bundle_files
 from pctlbridge.planning.plan import Plan
+from pctlbridge.storage.files import StrPath
+from pctlbridge.storage.folders import replacing_files
 
 
 def export(

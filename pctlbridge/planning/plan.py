@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Generic, TypeVar, cast
 
-from pctlbridge.bridge.readers import is_model_file
-from pctlbridge.deadline import limited_to
 from pctlbridge.digits import exact_text
 from pctlbridge.drawable import Drawable
-from pctlbridge.engines.choice import solve_model, solve_scenario
-from pctlbridge.engines.interface import Engine
-from pctlbridge.engines.readings import Driven, History, as_driven
-from pctlbridge.engines.settings import DEFAULT_MEMORY_LIMIT, DEFAULT_PIECES, Settings
-from pctlbridge.engines.views import Decision
 from pctlbridge.errors import InputError, ModelWarning
-from pctlbridge.files import StrPath
-from pctlbridge.jsonable import Figure, WithExact
+from pctlbridge.formats.reading import is_model_file
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import Chain, PaperFigures
+from pctlbridge.modelcheck.decisions import Decision
+from pctlbridge.runtime.time_limit import limited_to
+from pctlbridge.storage.files import StrPath
+from pctlbridge.storage.json_output import Figure, WithExact
+from pctlbridge.synthesis.choice import solve_model, solve_scenario
+from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.readings import Driven, History, as_driven
+from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT, DEFAULT_PIECES, Settings
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.scenario_file import load_scenario
 
@@ -50,7 +50,7 @@ def solve(
     """
     settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
     if isinstance(source, Mdp) or (not isinstance(source, Scenario) and is_model_file(source)):
-        from pctlbridge.planning.models import model_and_question
+        from pctlbridge.modelcheck.questions import model_and_question
 
         if stages is not None:
             raise InputError("--stages belongs to a scenario, not to an imported model")

@@ -1,12 +1,12 @@
 """Every property of a file, on a model that is built once."""
 
-from pctlbridge.bridge.readers import open_model
-from pctlbridge.engines.choice import solve_model
-from pctlbridge.engines.settings import Settings
 from pctlbridge.errors import InputError
-from pctlbridge.files import StrPath
-from pctlbridge.planning.models import only_property, property_names
+from pctlbridge.formats.reading import open_model
+from pctlbridge.modelcheck.questions import only_property, property_names
 from pctlbridge.planning.plan import Plan
+from pctlbridge.storage.files import StrPath
+from pctlbridge.synthesis.choice import solve_model
+from pctlbridge.synthesis.settings import Settings
 
 
 def solve_properties(

@@ -5,16 +5,16 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from pctlbridge.deadline import time_share
-from pctlbridge.engines.settings import Settings
-from pctlbridge.engines.workers import Workers, cluster
 from pctlbridge.errors import InputError, located
-from pctlbridge.jsonable import Figure, WithExact
-from pctlbridge.kernels import Flags
 from pctlbridge.logic.specification import format_number
 from pctlbridge.planning.parameters import read_value, require_parameter, varied
 from pctlbridge.planning.plan import Plan, solve
-from pctlbridge.progress import working
+from pctlbridge.runtime.arrays import Flags
+from pctlbridge.runtime.progress import working
+from pctlbridge.runtime.time_limit import time_share
+from pctlbridge.runtime.workers import Workers, cluster
+from pctlbridge.storage.json_output import Figure, WithExact
+from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario import Scenario
 
 

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from pctlbridge.files import StrPath, atomic_writer
 from pctlbridge.report.kinds import PICTURE_FORMATS, format_of
+from pctlbridge.storage.files import StrPath, atomic_writer
 
 WIDTH = 6.4  # Inches: the text width of a page.
 BLACK, RED, MAGENTA, BLUE, GREY = "#111111", "#d7191c", "#d01c8b", "#2166ac", "#8a8a8a"

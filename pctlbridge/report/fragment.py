@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
 from pctlbridge.digits import floored
-from pctlbridge.engines.views import Action, Outcome
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.model import Label
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.canvas import BLACK, GREY, Picture, plain
+from pctlbridge.synthesis.views import Action, Outcome
 
 _MAX_ACTIONS, _MAX_BRANCHES, _MAX_ROW, _MAX_LINES = 7, 7, 5, 4
 _ALL_ACTIONS_UP_TO = 15  # Rows. Beyond that, only the best action's branches are drawn.

@@ -13,10 +13,10 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 from shapely import Geometry
 
-from pctlbridge.kernels import Floats
 from pctlbridge.report.canvas import BLACK, GREY, WIDTH, plain
 from pctlbridge.report.labels import Labels
 from pctlbridge.report.roles import FORBIDDEN, WALL, Role, roles_of
+from pctlbridge.runtime.arrays import Floats
 from pctlbridge.world.maps.projection import coordinates
 from pctlbridge.world.scenario import Scenario
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pctlbridge.errors import InputError
-from pctlbridge.files import StrPath
+from pctlbridge.storage.files import StrPath
 
 KINDS = ("map", "tree", "path", "mdp", "runs", "why")
 UNSOLVED_KINDS = ("map", "tree")

@@ -17,8 +17,8 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, BboxTransform, Transform
 from scipy import ndimage
 
-from pctlbridge.kernels import Flags, Floats, Ints
 from pctlbridge.report.canvas import BLACK
+from pctlbridge.runtime.arrays import Flags, Floats, Ints
 
 _CELLS_ACROSS = 200
 _MARGIN = 3.0  # Points about the letters: the backing, and some air.

@@ -11,23 +11,23 @@ from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
-from pctlbridge.deadline import attempt, limited_to
+from pctlbridge.diagnosis.explaining import explain_zero
 from pctlbridge.digits import floored
-from pctlbridge.driving.simulation import Simulation, simulate
 from pctlbridge.errors import CheckerError, OutOfTimeError, TooLargeError
-from pctlbridge.files import StrPath, write_text
+from pctlbridge.execution.simulation import Simulation, simulate
 from pctlbridge.logic.wording import describe_task
 from pctlbridge.negotiation.negotiation import Negotiation, Step
 from pctlbridge.negotiation.suggestions import Suggestions, suggest
 from pctlbridge.planning.checking import CheckResult, check
-from pctlbridge.planning.diagnosis import explain_zero
 from pctlbridge.planning.plan import Plan
-from pctlbridge.progress import working
 from pctlbridge.report.kinds import DEFAULT_RUNS_DRAWN, PAGE_FORMATS, format_of
 from pctlbridge.report.pictures import map_picture, plan_of
 from pctlbridge.report.runs import runs_picture
 from pctlbridge.report.scene import ending_of, scene_of
-from pctlbridge.resources import template
+from pctlbridge.runtime.progress import working
+from pctlbridge.runtime.time_limit import attempt, limited_to
+from pctlbridge.storage.files import StrPath, write_text
+from pctlbridge.storage.resources import template
 
 MAX_SUGGESTIONS_DRAWN = 8
 # Where each suggestion is solved anew: how many are drawn, and the seconds to find and to draw.

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.driving.monitor import Monitor, Verdicts
-from pctlbridge.driving.simulation import Sample
-from pctlbridge.engines.readings import History
-from pctlbridge.kernels import Floats, Ints
+from pctlbridge.execution.monitor import Monitor, Verdicts
+from pctlbridge.execution.simulation import Sample
 from pctlbridge.planning.plan import Plan
+from pctlbridge.runtime.arrays import Floats, Ints
+from pctlbridge.synthesis.readings import History
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import Vehicle, arc_end
 

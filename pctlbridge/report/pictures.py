@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from pctlbridge.driving.simulation import simulate, simulate_on
-from pctlbridge.engines.changes import Event
 from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.execution.simulation import simulate, simulate_on
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import Plan, solve
 from pctlbridge.report.canvas import Picture, finish_with_legend, new_picture
@@ -17,6 +16,7 @@ from pctlbridge.report.scene import Scene, last_open, scene_of, with_schedule
 from pctlbridge.report.sheet import draw_scene, way_of
 from pctlbridge.report.uncertainty import path_picture
 from pctlbridge.report.why import why_picture
+from pctlbridge.synthesis.changes import Event
 from pctlbridge.world.scenario import Scenario
 
 

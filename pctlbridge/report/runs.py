@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from pctlbridge.driving.simulation import Sample
+from pctlbridge.execution.simulation import Sample
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.canvas import BLACK, ORANGE, RED, Picture, finish_with_legend, new_picture
 from pctlbridge.report.ground import height_for, view_of

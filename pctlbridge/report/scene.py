@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from pctlbridge.driving.events import as_event
-from pctlbridge.engines.changes import Event, MapChange, NewTasks, after_change, whole_mission
-from pctlbridge.engines.course import Course
-from pctlbridge.engines.readings import History
+from pctlbridge.execution.events import as_event
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import ADD_HOLD, Update
 from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import Plan
+from pctlbridge.synthesis.changes import Event, MapChange, NewTasks, after_change, whole_mission
+from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.readings import History
 from pctlbridge.world.scenario import Scenario
 
 Subject = Scenario | Plan | Negotiation

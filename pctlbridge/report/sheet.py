@@ -9,11 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pctlbridge.kernels import Floats
 from pctlbridge.report.canvas import BLUE, GREY, MAGENTA, plain
 from pctlbridge.report.ground import View, add_shape, draw_ground, draw_vehicle, ground_keys
 from pctlbridge.report.paths import trail_of
 from pctlbridge.report.scene import Mark, Scene
+from pctlbridge.runtime.arrays import Floats
 
 _MAX_MARKS_NAMED = 12
 

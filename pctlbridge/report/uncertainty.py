@@ -12,9 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
-from pctlbridge.engines.views import Tube
 from pctlbridge.errors import InputError
-from pctlbridge.kernels import Floats
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.logic.time import time_window
 from pctlbridge.planning.plan import Plan
@@ -23,6 +21,8 @@ from pctlbridge.report.ground import add_shape, height_for, view_of
 from pctlbridge.report.roles import roles_of
 from pctlbridge.report.scene import Scene
 from pctlbridge.report.sheet import draw_scene
+from pctlbridge.runtime.arrays import Floats
+from pctlbridge.synthesis.views import Tube
 
 _TUBE, _BODY, _BAR = to_rgba(BLUE, 0.3), to_rgba(BLACK, 0.1), "#666666"
 _MOST_CIRCLES = 30

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
+from pctlbridge.diagnosis.explaining import explain
+from pctlbridge.diagnosis.explanation import Explanation, Place, metres
 from pctlbridge.digits import floored
-from pctlbridge.planning.causes.explanation import Explanation, Place, metres
-from pctlbridge.planning.diagnosis import explain
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.canvas import BLACK, BLUE, RED, Picture, finish_with_legend, new_picture
 from pctlbridge.report.ground import add_shape, height_for, view_of

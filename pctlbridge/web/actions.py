@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from pctlbridge.engines.changes import Event, MapChange
 from pctlbridge.errors import InputError
 from pctlbridge.logic.formulas import Clause, Comparison, Literal
 from pctlbridge.logic.specification import Task, format_number
@@ -23,7 +22,8 @@ from pctlbridge.logic.updates import (
 )
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.stored import Stored
+from pctlbridge.storage.stored_json import Stored
+from pctlbridge.synthesis.changes import Event, MapChange
 
 MAX_NAME_LENGTH = 200
 

@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from pctlbridge.driving.simulation import simulate
-from pctlbridge.engines.course import Course
-from pctlbridge.kernels import Floats
+from pctlbridge.execution.simulation import simulate
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.report.ground import view_of
 from pctlbridge.report.paths import true_paths
+from pctlbridge.runtime.arrays import Floats
+from pctlbridge.synthesis.execution_state import Course
 from pctlbridge.web.mission import View, finished_tasks
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end

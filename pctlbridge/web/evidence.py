@@ -8,11 +8,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from pctlbridge.digits import floored
-from pctlbridge.driving.policy_file import save_policy
+from pctlbridge.execution.policy_file import save_policy
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.checking import check, open_checker
 from pctlbridge.planning.exporting import export
-from pctlbridge.progress import when_cancelled
+from pctlbridge.runtime.progress import when_cancelled
 from pctlbridge.web.mission import View
 
 

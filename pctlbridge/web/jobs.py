@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pctlbridge.errors import CancelledError, TooLargeError
-from pctlbridge.progress import CancelToken, Work, cancelled_by, shown_by
+from pctlbridge.runtime.progress import CancelToken, Work, cancelled_by, shown_by
 
 Result = TypeVar("Result")
 

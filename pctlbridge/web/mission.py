@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
+from pctlbridge.diagnosis.explaining import explain_zero
 from pctlbridge.digits import exact_text, floored
 from pctlbridge.logic.formulas import Clause, Literal
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
@@ -11,7 +12,6 @@ from pctlbridge.logic.time import time_window
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import Suggestion
-from pctlbridge.planning.diagnosis import explain_zero
 from pctlbridge.web.actions import is_deadline, shared_conditions
 from pctlbridge.world.scenario import Scenario
 

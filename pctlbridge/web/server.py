@@ -11,11 +11,11 @@ from aiohttp import WSCloseCode, web
 from aiohttp.http import HttpProcessingError
 
 from pctlbridge.errors import CancelledError, Error, InputError, located
-from pctlbridge.stored import Stored, parse_json, validated
+from pctlbridge.storage.stored_json import Stored, parse_json, validated
 from pctlbridge.web.actions import ACTIONS, Change
-from pctlbridge.web.desk import ConflictError, Desk
 from pctlbridge.web.evidence import FILES
 from pctlbridge.web.guard import MAX_REQUEST_BYTES, Guard
+from pctlbridge.web.session import ConflictError, Desk
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

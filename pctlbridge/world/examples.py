@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from pctlbridge.errors import InputError, nearest_hint
-from pctlbridge.files import StrPath, atomic_writer, read_bytes
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.files import StrPath, atomic_writer, read_bytes
+from pctlbridge.storage.resources import WAREHOUSE
 
 EXAMPLES = ("starter", "warehouse", "office", "harbour", "building")
 

@@ -11,15 +11,16 @@ import shapely
 from shapely import Geometry
 
 from pctlbridge.errors import InputError, TooLargeError, located, nearest_hint
-from pctlbridge.files import StrPath, read_text
 from pctlbridge.logic.normal_forms import format_cnf
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.time import time_window
+from pctlbridge.storage.files import StrPath, read_text
 from pctlbridge.world.layout import read_layout
 from pctlbridge.world.maps.projection import coordinates, could_be_degrees
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.scenario import Scenario, layout_fields
+from pctlbridge.world.scenario_warnings import bare_degrees, ignored_obstacles
 from pctlbridge.world.schema import (
     VERSION,
     SavedTable,
@@ -28,7 +29,6 @@ from pctlbridge.world.schema import (
     require_version,
 )
 from pctlbridge.world.shapes import Layout, Shape, shape_from_data
-from pctlbridge.world.slips import bare_degrees, ignored_obstacles
 from pctlbridge.world.vehicle import Vehicle
 
 MAX_SCENARIO_BYTES = 16 * 2**20

@@ -2,10 +2,10 @@ import json
 from dataclasses import replace
 
 import pytest
-from bridge_cases import FIELD
+from support.export_cases import FIELD
 
-from pctlbridge.bridge import crosscheck
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.checkers import task_check
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 COINS = """mdp
 const int N;
@@ -29,7 +29,7 @@ def test_a_broken_solver_exits_with_1_and_names_a_history(run, monkeypatch):
         solution = solve_mdp(mdp, specification)
         return replace(solution, values=(solution.values[0], solution.values[1] // 2))
 
-    monkeypatch.setattr(crosscheck, "solve_mdp", forgetful)
+    monkeypatch.setattr(task_check, "solve_mdp", forgetful)
     result = run("check", FIELD, "--format", "umb")
     assert result.exit_code == 1
     assert "DISAGREES" in result.stdout

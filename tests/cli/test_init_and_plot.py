@@ -2,7 +2,7 @@ import json
 
 import pytest
 from PIL import Image
-from scenario_texts import write
+from support.scenario_texts import write
 
 TURTLEBOT = """\
 version = 1

@@ -8,20 +8,21 @@ import threading
 import time
 
 import pytest
-from grid_missions import slalom
-from missions import FIELD, LANE
 from numba.core import event
+from support.grid_missions import slalom
+from support.missions import FIELD, LANE
 
-from pctlbridge import deadline, simulate, solve
+from pctlbridge import simulate, solve
 from pctlbridge.cli.memory import shortage
-from pctlbridge.deadline import all_or_nothing, current_deadline, limited_to, time_share
-from pctlbridge.engines.grid import refinement
-from pctlbridge.engines.search import search
-from pctlbridge.engines.tree import growth, tree
 from pctlbridge.errors import OutOfTimeError
 from pctlbridge.planning.checking import open_checker
-from pctlbridge.progress import stop_if_cancelled
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.runtime import time_limit
+from pctlbridge.runtime.progress import stop_if_cancelled
+from pctlbridge.runtime.time_limit import all_or_nothing, current_deadline, limited_to, time_share
+from pctlbridge.storage.resources import WAREHOUSE
+from pctlbridge.synthesis.grid import refinement
+from pctlbridge.synthesis.tree import growth, tree
+from pctlbridge.synthesis.tree.search import search
 
 LIMIT = 10_000
 
@@ -41,7 +42,7 @@ class Time:
 
 @pytest.fixture
 def fake(monkeypatch):
-    monkeypatch.setattr(deadline, "time", fake := Time())
+    monkeypatch.setattr(time_limit, "time", fake := Time())
     return fake
 
 
@@ -145,8 +146,8 @@ def test_a_simulation_gives_the_runs_so_far(fake, lane):
     ("command", "phase"),
     [
         (["solve"], "pctlbridge.world.scenario_file.load_scenario"),
-        (["check"], "pctlbridge.bridge.storm.Storm.evaluate_file"),
-        (["export", "--out", "files"], "pctlbridge.bridge.bundle.write_text"),
+        (["check"], "pctlbridge.checkers.storm.Storm.evaluate_file"),
+        (["export", "--out", "files"], "pctlbridge.modelcheck.export.write_text"),
     ],
     ids=["loading", "checking", "writing"],
 )

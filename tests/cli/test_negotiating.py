@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from missions import FIELD, LANE
+from support.missions import FIELD, LANE
 
 MODEL = """mdp
 module m

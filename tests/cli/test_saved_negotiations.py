@@ -6,11 +6,11 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
-from grid_missions import slalom
-from missions import LANE
+from support.grid_missions import slalom
+from support.missions import LANE
 
 from pctlbridge import Negotiation, solve
-from pctlbridge.engines.grid import refinement
+from pctlbridge.synthesis.grid import refinement
 
 
 @pytest.fixture(autouse=True)

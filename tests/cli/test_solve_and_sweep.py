@@ -8,7 +8,7 @@ import pytest
 
 from pctlbridge.cli.main import COMMANDS
 from pctlbridge.planning.plan import solve
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 FIELD = Path(__file__).parents[1] / "scenarios" / "field3.toml"
 

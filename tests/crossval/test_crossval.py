@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from pctlbridge.bridge.readers import read_model
 from pctlbridge.crossval.cases import random_session
 from pctlbridge.crossval.cyclic import cyclic_session
 from pctlbridge.crossval.own_solvers import load_function
@@ -15,11 +14,12 @@ from pctlbridge.crossval.reports import first_difference
 from pctlbridge.crossval.solvers import Figure
 from pctlbridge.crossval.workbench import crossval
 from pctlbridge.errors import CheckerError, InputError
+from pctlbridge.formats.reading import read_model
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.specification import Threshold
 from pctlbridge.mdp.building import mdp_from_arrays
-from pctlbridge.mdp.checking import evaluate
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers.evaluation import evaluate
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.verifier import outcome
 
 SOLVER = """

@@ -8,15 +8,15 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_scenarios import random_scenario
-from true_paths import positions, radii
+from support.random_scenarios import random_scenario
+from support.true_paths import positions, radii
 
-from pctlbridge.engines.settings import Settings
-from pctlbridge.engines.tree.abstraction import Abstraction
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.planning.plan import solve
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
+from pctlbridge.synthesis.settings import Settings
+from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.scenario_file import load_scenario

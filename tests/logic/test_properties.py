@@ -10,7 +10,7 @@ from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.pctl import Query, atoms_of, parts_of
 from pctlbridge.logic.printing import format_pctl, prism_text
 from pctlbridge.logic.properties import parse_question
-from pctlbridge.mdp.checking import Evaluation
+from pctlbridge.mdp.solvers.evaluation import Evaluation
 
 
 def formula(text):

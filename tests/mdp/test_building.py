@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from brute_force import shape
+from support.brute_force import shape
 
 from pctlbridge.crossval.cases import ATOMS, random_case
 from pctlbridge.errors import InputError

@@ -4,21 +4,21 @@ from random import Random
 
 import numpy as np
 import pytest
-from cyclic_twin import chain_values, rows_of, twin_answers, until_values
 from flint import fmpq
+from support.cyclic_twin import chain_values, rows_of, twin_answers, until_values
 
 from pctlbridge.crossval.cases import random_case
 from pctlbridge.crossval.cyclic import random_cyclic_model, random_formula, random_tasks
 from pctlbridge.errors import TooLargeError
 from pctlbridge.logic.pctl import Query, task_queries
 from pctlbridge.logic.properties import parse_question
-from pctlbridge.mdp import improvement
 from pctlbridge.mdp.building import mdp_from_arrays
-from pctlbridge.mdp.checking import Evaluation, evaluate
-from pctlbridge.mdp.elimination import eliminated
 from pctlbridge.mdp.policies import induced_chain, paper_figures
-from pctlbridge.mdp.refinement import refined
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers import policy_iteration
+from pctlbridge.mdp.solvers.evaluation import Evaluation, evaluate
+from pctlbridge.mdp.solvers.iterative_refinement import refined
+from pctlbridge.mdp.solvers.state_elimination import eliminated
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 
 def small_models(count):
@@ -156,8 +156,10 @@ def test_a_poor_guess_changes_no_result(monkeypatch, large):
     mdps = [random_cyclic_model(Random(seed), (40, 60)) for seed in range(12)]
     texts = ("Pmax=? [ a | b | c U d & !a & !b ]", "Pmin=? [ F a & b ]")
     expected = [value(mdp, text) for mdp in mdps for text in texts]
-    monkeypatch.setattr(improvement, "_WORTH_REFINING", large)
-    monkeypatch.setattr(improvement, "guessed_policy", lambda graph, *_: graph.first_choice[1:] - 1)
+    monkeypatch.setattr(policy_iteration, "_WORTH_REFINING", large)
+    monkeypatch.setattr(
+        policy_iteration, "guessed_policy", lambda graph, *_: graph.first_choice[1:] - 1
+    )
     assert [value(mdp, text) for mdp in mdps for text in texts] == expected
     assert sum(0 < each < 1 for each in expected) >= 6
 

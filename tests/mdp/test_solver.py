@@ -3,16 +3,16 @@ from fractions import Fraction
 from random import Random
 
 import pytest
-from brute_force import Twin, shape
-from random_scenarios import assert_half_are_uncertain
+from support.brute_force import Twin, shape
+from support.random_scenarios import assert_half_are_uncertain
 
 from pctlbridge.crossval.cases import random_case, random_clause, tied_threshold
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.mdp.arithmetic import Arithmetic
 from pctlbridge.mdp.building import mdp_from_arrays
+from pctlbridge.mdp.graph.quotient import quotient, tree_size, unfold
 from pctlbridge.mdp.policies import induced_chain, paper_figures
-from pctlbridge.mdp.quotient import quotient, tree_size, unfold
-from pctlbridge.mdp.solver import solve_mdp
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 
 def with_huge_denominators(mdp, specification):

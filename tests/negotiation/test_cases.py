@@ -2,14 +2,14 @@ import json
 
 import pytest
 
-from pctlbridge.driving.simulation import simulate
+from pctlbridge.execution.simulation import simulate
 from pctlbridge.negotiation import cases
 from pctlbridge.planning import plan
 from pctlbridge.planning.checking import open_checker
 
 
 def test_the_demo_tells_three_cases_with_no_broken_promise(run, warehouse_plan, monkeypatch):
-    from pctlbridge.bridge import storm
+    from pctlbridge.checkers import storm
     from pctlbridge.errors import CheckerError
 
     def missing():

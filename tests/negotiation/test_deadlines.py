@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 import shapely
-from missions import LANE
+from support.missions import LANE
 
 import pctlbridge as pb
 from pctlbridge.logic.wording import describe_task, describe_update

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from pctlbridge.driving.controller import Controller
-from pctlbridge.driving.simulation import simulate
 from pctlbridge.errors import InputError
+from pctlbridge.execution.controller import Controller
+from pctlbridge.execution.simulation import simulate
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import solve
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.world.scenario_file import load_scenario
 
 STARTER = load_scenario(WAREHOUSE.with_stem("starter"))

@@ -3,10 +3,10 @@ import json
 import pytest
 import shapely
 
-from pctlbridge.driving.events import event_text, parse_event
-from pctlbridge.engines.changes import MapChange
 from pctlbridge.errors import InputError
+from pctlbridge.execution.events import event_text, parse_event
 from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.synthesis.changes import MapChange
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pctlbridge as pb
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 CASES = Path(__file__).parents[1] / "cases"
 methods = pytest.mark.parametrize("method", ["tree", "search"])

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from engine_list import ENGINES, first_cells_only  # noqa: F401
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -23,10 +22,11 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from random_scenarios import aimed, assert_half_are_uncertain
-from seam_missions import crafted
 from shapely.affinity import translate
-from true_account import (
+from support.engine_list import ENGINES
+from support.random_scenarios import aimed, assert_half_are_uncertain
+from support.seam_missions import crafted
+from support.true_account import (
     TRUE_VEHICLES,
     Truth,
     fresh_figure,
@@ -38,11 +38,11 @@ from true_account import (
 )
 
 import pctlbridge as pb
-from pctlbridge.engines.changes import NewTasks
-from pctlbridge.engines.course import Course
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, Update, applicable_updates
+from pctlbridge.synthesis.changes import NewTasks
+from pctlbridge.synthesis.execution_state import Course
 from pctlbridge.world.vehicle import arc_end
 
 SECONDS = float(os.environ.get("PCTLBRIDGE_MACHINE_SECONDS", 0))

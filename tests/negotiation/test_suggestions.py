@@ -3,7 +3,7 @@ from fractions import Fraction
 from itertools import combinations
 
 import pytest
-from missions import FIELD, uncertain_plans
+from support.missions import FIELD, uncertain_plans
 
 from pctlbridge.crossval.cases import random_case
 from pctlbridge.errors import InputError

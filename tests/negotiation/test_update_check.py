@@ -3,14 +3,14 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from missions import FIELD, uncertain_plans
+from support.missions import FIELD, uncertain_plans
 
 from pctlbridge.crossval.cases import random_case
-from pctlbridge.engines.course import Course
 from pctlbridge.logic.updates import applicable_updates, parse_update
 from pctlbridge.negotiation.update_check import check_updates, update_findings
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.synthesis.execution_state import Course
 
 pytest.importorskip("stormpy")
 
@@ -52,7 +52,7 @@ def test_random_sequences_of_updates_and_stages(storm, data):
 
 def test_a_relaxation_that_grows_nothing_is_caught(lane, storm, monkeypatch):
     def stale(plan, specification):
-        from pctlbridge.mdp.solver import solve_mdp
+        from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
         scenario = replace(plan.scenario, specification=specification)
         solution = solve_mdp(plan.engine.solution.mdp, specification)

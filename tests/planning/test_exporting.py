@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from bridge_cases import (
+from support.export_cases import (
     FIELD,
     awkward_plan,
     field_with,
@@ -14,12 +14,9 @@ from bridge_cases import (
     stated_results,
     storm_results,
 )
-from random_scenarios import (
-    aimed_scenario,
-    assert_half_are_uncertain,
-)
+from support.random_scenarios import aimed_scenario, assert_half_are_uncertain
 
-from pctlbridge.bridge.storm import Storm
+from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.planning.checking import check

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import shapely
-from random_scenarios import (
+from support.random_scenarios import (
     aimed,
     aimed_scenario,
     assert_half_are_uncertain,
@@ -15,7 +15,7 @@ from random_scenarios import (
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.updates import applicable_updates
 from pctlbridge.planning.plan import solve
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 
 def figures(plan):
@@ -102,9 +102,9 @@ def test_a_history_must_be_drivable(warehouse_plan):
 
 
 def test_variants_appraised_by_search_equal_those_solved_on_a_tree(monkeypatch):
-    monkeypatch.setattr("pctlbridge.engines.tree.engine.SMALL_TREE", 0)
-    monkeypatch.setattr("pctlbridge.engines.search.engine.SMALL_TREE", 0)
-    monkeypatch.setattr("pctlbridge.engines.tree.engine.AFFORDABLE_GROWTH", 0.01)
+    monkeypatch.setattr("pctlbridge.synthesis.tree.engine.SMALL_TREE", 0)
+    monkeypatch.setattr("pctlbridge.synthesis.tree.search.engine.SMALL_TREE", 0)
+    monkeypatch.setattr("pctlbridge.synthesis.tree.engine.AFFORDABLE_GROWTH", 0.01)
     compared = []
     for seed in range(25):
         plan = solve(aimed_scenario(seed))

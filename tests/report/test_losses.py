@@ -1,13 +1,11 @@
 from fractions import Fraction
 
 import pytest
-from random_scenarios import (
-    uncertain_scenario,
-)
-from scenario_texts import at_top, load
+from support.random_scenarios import uncertain_scenario
+from support.scenario_texts import at_top, load
 
-from pctlbridge.engines.views import Loss
 from pctlbridge.planning.plan import solve
+from pctlbridge.synthesis.views import Loss
 
 # One straight stage, whose three readings end at y = -0.1, 0 and 0.1, each give or take 0.06.
 ONE_STAGE = (

@@ -9,7 +9,7 @@ from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import suggest
 from pctlbridge.planning.plan import solve
 from pctlbridge.report import page
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 HOSTILE = "<script>alert(1)</script>"
 STARTER = WAREHOUSE.with_stem("starter")

@@ -7,16 +7,16 @@ import pytest
 import shapely
 from matplotlib.colors import to_hex
 from PIL import Image
-from scenario_texts import at_top, load
+from support.scenario_texts import at_top, load
 
-from pctlbridge.driving.simulation import simulate
 from pctlbridge.errors import InputError
+from pctlbridge.execution.simulation import simulate
 from pctlbridge.planning.plan import solve
 from pctlbridge.report.canvas import BLACK, ORANGE, RED
 from pctlbridge.report.ground import view_of
 from pctlbridge.report.kinds import KINDS
 from pctlbridge.report.pictures import plot
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 
 @pytest.fixture(scope="module")

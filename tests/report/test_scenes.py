@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib.colors import to_hex
-from scenario_texts import at_top, load
+from support.scenario_texts import at_top, load
 
-from pctlbridge.driving.simulation import Failure, simulate
 from pctlbridge.errors import InputError
+from pctlbridge.execution.simulation import Failure, simulate
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import solve
 from pctlbridge.report import page
@@ -19,7 +19,7 @@ from pctlbridge.report.kinds import KINDS
 from pctlbridge.report.pictures import plot
 from pctlbridge.report.runs import runs_picture
 from pctlbridge.report.scene import scene_of
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 FIX = '[fix]\nposition = 0.03\nheading = "1 deg"\n'
 ROBOT = (
@@ -200,6 +200,6 @@ def test_the_page_of_a_grid(under_way, robot, tmp_path, monkeypatch):
     text = path.read_text()
     assert "after stage 2" in text and "pallet appears" in text and "<dt>Fix</dt>" in text
     assert "pieces a stage" not in text and "search was cut short" not in text
-    monkeypatch.setattr("pctlbridge.engines.grid.engine._CELLS_CHECKED_IN_A_MINUTE", 1)
+    monkeypatch.setattr("pctlbridge.synthesis.grid.engine._CELLS_CHECKED_IN_A_MINUTE", 1)
     assert page.write_report(robot, path, runs=10).check is None
     assert "Run pctlbridge check" in path.read_text()

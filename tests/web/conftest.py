@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from serving import CHROMIUM, chromium, one_step
+from support.serving import CHROMIUM, chromium, one_step
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import shapely
 from playwright.sync_api import expect
-from serving import Server, covered_labels, drag, drop_pallet, one_step, shows, step_to
+from support.serving import Server, covered_labels, drag, drop_pallet, one_step, shows, step_to
 
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 BUILDING = WAREHOUSE.with_stem("building")
 STAGE = 3

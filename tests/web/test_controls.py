@@ -6,9 +6,9 @@ from math import radians
 
 import pytest
 from playwright.sync_api import expect
-from serving import Server, drag, one_step, shows, step_to
+from support.serving import Server, drag, one_step, shows, step_to
 
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 STARTER = WAREHOUSE.with_stem("starter")
 HOSTILE = "<img src=x onerror=alert(1)>\"'&amp; | !x"

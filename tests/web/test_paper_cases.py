@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import pytest
 from playwright.sync_api import expect
-from serving import Server, covered_labels, one_step, shows, step_to
+from support.serving import Server, covered_labels, one_step, shows, step_to
 
 from pctlbridge.cli.output import shown
 from pctlbridge.negotiation.cases import WITHDRAWAL, WITHDRAWAL_STAGE
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,9 @@ import signal
 
 import pytest
 from playwright.sync_api import expect
-from serving import Server, one_step, shows
+from support.serving import Server, one_step, shows
 
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.web.guard import MAX_REQUEST_BYTES, listening_socket
 
 MODEL = """mdp

@@ -13,8 +13,8 @@ import shapely
 from shapely import GeometryCollection, MultiPolygon, box
 
 from pctlbridge import InputError, Noise, Scenario, Vehicle, load_scenario, solve
-from pctlbridge.engines.changes import MapChange
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
+from pctlbridge.synthesis.changes import MapChange
 from pctlbridge.world.scenario_file import scenario_from_data, scenario_to_data
 
 VEHICLE = Vehicle((0, 0, 0), (0,), 1, 4)

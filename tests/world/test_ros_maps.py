@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from PIL import Image
-from scenario_texts import at_top, load
+from support.scenario_texts import at_top, load
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.world.maps.cells import outline

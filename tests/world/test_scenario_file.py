@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import shapely
-from scenario_texts import SMALL, at_top, load, write
+from support.scenario_texts import SMALL, at_top, load, write
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.formulas import Literal
-from pctlbridge.resources import WAREHOUSE
+from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.world.examples import EXAMPLES
 from pctlbridge.world.quantities import read_angle
 from pctlbridge.world.scenario_file import load_scenario, scenario_from_data, scenario_to_data

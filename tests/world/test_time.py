@@ -2,7 +2,7 @@ import operator
 from fractions import Fraction
 
 import pytest
-from scenario_texts import at_top, load
+from support.scenario_texts import at_top, load
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.parser import parse_proposition

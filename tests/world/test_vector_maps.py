@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from scenario_texts import load
+from support.scenario_texts import load
 
 from pctlbridge.errors import InputError
 

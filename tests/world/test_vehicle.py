@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenario_texts import at_top, load
+from support.scenario_texts import at_top, load
 
 from pctlbridge import InputError, PoseError, Vehicle, load_scenario
 from pctlbridge.world.scenario_file import scenario_from_data, scenario_to_data

@@ -9,7 +9,7 @@ import shapely
 from shapely import Geometry
 
 from pctlbridge.errors import InputError, located
-from pctlbridge.files import read_text
+from pctlbridge.storage.files import read_text
 from pctlbridge.world.maps.geojson import read_geojson
 from pctlbridge.world.maps.paths import named_file
 from pctlbridge.world.maps.projection import in_metres

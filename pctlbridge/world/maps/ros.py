@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from shapely import Geometry
 
 from pctlbridge.errors import InputError, TooLargeError, located, nearest_hint
-from pctlbridge.files import read_bytes, read_text
+from pctlbridge.storage.files import read_bytes, read_text
 from pctlbridge.world.maps.cells import outline
 from pctlbridge.world.maps.paths import named_file
 from pctlbridge.world.schema import described

@@ -1,0 +1,1 @@
+"""Storm and PRISM, which confirm our results."""

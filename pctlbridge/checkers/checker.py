@@ -1,0 +1,93 @@
+"""What Storm and PRISM have in common: put properties to a model, get a value for each state."""
+
+import math
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Self
+
+from pctlbridge.errors import CheckerError, InputError
+from pctlbridge.formats.naming import NamedModel
+from pctlbridge.formats.writing import model_files, write_model
+from pctlbridge.runtime.arrays import Indices
+
+DEFAULT_TIME_LIMIT = 600.0
+_LONGEST_TIME_LIMIT = 10**6
+
+
+def checked_time_limit(seconds: float, name: str) -> float:
+    """The limit, cut to what the system's timers can hold."""
+    if math.isnan(seconds) or seconds <= 0:
+        raise InputError(f"{name} must be positive, not {seconds}")
+    return min(seconds, _LONGEST_TIME_LIMIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """State `s` has `values[value_of[s]]`. True is 1, and false is 0."""
+
+    values: tuple[Fraction, ...]
+    value_of: Indices
+
+    def at(self, state: int) -> Fraction:
+        return self.values[int(self.value_of[state])]
+
+
+class Checker(ABC):
+    """An external model checker. `time_limit` is in seconds, for each request."""
+
+    name: str
+    formats: tuple[str, ...]
+    quickest_format: str
+    knows_ltl = True
+
+    def __init__(self, time_limit: float, exact: bool) -> None:
+        self.time_limit = checked_time_limit(time_limit, "the checker's time limit")
+        self.exact = exact
+        self.version = ""
+
+    def evaluate(
+        self, model: NamedModel, properties: Sequence[str], format: str = "prism"
+    ) -> list[Answer]:
+        """Write the model in the given format, and check each property at every state."""
+        self.require_format(format)
+        with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
+            path = write_model(model, Path(folder), format, for_prism=self.name == "PRISM")[0]
+            answers = self.evaluate_file(path, properties)
+        for answer in answers:
+            found = int((answer.value_of >= 0).sum())
+            if found != model.mdp.states or len(answer.value_of) != found:
+                raise CheckerError(
+                    f"{self.name} gave values for {found:,} states of a model that has "
+                    f"{model.mdp.states:,}"
+                )
+        return answers
+
+    def require_format(self, format: str) -> None:
+        model_files(Path(), format)
+        if format not in self.formats:
+            raise InputError(
+                f"{self.name} cannot read the {format} format. It reads {', '.join(self.formats)}."
+            )
+
+    @abstractmethod
+    def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
+        """Check a model that we wrote. States keep our numbers; one that is missing has -1."""
+
+    def close(self) -> None:  # noqa: B027 (not every checker keeps a process)
+        """End any process that is still running."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _out_of_time(self) -> CheckerError:
+        return CheckerError(
+            f"{self.name} did not answer within its time limit of {self.time_limit:g} s. "
+            "Raise the limit, or make the model smaller."
+        )

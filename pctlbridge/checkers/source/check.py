@@ -1,0 +1,161 @@
+"""Formulas put to a checker that reads the model's file itself."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from pctlbridge.checkers.checker import Answer, Checker
+from pctlbridge.checkers.prism import Prism
+from pctlbridge.checkers.source.differences import Difference, differences
+from pctlbridge.checkers.source.prism import check_with_prism
+from pctlbridge.checkers.source.results import Results
+from pctlbridge.checkers.source.storm import check_program, check_table
+from pctlbridge.checkers.storm import Storm
+from pctlbridge.errors import CheckerError
+from pctlbridge.formats.detection import format_of
+from pctlbridge.formats.explicit_reader import sibling
+from pctlbridge.languages.imported import MAX_FILE_BYTES
+from pctlbridge.languages.model import ImportedModel
+from pctlbridge.logic.formulas import Atom
+from pctlbridge.logic.pctl import Pctl, Query, atoms_of
+from pctlbridge.logic.printing import prism_text
+from pctlbridge.runtime.arrays import Indices
+from pctlbridge.storage.files import read_text, read_unpacked
+
+_FORMATS = {"Storm": ("prism", "jani", "umb", "drn"), "PRISM": ("prism", "explicit", "umb")}
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """The checker's answers in our numbering, with -1 for a state that we cannot find there.
+
+    `states` counts the checker's. Unless `exact`, it had doubles where we have fractions.
+    """
+
+    properties: tuple[str, ...]
+    answers: tuple[Answer, ...]
+    states: int
+    exact: bool
+    differences: tuple[Difference, ...]
+
+
+def reads_original(model: ImportedModel, checker: Checker) -> bool:
+    return model.path is not None and format_of(model.path) in _FORMATS[checker.name]
+
+
+def check_original(model: ImportedModel, checker: Checker, formulas: Sequence[Pctl]) -> Original:
+    """A checker's refusal is a `CheckerError` that names the expressions at fault."""
+    if model.path is None or not reads_original(model, checker):
+        raise CheckerError(f"{checker.name} cannot read the format of {model.path}")
+    found = differences(model)
+    refusals = [each for each in found if each.refused and each.checker == checker.name]
+    with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
+        files = _plain_copies(model.path, Path(folder))
+        try:
+            if isinstance(checker, Storm):
+                texts, results = _ask_storm(model, checker, files[0], formulas)
+            else:
+                assert isinstance(checker, Prism)
+                texts, results = _ask_prism(model, checker, files, formulas)
+        except CheckerError as error:
+            message = f"{model.path}: {error}".replace(str(files[0]), model.path.name)
+            raise CheckerError("\n".join([message, *map(str, refusals[:10])])) from None
+    states, theirs = len(results.answers[0].value_of), _their_numbers(model, results)
+    answers = (
+        Answer(each.values, np.append(each.value_of, -1)[theirs]) for each in results.answers
+    )
+    exact = results.exact and _is_literal(model)
+    standing = tuple(each for each in found if each not in refusals)
+    return Original(tuple(texts), tuple(answers), states, exact, standing)
+
+
+def _plain_copies(path: Path, folder: Path) -> list[Path]:
+    """The same content without compression or a code page, under names that need no quoting."""
+    format = format_of(path)
+    sources = {f".{format}": path}
+    if format == "explicit":
+        found = {suffix: sibling(path, suffix) for suffix in (".tra", ".sta", ".lab")}
+        sources = {suffix: source for suffix, source in found.items() if source}
+    for suffix, source in sources.items():
+        if format == "umb":
+            data = read_unpacked(source, MAX_FILE_BYTES)
+        else:
+            text = read_text(source, MAX_FILE_BYTES, fallback="latin-1").replace("\xa0", " ")
+            data = (text + "\n").encode("ascii" if format == "prism" else "utf-8", "replace")
+        (folder / f"model{suffix}").write_bytes(data)
+    return [folder / f"model{suffix}" for suffix in sources]
+
+
+def _own_constants(model: ImportedModel) -> str:
+    """Those of a properties file are written out in the formulas."""
+    open_ones = model.program_scope.undefined() if model.program_scope else []
+    return ",".join(f"{name}={text}" for name, text in model.constants.items() if name in open_ones)
+
+
+def _ask_storm(
+    model: ImportedModel, storm: Storm, path: Path, formulas: Sequence[Pctl]
+) -> tuple[list[str], Results]:
+    if model.program_scope:
+        texts = [prism_text(each, model.spelled) for each in formulas]
+        return texts, storm.call(check_program, path, _own_constants(model), texts, storm.exact)
+    names: dict[Atom, str] = {}
+    labels = {}
+    for atom in (atom for each in formulas for atom in atoms_of(each)):
+        flags = np.zeros(model.imported.transitions.states, np.bool_)
+        flags[model.origin] = model.where(atom)
+        if atom in model.labels and atom != "deadlock" and str(atom).isidentifier() and flags.any():
+            names[atom] = str(atom)
+        else:
+            labels[names.setdefault(atom, f"pctlbridge_atom_{len(names)}")] = flags
+    texts = [prism_text(each, lambda atom: f'"{names[atom]}"') for each in formulas]
+    return texts, storm.call(check_table, path, labels, texts, storm.exact)
+
+
+def _ask_prism(
+    model: ImportedModel,
+    prism: Prism,
+    files: list[Path],
+    formulas: Sequence[Pctl],
+) -> tuple[list[str], Results]:
+    arguments = [files[0].name]
+    if not model.program_scope:
+        arguments = ["-importmodel", "model." + ",".join(each.suffix[1:] for each in files)]
+    elif constants := _own_constants(model):
+        arguments += ["-const", constants]
+    texts = [prism_text(each, model.spelled) for each in formulas]
+    numbers = [
+        text if isinstance(formula, Query) else f"({text}) ? 1 : 0"
+        for formula, text in zip(formulas, texts, strict=True)
+    ]
+    # The exact engine cannot see imported labels.
+    on_labels = any(atom in model.labels for each in formulas for atom in atoms_of(each))
+    exact = prism.exact and _is_literal(model) and bool(model.program_scope or not on_labels)
+    return texts, check_with_prism(prism, files[0].parent, arguments, numbers, exact)
+
+
+def _their_numbers(model: ImportedModel, results: Results) -> Indices:
+    """A table keeps its numbering. Other states are known by their variables, if those suffice."""
+    if not model.program_scope:
+        return model.origin
+    names = [name for name in model.variables if name in results.variables]
+    ours = list(zip(*(model.variables[name].tolist() for name in names), strict=True))
+    theirs = list(zip(*(results.variables[name].tolist() for name in names), strict=True))
+    number_of = {row: number for number, row in enumerate(theirs)}
+    numbers = np.full(model.mdp.states, -1, np.int32)
+    if names and len(set(ours)) == len(ours) and len(number_of) == len(theirs):
+        numbers[:] = [number_of.get(row, -1) for row in ours]
+    if len(model.initial) == 1:
+        numbers[model.initial] = results.initial
+    return numbers
+
+
+def _is_literal(model: ImportedModel) -> bool:
+    """Whether we took each probability as it stands, as an exact checker does."""
+    if model.imported.notes:
+        return False
+    written, used = model.imported.transitions.probabilities, {0, *model.mdp.probabilities}
+    return bool(model.program_scope) or all(Fraction(each) in used for each in written)

@@ -1,0 +1,1 @@
+"""Why a probability is low, and what would raise it."""

@@ -1,0 +1,103 @@
+"""What the search for a cause works with: the places, and a fixed number of trials."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+from pctlbridge.diagnosis.explanation import LOW, Change, Explanation, Place, dropping, names_in
+from pctlbridge.diagnosis.places import Leg, Places
+from pctlbridge.errors import InputError, OutOfTimeError
+from pctlbridge.logic.normal_forms import format_cnf, format_dnf
+from pctlbridge.runtime.time_limit import current_deadline
+from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.views import Trial
+from pctlbridge.world.scenario import Scenario
+
+_MOST_TRIALS = 8
+
+
+class Inquiry:
+    """`finished` tasks came before the engine's, and count in the numbers that are told."""
+
+    def __init__(self, engine: Engine, finished: int) -> None:
+        self.engine, self._finished, self._trials = engine, finished, 0
+        self.stage = len(engine.history)
+        self.out_of_time = False
+        self.tried: Trial | None = None  # The last.
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.engine.world
+
+    @cached_property
+    def places(self) -> Places:
+        return Places(self.scenario, self.engine.pose)
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        return self.places.legs()
+
+    def number(self, index: int) -> int:
+        return self._finished + index + 1
+
+    def told(self, index: int, *findings: str) -> tuple[str, ...]:
+        """After a headline for a task whose goal is out of reach."""
+        goal, number = format_dnf(self.engine.specification.tasks[index].goal), self.number(index)
+        return f"Task {number} is never finished: no path surely reaches {goal}.", *findings
+
+    def hardest(self, index: int) -> str:
+        """A headline that claims less."""
+        verdict = "The probability is low" if self.engine.probability else "No path is sure"
+        return f"{verdict}, and the hardest part is in task {self.number(index)}."
+
+    def contradiction(self, index: int) -> str:
+        before, task = self.engine.specification.tasks[index - 1 : index + 1]
+        return (
+            f"The goal of task {self.number(index - 1)}, {format_dnf(before.goal)}, contradicts "
+            f"the hold of task {self.number(index)}, {format_cnf(task.hold)}."
+        )
+
+    def past(self, index: int, gap: Place) -> Iterator[Change]:
+        """Under way the vehicle is what it is, so a gap can only be widened by an update."""
+        specification = self.scenario.specification
+        for clause in specification.tasks[index].hold:
+            if set(names_in((clause,))) & set(gap.regions):
+                yield dropping(specification, clause, index, self.number(index))
+
+    def helped(self, found: Explanation, changes: Iterable[Change]) -> Explanation:
+        """With the first change that ends the low figure, or else the best.
+
+        If none gains, it has the first that could not be tried, or the last that was.
+        """
+        best, untried, gains_above = found, None, self.engine.probability
+        for change in changes:
+            trial = self.tried = self._trial(change)
+            if trial is None or not (trial.final or trial.probability > gains_above):
+                untried = untried or replace(found, change=change)
+            elif trial.probability > gains_above or not best.figure:
+                best = replace(found, change=change, figure=trial.probability, final=trial.final)
+                gains_above = max(gains_above, trial.probability)
+            if trial is None or gains_above >= LOW:
+                break
+        if self.gains(best):
+            return best
+        return untried or (found if self.engine.probability else best)
+
+    def gains(self, found: Explanation) -> bool:
+        return (found.figure or Fraction(0)) > self.engine.probability
+
+    def _trial(self, change: Change) -> Trial | None:
+        self._trials += 1
+        if self._trials > _MOST_TRIALS:
+            return None
+        try:
+            trial = (
+                None
+                if current_deadline().is_due
+                else self.engine.trial(change.apply(self.scenario))
+            )
+        except (InputError, OutOfTimeError):
+            trial = None
+        self.out_of_time = current_deadline().is_due
+        return None if self.out_of_time else trial

@@ -1,0 +1,116 @@
+"""Why a probability is zero or low, and one change that helps.
+
+Polygons say whether a way exists. A rehearsal without errors says whether the vehicle's moves can
+follow it in time. What is left is put to trials of the engine. All of it is bounded by counts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from weakref import WeakKeyDictionary
+
+from pctlbridge.diagnosis.connectivity import closure
+from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.explanation import LOW, Change, Explanation
+from pctlbridge.diagnosis.tasks import threshold, unfinished
+from pctlbridge.diagnosis.tightness import Tightness
+from pctlbridge.diagnosis.timing import Timing
+from pctlbridge.errors import OutOfTimeError
+from pctlbridge.planning.plan import Plan
+from pctlbridge.runtime.progress import working
+from pctlbridge.synthesis.interface import Engine
+
+_MEMORY_LIMIT = "the memory limit"
+_CUT_SHORT = "The time limit ended the search for a cause."
+
+_known: WeakKeyDictionary[Engine, dict[int, Explanation | None]] = WeakKeyDictionary()
+
+
+def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
+    """None for a probability of 1/2 or more, and for a model's that no threshold holds down.
+
+    Under way, `finished` tasks came before the plan's, and count in the numbers of tasks.
+    """
+    if not plan.engine.is_mission or not plan.engine.has_probability or plan.probability >= LOW:
+        return None
+    known = _known.setdefault(plan.engine, {})
+    if finished not in known:
+        inquiry = Inquiry(plan.engine.as_mission(), finished)
+        try:
+            with working("Looking for the cause"):
+                found = _in_scenario(inquiry) if plan.scenario else _in_model(inquiry)
+        except OutOfTimeError:
+            return _cut_short(plan.engine) or Explanation("time limit", None, (_CUT_SHORT,))
+        if inquiry.out_of_time:
+            return found
+        known[finished] = found
+    return known[finished]
+
+
+def explain_zero(plan: Plan, *, finished: int = 0) -> list[str]:
+    """The sentences of `explain`, if the probability is 0."""
+    engine = plan.engine
+    is_zero = engine.is_mission and engine.has_probability and not plan.probability
+    return found.sentences if is_zero and (found := explain(plan, finished=finished)) else []
+
+
+def _in_model(inquiry: Inquiry) -> Explanation | None:
+    return threshold(inquiry) or (None if inquiry.engine.probability else unfinished(inquiry))
+
+
+def _in_scenario(inquiry: Inquiry) -> Explanation:
+    engine = inquiry.engine
+    if found := closure(inquiry):
+        return found
+    timing = Timing(inquiry)
+    if not engine.probability and not timing.is_possible:
+        return timing.impossible()
+    if found := _cut_short(engine):
+        return found
+    tightness = Tightness(inquiry, timing.path)
+    suspects = []
+    for found in _suspects(inquiry, timing, tightness):
+        if (found.figure or 0) >= LOW:
+            return found
+        suspects.append(found)
+    if helpful := [each for each in suspects if inquiry.gains(each)]:
+        return max(helpful, key=lambda each: each.figure or Fraction(0))
+    found = suspects[-1]
+    if tightness.spot.crowding >= 1:
+        return found
+    if engine.ended_by == _MEMORY_LIMIT:
+        return _starved()
+    doubt = "No single cause was confirmed. This is the tightest place."
+    return replace(found, cause="unknown", finding=(found.finding[0], doubt, *found.finding[1:]))
+
+
+def _suspects(inquiry: Inquiry, timing: Timing, tightness: Tightness) -> Iterator[Explanation]:
+    """The likeliest first, since each costs trials."""
+    is_crowded = tightness.spot.crowding >= 1
+    if is_crowded and not inquiry.engine.probability:
+        yield tightness.explained()
+        return
+    if found := threshold(inquiry):
+        yield found
+    if timing.is_tight:
+        yield timing.shortage()
+    is_starved = inquiry.engine.ended_by == _MEMORY_LIMIT and not inquiry.engine.probability
+    yield _starved() if is_starved else tightness.explained()
+
+
+def _starved() -> Explanation:
+    finding = "The memory limit kept the cells from getting finer."
+    return Explanation("memory limit", None, (finding,), change=Change("raise --memory-limit"))
+
+
+def _cut_short(engine: Engine) -> Explanation | None:
+    """If a policy that is not low may have been missed, or any at all."""
+    if engine.ended_by in (None, _MEMORY_LIMIT) or (
+        engine.probability and engine.upper_bound < LOW
+    ):
+        return None
+    found = "a better policy" if engine.probability else "a policy"
+    finding = f"The work was ended by {engine.ended_by} before it found {found}."
+    return Explanation(
+        "time limit", None, (finding,), change=Change("give it a longer --time-limit")
+    )

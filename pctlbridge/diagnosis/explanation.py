@@ -1,0 +1,158 @@
+"""An explanation as a value, and the changes that it can name."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Annotated, Literal
+
+import shapely
+from pydantic import PlainSerializer, computed_field
+from shapely import Geometry
+
+from pctlbridge.digits import floored
+from pctlbridge.logic.formulas import Clause, Clauses, format_name
+from pctlbridge.logic.normal_forms import format_cnf
+from pctlbridge.logic.parser import parse_specification
+from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.wording import listed
+from pctlbridge.planning.parameters import varied
+from pctlbridge.storage.json_output import Figure, Jsonable, WithExact
+from pctlbridge.world.scenario import Scenario
+
+LOW = Fraction(1, 2)
+
+Cause = Literal[
+    "no way",
+    "contradiction",
+    "fit",
+    "too long",
+    "deadline",
+    "turn",
+    "uncertainty",
+    "narrow goal",
+    "threshold",
+    "time limit",
+    "memory limit",
+    "unknown",
+]
+Line = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Change(Jsonable):
+    """`edits` has the new value of each key of the scenario file. None takes the key away."""
+
+    sentence: str
+    edits: Mapping[str, float | int | str | None] = field(default_factory=dict)
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        for key, value in self.edits.items():
+            if key == "specification":
+                scenario = replace(scenario, specification=parse_specification(str(value)))
+            elif key == "workspace":
+                scenario = replace(scenario, workspace=value)  # type: ignore[arg-type]
+            elif key.startswith("regions."):
+                scenario = scenario.with_region(key.removeprefix("regions."), value or [])
+            elif key == "noise.max" and "noise.sigma" in self.edits:
+                # The two must stay in proportion.
+                both = {name: self.edits[f"noise.{name}"] for name in ("max", "sigma")}
+                scenario = replace(scenario, noise=replace(scenario.noise, **both))  # type: ignore[arg-type]
+            else:
+                scenario = varied(scenario, key, Fraction(str(value)))
+        return scenario
+
+    def plus(self, other: "Change") -> "Change":
+        return Change(f"{self.sentence}, and {other.sentence}", {**self.edits, **other.edits})
+
+
+@dataclass(frozen=True)
+class Place(Jsonable):
+    """`width` is that of a gap or a goal, and `needed` that of the body or of the uncertainty."""
+
+    x: float
+    y: float
+    regions: tuple[str, ...] = ()
+    width: float | None = None
+    needed: float | None = None
+    way: Line = ()
+
+    @classmethod
+    def at(cls, shape: Geometry, *regions: str) -> "Place":
+        point = shapely.point_on_surface(shape)
+        return cls(round(point.x, 6), round(point.y, 6), regions)
+
+    def __str__(self) -> str:
+        return f"({round(self.x, 2) + 0:.9g}, {round(self.y, 2) + 0:.9g})"
+
+
+@dataclass(frozen=True)
+class Explanation(WithExact):
+    """`task` counts from 1. `figure` is the probability after the `change`, if that was tried.
+
+    Unless the figure is `final`, a full solve may find more.
+    """
+
+    exact_figures = ("figure",)
+
+    cause: Cause
+    task: int | None
+    finding: Annotated[tuple[str, ...], PlainSerializer(" ".join)]
+    place: Place | None = None
+    change: Change | None = None
+    figure: Figure | None = None
+    final: bool = True
+
+    @computed_field
+    @property
+    def sentences(self) -> list[str]:
+        if self.change is None:
+            return list(self.finding)
+        change = self.change.sentence[0].upper() + self.change.sentence[1:]
+        if self.figure is None:
+            return [*self.finding, f"{change}."]
+        if not self.figure:
+            return [*self.finding, f"{change}, though that alone is not enough."]
+        figure = ("" if self.final else "at least ") + floored(self.figure)
+        return [*self.finding, f"{change}: that gives {figure}."]
+
+
+def metres(length: float) -> str:
+    return f"{rounded(length, 3):.12g} m"
+
+
+def rounded(number: float, digits: int = 2) -> float:
+    return float(f"{number:.{digits}g}")
+
+
+def names_in(clauses: Clauses, *, negated: bool | None = None) -> tuple[str, ...]:
+    literals = (each for clause in clauses for each in clause if negated in (None, each.negated))
+    return tuple(dict.fromkeys(each.atom for each in literals if isinstance(each.atom, str)))
+
+
+def spoken(names: tuple[str, ...]) -> str:
+    return listed(map(format_name, names))
+
+
+def without_hold(specification: Specification, clause: Clause, index: int) -> Specification:
+    task = specification.tasks[index]
+    hold = tuple(each for each in task.hold if each != clause)
+    return specification.with_task(index, replace(task, hold=hold))
+
+
+def dropping(specification: Specification, clause: Clause, index: int, number: int) -> Change:
+    text = str(without_hold(specification, clause, index))
+    sentence = f"drop {format_cnf((clause,))} from the hold of task {number}"
+    return Change(sentence, {"specification": text})
+
+
+def growing(scenario: Scenario, names: tuple[str, ...], margin: float) -> Change:
+    margin = rounded(margin)
+    digits = max(0, 4 - math.floor(math.log10(margin)))
+    grown = {
+        f"regions.{name}": shapely.to_wkt(
+            shapely.buffer(scenario.regions[name], margin, join_style="mitre"), digits
+        )
+        for name in names
+    }
+    return Change(f"grow {spoken(names)} by {metres(margin)} on every side", grown)

@@ -1,0 +1,66 @@
+"""Causes that need no map: thresholds, and tasks of an imported model that are never finished."""
+
+from dataclasses import replace
+
+from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.explanation import Change, Explanation, dropping, without_hold
+from pctlbridge.logic.specification import Specification, Threshold
+
+
+def threshold(inquiry: Inquiry) -> Explanation | None:
+    """The last task whose threshold must go, with those before it, for the figure to rise."""
+    specification = inquiry.engine.specification
+    gating = [
+        n for n, task in enumerate(specification.tasks) if n and task.threshold != Threshold()
+    ]
+    if not gating or not inquiry.gains(together := _lowered(inquiry, gating)):
+        return None
+    for index in reversed(gating if len(gating) > 1 else []):
+        if inquiry.gains(alone := _lowered(inquiry, [index])):
+            return alone
+    return together
+
+
+def unfinished(inquiry: Inquiry) -> Explanation:
+    """In a model, the first task that no policy finishes even without thresholds."""
+    engine = inquiry.engine
+    lenient = [replace(task, threshold=Threshold()) for task in engine.specification.tasks]
+    prefixes = (Specification(tuple(lenient[:count])) for count in range(1, len(lenient)))
+    prefix = next(
+        (x for x in prefixes if not engine.probability_of(x)), Specification(tuple(lenient))
+    )
+    index, task = len(prefix.tasks) - 1, prefix.tasks[-1]
+    found = Explanation("no way", inquiry.number(index), inquiry.told(index))
+    if not engine.can_hold(task.goal, ()):
+        told = inquiry.told(index, "That goal is true nowhere.")
+        return replace(found, cause="contradiction", finding=told)
+    if index and not engine.can_hold(prefix.tasks[-2].goal, task.hold):
+        told = inquiry.told(index, inquiry.contradiction(index))
+        found = replace(found, cause="contradiction", finding=told)
+    for clause in task.hold:
+        if engine.probability_of(without_hold(prefix, clause, index)):
+            change = dropping(engine.specification, clause, index, inquiry.number(index))
+            figure = engine.probability_of(without_hold(engine.specification, clause, index))
+            return replace(found, change=change, figure=figure)
+    return found
+
+
+def _lowered(inquiry: Inquiry, indices: list[int]) -> Explanation:
+    engine, index = inquiry.engine, indices[-1]
+    specification, number = engine.specification, inquiry.number(index)
+    asked = specification.tasks[index].threshold
+    for each in indices:
+        lenient = replace(specification.tasks[each], threshold=Threshold())
+        specification = specification.with_task(each, lenient)
+    how = ("seldom", "mostly where") if engine.probability else ("never", "wherever")
+    finding = (
+        f"Task {number} is {how[0]} begun: {how[1]} task {number - 1} ends, its value falls "
+        f"short of the threshold P{asked}."
+    )
+    whose = " and ".join(f"task {inquiry.number(each)}" for each in indices)
+    change = Change(f"lower the threshold of {whose} to P>0", {"specification": str(specification)})
+    found = Explanation("threshold", number, (finding,))
+    # An engine that knows the values of all states needs only backward passes.
+    if engine.value is not None:
+        return replace(found, change=change, figure=engine.probability_of(specification))
+    return inquiry.helped(found, [change])

@@ -1,0 +1,167 @@
+"""The gap or the goal that leaves the least room for the uncertainty."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from pctlbridge.diagnosis.connectivity import gap_place
+from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.explanation import (
+    Change,
+    Explanation,
+    Place,
+    growing,
+    metres,
+    names_in,
+    rounded,
+    spoken,
+)
+from pctlbridge.diagnosis.nominal_path import Rehearsal
+from pctlbridge.diagnosis.places import Gap, Leg, narrowest, roomiest
+from pctlbridge.logic.normal_forms import format_dnf
+from pctlbridge.logic.wording import listed
+from pctlbridge.planning.parameters import unit_of
+from pctlbridge.world.scenario import Scenario
+
+_ERRORS = (
+    "noise.max",
+    "vehicle.speed_error",
+    "vehicle.start_error.position",
+    "vehicle.start_error.heading",
+    "fix.position",
+    "fix.heading",
+)
+_ROOMY = 4  # A gap of so many times the uncertainty is not looked for.
+
+
+class Spot(NamedTuple):
+    """`point` numbers the rehearsal's. `move` is the part of a move that must fit in as well."""
+
+    task: int
+    gap: Gap
+    is_goal: bool
+    point: int
+    radius: float
+    move: float = 0.0
+
+    @property
+    def crowding(self) -> float:
+        return (self.radius + self.move) / self.gap.clearance
+
+
+class Tightness:
+    def __init__(self, inquiry: Inquiry, path: Rehearsal) -> None:
+        self.inquiry, self.path, scenario = inquiry, path, inquiry.scenario
+        self.way = path.way
+        self.way[:, 2] = (self.way[:, 2] + inquiry.stage) * scenario.vehicle.stage_duration
+        self.radii = inquiry.engine.uncertainty(self.way, scenario)
+        spots = [spot for pair in enumerate(inquiry.legs) for spot in self._spots(*pair)]
+        self.spot = max(spots, key=lambda spot: spot.crowding)
+
+    def explained(self) -> Explanation:
+        inquiry, spot = self.inquiry, self.spot
+        task, body = inquiry.scenario.specification.tasks[spot.task], inquiry.places.body
+        disc = f"{metres(2 * spot.radius)} across (a radius of {metres(spot.radius)})"
+        verb = "outgrows" if spot.radius >= spot.gap.clearance else "leaves little room in"
+        names, cause = names_in(task.goal, negated=False), "uncertainty"
+        if not spot.is_goal:
+            place, words = gap_place(inquiry, spot.task, spot.gap, spot.gap.clearance + body)
+            finding = (
+                f"The uncertainty {verb} a gap: {words} is {metres(place.width or 0)} wide, and "
+                f"there the uncertainty is about {disc}"
+                + (f", on top of a body of {metres(2 * body)}." if body else ".")
+            )
+            place = replace(place, needed=rounded(2 * (spot.radius + body), 3))
+            changes = inquiry.past(spot.task, place) if inquiry.stage else self._smaller_errors()
+        else:
+            width, goal = 2 * spot.gap.clearance, spoken(names) if names else format_dnf(task.goal)
+            place = Place.at(spot.gap.point, *names)
+            needed = 2 * (spot.radius + spot.move)
+            place = replace(place, width=rounded(width, 3), needed=rounded(needed, 3))
+            margins = (max(needed - width, width) * share for share in (0.75, 1.5))
+            changes = (growing(inquiry.scenario, names, x) for x in margins if names)
+            if spot.move > spot.radius:
+                cause = "narrow goal"
+                finding = (
+                    f"The goal is too narrow for a move: {goal} is {metres(width)} wide. On the "
+                    f"grid a task ends only between stages, the shortest move is "
+                    f"{metres(2 * spot.move)}, and the uncertainty is about {disc}."
+                )
+            else:
+                finding = (
+                    f"The uncertainty {verb} the goal: on arrival it is about {disc}, and {goal} "
+                    f"is {metres(width)} wide."
+                )
+                changes = changes if inquiry.stage else chain(self._smaller_errors(), changes)
+        place = replace(place, way=self.path.line)
+        told = inquiry.hardest(spot.task), finding
+        return inquiry.helped(Explanation(cause, inquiry.number(spot.task), told, place), changes)  # type: ignore[arg-type]
+
+    def _spots(self, index: int, leg: Leg) -> Iterator[Spot]:
+        engine, vehicle, path = self.inquiry.engine, self.inquiry.scenario.vehicle, self.path
+        per_stage = (len(self.way) - 1) // path.stages
+        first, last = (per_stage * min(path.ends(x), path.stages) for x in (index - 1, index))
+        first = max(first - per_stage, 0)
+
+        def passing(gap: Gap) -> int:
+            gaps = shapely.distance(gap.point, shapely.points(self.way[first : last + 1, :2]))
+            return first + int(np.argmin(gaps))
+
+        # The goal is judged where the rehearsal meets it, since other parts may be out of reach.
+        parts = shapely.get_parts(leg.goal)
+        met = shapely.distance(parts, shapely.LineString(self.way[first : last + 1, :2]))
+        goal = roomiest(shapely.MultiPolygon(list(parts[met <= met.min() + vehicle.stage_length])))
+        least_move = min(abs(speed) for speed in vehicle.speeds if speed) * vehicle.stage_duration
+        move = least_move / 2 if engine.ends_tasks_between_stages else 0.0
+        yield Spot(index, goal, True, passing(goal), float(self.radii[passing(goal)]), move)
+        if (most := _ROOMY * float(self.radii[first : last + 1].max())) and leg.reach:
+            free_at = partial(_clear_by, leg, near_start=index == 0)
+            gap = narrowest(free_at, leg.source, leg.goal, min(most, goal.clearance))
+            if gap and not shapely.intersects(leg.goal, gap.point):
+                yield Spot(index, gap, False, passing(gap), float(self.radii[passing(gap)]))
+
+    def _smaller_errors(self) -> Iterator[Change]:
+        """First those that make up most of the radius, and then all of them, by more."""
+        scenario, spot = self.inquiry.scenario, self.spot
+        errors = [key for key in _ERRORS if _value(scenario, key)]
+
+        def share(key: str) -> float:
+            halved = _scaled(scenario, [key], 0.5).apply(scenario)
+            return spot.radius - float(
+                self.inquiry.engine.uncertainty(self.way, halved)[spot.point]
+            )
+
+        shares = {key: share(key) for key in errors}
+        largest = [key for key in errors if shares[key] >= max(shares.values()) / 3]
+        radius = float(self.radii.max())
+        factor = min(0.5, 0.5 * spot.gap.clearance / spot.radius) if radius and spot.radius else 0.5
+        if errors:
+            yield _scaled(scenario, largest, factor)
+            yield _scaled(scenario, errors, factor / 4)
+
+
+def _clear_by(leg: Leg, clearance: float, near_start: bool) -> Geometry:
+    """The start may well lie nearer to an edge than any gap that comes later."""
+    free = shapely.buffer(leg.reach, -clearance, quad_segs=4) if clearance else leg.reach
+    if not (near_start and clearance):
+        return free
+    around = shapely.intersection(leg.reach, shapely.buffer(leg.source, 1.5 * clearance))
+    return shapely.union(free, around)
+
+
+def _value(scenario: Scenario, key: str) -> float:
+    return float(reduce(lambda record, name: getattr(record, name, 0), key.split("."), scenario))  # type: ignore[arg-type]
+
+
+def _scaled(scenario: Scenario, keys: list[str], factor: float) -> Change:
+    keys = keys + ["noise.sigma"] * bool("noise.max" in keys and scenario.noise.sigma)
+    edits = {key: rounded(_value(scenario, key) * factor) for key in keys}
+    old = {key: rounded(_value(scenario, key), 3) for key in keys}
+    told = (f"{key} from {old[key]:g} to {edits[key]:g} {unit_of(key)}".rstrip() for key in keys)
+    return Change(f"lower {listed(told)}", edits)

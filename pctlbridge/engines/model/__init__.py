@@ -1,1 +1,0 @@
-"""Imported models, which have no vehicle and no map."""

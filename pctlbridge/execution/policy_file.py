@@ -1,0 +1,102 @@
+"""The policy file: a control strategy that runs without the scenario or its tree."""
+
+import os
+import re
+
+from pydantic import ConfigDict
+
+from pctlbridge.errors import InputError, located
+from pctlbridge.planning.plan import Plan
+from pctlbridge.storage.files import StrPath, read_bytes, write_text
+from pctlbridge.storage.stored_json import MAX_STORED_BYTES, Stored, read_stored, stored_text
+from pctlbridge.synthesis.choice import policy_class
+from pctlbridge.synthesis.policy import Policy
+from pctlbridge.world.noise import Noise
+
+VERSION = 2
+
+
+class _NoiseTable(Stored):
+    max: float
+    intervals: int
+    distribution: str
+    sigma: float | None
+    weights: list[str] | None
+
+
+class _PolicyFile(Stored):
+    """The other keys belong to the `kind` of policy."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str = "table"
+    specification: str
+    policy: str
+    radius: str
+    probability: str
+    stage_duration: float
+    speed: float
+    speeds: list[float] | None = None
+    controls: list[float]
+    noise: _NoiseTable
+    stage: int
+
+
+def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
+    """Write the decisions that the policy can reach. Only another policy file is replaced."""
+    existing = read_bytes(path, MAX_STORED_BYTES) if os.path.isfile(path) else b""  # noqa: PTH113
+    if existing and not re.search(b'"pctlbridge (model )?policy"', existing):
+        raise InputError(f"{path} exists and is not a policy file; choose another name")
+    if plan.scenario is None:
+        write_text(path, _table_text(plan, policy))
+        return None
+    strategy, vehicle = plan.engine.policy(policy), plan.engine.world.vehicle
+    noise = strategy.noise
+    content = {
+        "specification": str(plan.specification),
+        "policy": policy,
+        "radius": plan.settings.radius,
+        "probability": str(strategy.probability),
+        "stage_duration": vehicle.stage_duration,
+        "speed": vehicle.speed,
+        "controls": [float(rate) for rate in strategy.controls],
+        "noise": {
+            "max": noise.max,
+            "intervals": noise.intervals,
+            "distribution": noise.distribution,
+            "sigma": noise.sigma,
+            "weights": noise.weights and [str(weight) for weight in noise.weights],
+        },
+        "stage": strategy.stage,
+        **strategy.to_stored(),
+    }
+    # What version 1 can hold is written as that, for the vehicles that read it themselves.
+    if strategy.kind == _PolicyFile.model_fields["kind"].default and vehicle.moves is None:
+        return write_text(path, stored_text("policy", 1, content))
+    content = {"kind": strategy.kind, "speeds": strategy.speeds, **content}
+    return write_text(path, stored_text("policy", VERSION, content))
+
+
+def _table_text(plan: Plan, policy: str) -> str:
+    """An imported model's policy is for people and other programs. Nothing here reads it back."""
+    rows = [
+        {key: each for key, each in row._asdict().items() if each is not None}
+        for row in plan.decisions(policy)
+    ]
+    return stored_text("model policy", 1, {"specification": plan.engine.formula, "decisions": rows})
+
+
+def load_policy(path: StrPath) -> Policy:
+    """Read a policy file. Its probability is worked out again from the table, and must match."""
+    saved = read_stored(path, "policy", VERSION, _PolicyFile)
+    with located(f"{path}: damaged policy file"):
+        if (kind := policy_class(saved.kind)) is None:
+            raise InputError(f"unknown kind of policy {saved.kind!r:.40}")
+        noise, own = Noise(**saved.noise.model_dump()), saved.model_extra or {}
+        speeds = tuple(saved.speeds or [saved.speed] * len(saved.controls))
+        if len(speeds) != len(saved.controls):
+            raise InputError("there must be one speed for each control")
+        policy = kind.from_stored(tuple(saved.controls), speeds, noise, saved.stage, own)
+        if str(policy.probability) != saved.probability:
+            raise InputError("the table does not give the probability that the file states")
+    return policy

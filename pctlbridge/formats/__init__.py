@@ -1,0 +1,1 @@
+"""Model files: explicit, DRN, UMB and PRISM text, each reader beside its writer."""

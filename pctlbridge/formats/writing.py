@@ -1,0 +1,69 @@
+"""Model files in each format. Every writer streams, in time linear in the model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.formats.drn_writer import write_drn
+from pctlbridge.formats.explicit_writer import write_explicit
+from pctlbridge.formats.naming import NamedModel
+from pctlbridge.formats.prism_writer import write_language
+from pctlbridge.formats.umb_writer import write_umb
+
+MODEL_FILES = {
+    "prism": ("model.prism",),
+    "explicit": ("model.tra", "model.exact.tra", "model.lab", "model.sta"),
+    "umb": ("model.umb", "model.double.umb"),
+    "drn": ("model.drn",),
+}
+
+
+def model_files(folder: Path, format: str) -> tuple[Path, ...]:
+    """The files that hold a model, the main one first."""
+    if format not in MODEL_FILES:
+        raise InputError(f"unknown format {format!r}. {nearest_hint(format, MODEL_FILES)}")
+    return tuple(folder / name for name in MODEL_FILES[format])
+
+
+def write_model(
+    model: NamedModel,
+    folder: Path,
+    format: str,
+    notes: Sequence[str] = (),
+    *,
+    for_prism: bool = True,
+) -> tuple[Path, ...]:
+    """`notes` are lines of ASCII for the head of the file, where the format has one.
+
+    PRISM refuses an exact UMB file unless run with -exact, so `for_prism` adds one of doubles.
+    """
+    files = model_files(folder, format)
+    if format == "explicit":
+        write_explicit(model, *files)
+        return files
+    writer = {"prism": write_language, "umb": write_umb, "drn": write_drn}[format]
+    writer(model, files[0], notes)
+    if format == "umb" and for_prism:
+        write_umb(model, files[1], notes, exact=False)
+        return files
+    return files[:1]
+
+
+def model_arguments(path: Path, *, exact: bool = False) -> list[str]:
+    """How PRISM is told to load a model that we wrote."""
+    if path.suffix == ".prism":
+        return [str(path)]
+    if path.suffix == ".umb":
+        return ["-importmodel", str(path if exact else path.with_suffix(".double.umb"))]
+    if not exact:
+        return ["-importmodel", f"{path},sta,lab"]
+    transitions, states = path.with_suffix(".exact.tra"), path.with_suffix(".sta")
+    labels = path.with_suffix(".lab")
+    return [
+        "-importtrans",
+        str(transitions),
+        "-importstates",
+        str(states),
+        "-importlabels",
+        str(labels),
+    ]

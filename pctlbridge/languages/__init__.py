@@ -1,0 +1,1 @@
+"""The PRISM language and JANI, and the builder of their state spaces."""

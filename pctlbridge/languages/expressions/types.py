@@ -1,0 +1,77 @@
+"""PRISM's rules of typing."""
+
+from collections.abc import Sequence
+
+from pctlbridge.languages.expressions.operators import RELATIONS
+from pctlbridge.languages.expressions.syntax import Syntax
+from pctlbridge.languages.expressions.terms import Term, Type, folded, literal
+
+_NAMES = {"bool": "a Boolean", "int": "an integer", "double": "a double", "path": "a path formula"}
+_ARGUMENTS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
+_RESULTS: dict[str, Type] = {
+    **dict.fromkeys(RELATIONS, "bool"),
+    **dict.fromkeys(("floor", "ceil", "round", "mod"), "int"),
+    **dict.fromkeys(("/", "log"), "double"),
+}
+FUNCTIONS = ("min", "max", *_ARGUMENTS)
+
+
+def require_type(term: Term, type: Type, syntax: Syntax) -> Term:
+    """An integer will do for a double."""
+    if term.type != type and (term.type, type) != ("int", "double"):
+        wanted = "a number" if type == "double" else _NAMES[type]
+        hint = ". Use floor, ceil or round" if (term.type, type) == ("double", "int") else ""
+        raise syntax.error(f"{syntax.brief} is {_NAMES[term.type]}, but must be {wanted}{hint}")
+    return term
+
+
+def typed(operator: str, operands: Sequence[Term], syntax: Syntax, casual: bool = False) -> Term:
+    """The operator applied to operands that suit it.
+
+    In a `casual` expression a Boolean counts as 0 or 1, and a division by zero is an error.
+    """
+
+    def require(type: Type, positions: Sequence[int] = range(len(operands))) -> None:
+        for position in positions:
+            require_type(operands[position], type, syntax.operands[position])
+
+    if operator in ("!", "&", "|", "=>", "<=>"):
+        on_paths = any(each.type == "path" for each in operands)
+        require("bool", [at for at, each in enumerate(operands) if each.type != "path"])
+        return _logical(operator, operands, "path" if on_paths else "bool", syntax)
+    if operator == "?":
+        values = [*range(1, len(operands), 2), len(operands) - 1]
+        require("bool", range(0, len(operands) - 1, 2))
+        require("bool" if operands[1].type == "bool" else "double", values)
+        return folded("?", operands, _widest([operands[at] for at in values]), syntax)
+    if operator in ("=", "!=") and operands[0].type == operands[1].type == "bool":
+        return folded(operator, operands, "bool", syntax)
+
+    if (count := _ARGUMENTS.get(operator, len(operands))) != len(operands):
+        raise syntax.error(f"{operator} takes {count} argument{'s' * (count > 1)}: {syntax.brief}")
+    if casual:
+        operands = [_as_number(each) for each in operands]
+    require("int" if operator == "mod" else "double")
+    type = _RESULTS.get(operator) or _widest(operands)
+    if operator == "pow" and type == "int":
+        operator = "integer pow"
+    return folded("checked /" if casual and operator == "/" else operator, operands, type, syntax)
+
+
+def _logical(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) -> Term:
+    if operator == "=>":
+        negation = syntax.made("!", syntax.operands[0])
+        unless = folded("!", operands[:1], operands[0].type, negation)
+        return folded("|", (unless, operands[1]), type, syntax)
+    return folded("=" if operator == "<=>" else operator, operands, type, syntax)
+
+
+def _as_number(term: Term) -> Term:
+    if term.type != "bool":
+        return term
+    one, zero = (literal(value, "int", term.syntax) for value in (1, 0))
+    return folded("?", (term, one, zero), "int", term.syntax)
+
+
+def _widest(terms: Sequence[Term]) -> Type:
+    return "double" if any(each.type == "double" for each in terms) else terms[0].type

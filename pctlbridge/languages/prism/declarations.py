@@ -1,0 +1,64 @@
+"""The parts of a model file, as they were written."""
+
+from typing import NamedTuple
+
+from pctlbridge.languages.expressions.scope import Definition
+from pctlbridge.languages.expressions.syntax import Syntax
+from pctlbridge.languages.expressions.terms import Type
+
+
+class ModelType(NamedTuple):
+    word: Syntax
+
+
+class Declared(NamedTuple):
+    """A variable. `bounds` are empty for a Boolean and for an `int`."""
+
+    name: Syntax
+    type: Type
+    bounds: tuple[Syntax, ...]
+    initial: Syntax | None
+
+
+class Weighted(NamedTuple):
+    probability: Syntax | None
+    assignments: tuple[tuple[Syntax, Syntax], ...]
+
+
+class Guarded(NamedTuple):
+    action: str
+    guard: Syntax
+    updates: tuple[Weighted, ...]
+
+
+class Module(NamedTuple):
+    name: Syntax
+    variables: tuple[Declared, ...]
+    commands: tuple[Guarded, ...]
+
+
+class Renamed(NamedTuple):
+    name: Syntax
+    base: Syntax
+    pairs: tuple[tuple[Syntax, Syntax], ...]
+
+
+class InitialStates(NamedTuple):
+    condition: Syntax
+
+
+class System(NamedTuple):
+    """In `process`, the value of a node holds the actions that its operator names."""
+
+    name: str | None
+    process: Syntax
+
+
+class Statement(NamedTuple):
+    """A property, with its name in quotes if it has one."""
+
+    name: Syntax | None
+    body: Syntax
+
+
+Item = ModelType | Definition | Declared | Module | Renamed | InitialStates | System | Statement

@@ -1,0 +1,107 @@
+"""From text to declarations and expressions, with syntax errors that point into the text."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, UnexpectedInput, UnexpectedToken
+
+from pctlbridge.languages.expressions.syntax import Source, Syntax
+from pctlbridge.languages.expressions.types import FUNCTIONS
+from pctlbridge.languages.prism.declarations import Item
+from pctlbridge.languages.prism.trees import READING, Models, Properties
+from pctlbridge.logic.syntax import pointed
+from pctlbridge.storage.files import read_text
+from pctlbridge.storage.resources import resource_folder
+
+MAX_SOURCE_BYTES = 32 * 2**20
+
+_OTHER_MODELS = {
+    **dict.fromkeys(("ctmc", "stochastic"), "a CTMC"),
+    **dict.fromkeys(("pta", "clock", "invariant"), "a PTA"),
+    **dict.fromkeys(("pomdp", "observable", "observables"), "a POMDP"),
+    **dict.fromkeys(("smg", "csg", "tptg", "player"), "a game"),
+    **dict.fromkeys(("ma", "ctmdp"), "in continuous time"),
+    "popta": "a POPTA",
+}
+_TERMINALS = {"NAME": "a name", "QUOTED": "a name in quotes", "PRIMED": "a name with a prime"}
+
+
+def read_source(path: Path) -> Source:
+    # Only comments can hold more than ASCII, so an old code page changes nothing.
+    return Source(read_text(path, MAX_SOURCE_BYTES, fallback="latin-1"))
+
+
+def parse_model(source: Source) -> list[Item]:
+    items: list[Item] = _parse(_model_parser(), "model", source, 0, len(source.text))
+    return items
+
+
+def parse_expression(text: str) -> Syntax:
+    parsed: Syntax = _parse(_model_parser(), "expression", Source(text, text[:100]), 0, len(text))
+    return parsed
+
+
+def parse_statements(source: Source, start: int, stop: int) -> list[Item]:
+    """A part of a properties file."""
+    items: list[Item] = _parse(_property_parser(), "statements", source, start, stop)
+    return items
+
+
+def _grammar(*names: str) -> str:
+    return "".join((resource_folder("grammars") / name).read_text("utf-8") for name in names)
+
+
+@cache
+def _model_parser() -> Lark:
+    starts = ["model", "expression"]
+    return Lark(_grammar("prism.lark"), parser="lalr", start=starts, transformer=Models())
+
+
+@cache
+def _property_parser() -> Lark:
+    grammar = _grammar("prism.lark", "properties.lark")
+    return Lark(grammar, parser="lalr", start="statements", transformer=Properties())
+
+
+def _parse(parser: Lark, rule: str, source: Source, start: int, stop: int) -> Any:
+    text, before = source.text[start:stop], READING.set((source, start))
+    try:
+        return parser.parse(text, start=rule)
+    except UnexpectedInput as error:
+        ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+        position = len(text.rstrip()) if ended else error.pos_in_stream or 0
+        cause = _cause(parser, error, text[:position], text[position:] if not ended else "")
+        raise pointed(source.text, start + position, cause) from None
+    finally:
+        READING.reset(before)
+
+
+def _cause(parser: Lark, error: UnexpectedInput, before: str, after: str) -> str:
+    found = re.match(r"\w{1,40}|.?", after, re.S)
+    word = found[0] if found else ""
+    if word in _OTHER_MODELS:
+        return f"the model is {_OTHER_MODELS[word]}; only MDP and DTMC are supported"
+    previous = re.sub(r"//.*", "", before[-400:]).rstrip()
+    if word == "[" and previous.endswith(("->", "+")):
+        return "its probabilities are intervals, which are not supported"
+    if word == "rewards":
+        return "syntax error: this block has no 'endrewards'"
+    if word == "(" and (name := re.search(r"[^\W\d]\w{0,40}$", previous)):
+        return f"unknown function {name[0]!r}. Known: {', '.join(FUNCTIONS)}"
+    cause = (
+        f"syntax error: unexpected {word!r}" if word else "syntax error: the text ends too early"
+    )
+    expected = _expected(parser, error)
+    return f"{cause}; expected {' or '.join(expected)}" if expected else cause
+
+
+def _expected(parser: Lark, error: UnexpectedInput) -> list[str]:
+    names = getattr(error, "expected", None) or getattr(error, "allowed", None) or ()
+    if "NUMBER" in names:
+        return ["an expression"]
+    plain = {each.name: each.pattern for each in parser.terminals if each.pattern.type == "str"}
+    words = {name: repr(pattern.value) for name, pattern in plain.items()} | _TERMINALS
+    expected = sorted(words[name] for name in names if name in words)
+    return expected if len(expected) <= 4 else []

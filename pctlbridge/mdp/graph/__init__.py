@@ -1,0 +1,1 @@
+"""Algorithms that look only at which transitions exist."""

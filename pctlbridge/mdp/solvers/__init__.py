@@ -1,0 +1,1 @@
+"""Exact solvers for the values of an MDP."""

@@ -1,0 +1,1 @@
+"""A property on a model gives a result, a policy and a certificate."""

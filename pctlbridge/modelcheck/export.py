@@ -1,0 +1,254 @@
+"""A whole export: the model, its properties with their results, and the map of its states."""
+
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from pctlbridge.digits import exact_text
+from pctlbridge.formats.naming import DONE, NamedModel, named_model, quoted
+from pctlbridge.formats.text_lines import Vocabulary, blocks
+from pctlbridge.formats.writing import model_arguments, model_files, write_model
+from pctlbridge.logic.pctl import Pctl, literals_of
+from pctlbridge.logic.printing import format_pctl, prism_number
+from pctlbridge.logic.specification import Specification
+from pctlbridge.mdp.graph.quotient import unfold
+from pctlbridge.mdp.histories import entries
+from pctlbridge.mdp.model import Mdp
+from pctlbridge.mdp.policies import Chain
+from pctlbridge.mdp.solvers.task_chain import solve_mdp
+from pctlbridge.modelcheck.exported_properties import (
+    MOST_TASKS_IN_LTL,
+    Properties,
+    property_writer,
+    untied,
+    without_ties,
+)
+from pctlbridge.modelcheck.task_products import hindsight_probability
+from pctlbridge.runtime.progress import working
+from pctlbridge.storage.files import StrPath, atomic_writer, write_text
+from pctlbridge.storage.json_output import LEFT_OUT, Jsonable
+from pctlbridge.storage.resources import template
+
+if TYPE_CHECKING:
+    from pctlbridge.mdp.solvers.evaluation import Evaluation
+
+PROPERTIES_FILE = "model.props"
+EXACT_PROPERTIES_FILE = "model.exact.props"
+STATE_MAP_FILE = "states.csv"
+
+_IMPORTED_BY_PRISM = ("explicit", "umb")
+_STORM_INPUT = {"prism": "--prism", "umb": "--explicit-umb", "drn": "--explicit-drn"}
+
+
+@dataclass(frozen=True)
+class Export(Jsonable):
+    """What was written. Each of the `commands` checks it, when run in the folder of the files."""
+
+    files: tuple[Path, ...]
+    format: str
+    states: int
+    commands: tuple[str, ...]
+    remarks: Annotated[tuple[str, ...], LEFT_OUT] = ()
+
+
+@dataclass(frozen=True)
+class _Expectation:
+    comments: tuple[str, ...]
+    formula: str
+    result: Fraction | bool
+
+    @property
+    def shown(self) -> str:
+        return (
+            str(self.result).lower() if isinstance(self.result, bool) else exact_text(self.result)
+        )
+
+
+def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
+    exact = [EXACT_PROPERTIES_FILE] if format in _IMPORTED_BY_PRISM else []
+    extras = (Path(folder, name) for name in (PROPERTIES_FILE, *exact, STATE_MAP_FILE))
+    return *model_files(Path(folder), format), *extras
+
+
+def _parents(model: NamedModel) -> Iterator[bytes]:
+    """An imported model may be thousands of steps deep, so each row gives only the last step."""
+    parent, choice, outcome = entries(model.mdp)
+    words = Vocabulary()
+    actions = words.tokens(f",{action}:" for action in model.actions)
+    yield b"state,parent,step\n0,,\n"
+    for block in blocks(model.mdp.states):
+        state = block[block > 0]
+        action = actions[model.mdp.action_of[choice[state]]]
+        yield words.lines(state, ",", parent[state], action, outcome[state], "\n")
+
+
+def write_bundle(
+    folder: StrPath,
+    source: Mdp | Chain,
+    specification: Specification,
+    format: str = "prism",
+    *,
+    merge: bool = False,
+    unfolded: bool = False,
+    notes: Sequence[str] = (),
+    legend: Sequence[str] = (),
+    state_map: Callable[[NamedModel], Iterator[bytes]] = _parents,
+) -> Export:
+    """`notes` and `legend` head the files, before and after the model's size."""
+    written = _unfolded(source) if unfolded else source
+    model, _ = named_model(written, specification.literals, merge=merge)
+    del written
+    properties = Properties(model, specification, format)
+    expectations = (
+        _of_chain(source, properties) if isinstance(source, Chain) else _of_mdp(source, properties)
+    )
+    plain = replace(properties, as_variables=True)
+    formula = plain.done() if model.is_chain else plain.value()
+    head = [*notes, *_description(model, merge), *legend]
+    return _write(folder, model, format, str(specification), head, expectations, formula, state_map)
+
+
+def write_formula_bundle(
+    folder: StrPath,
+    evaluation: "Evaluation",
+    formula: Pctl,
+    format: str = "prism",
+    *,
+    merge: bool = False,
+    notes: Sequence[str] = (),
+) -> Export:
+    """The same for a formula that is no chain of tasks."""
+    model, _ = named_model(evaluation.mdp, literals_of(formula), merge=merge)
+    asked, found = untied(evaluation, formula), evaluation.of(formula)[0]
+    comments = ["The result at the initial state."]
+    comments += ["Thresholds that tie with values were moved beside them."] * (asked != formula)
+    result = found if isinstance(found, Fraction) else bool(found)
+    expected = _Expectation(tuple(comments), property_writer(model, format)(asked), result)
+    plain = property_writer(model, as_variables=True)(formula)
+    head = [*notes, *_description(model, merge)]
+    return _write(folder, model, format, format_pctl(formula), head, [expected], plain, _parents)
+
+
+def write_bound_bundle(
+    folder: StrPath,
+    model: NamedModel,
+    specification: Specification,
+    bound: Fraction,
+    format: str,
+    *,
+    merged: bool,
+    legend: Sequence[str],
+    state_map: Iterator[bytes],
+) -> Export:
+    """For a model whose choices are an adversary's: `done` is at least so likely under each."""
+    claim = f"P>={prism_number(bound)} [ F {{}} ]"
+    expected = _Expectation((f"The guarantee is {bound}.",), claim.format(f'"{DONE}"'), True)
+    head, asked = [*_description(model, merged), *legend], str(specification)
+    return _write(
+        folder, model, format, asked, head, [expected], claim.format(DONE), lambda _: state_map
+    )
+
+
+def _write(
+    folder: StrPath,
+    model: NamedModel,
+    format: str,
+    asked: str,
+    head: list[str],
+    expectations: list[_Expectation],
+    over_variables: str,
+    state_map: Callable[[NamedModel], Iterator[bytes]],
+) -> Export:
+    files = bundle_files(folder, format)
+    commands = _commands(files[0], format)
+    with working(f"Writing {model.mdp.states:,} states"):
+        write_model(model, Path(folder), format, head)
+        with atomic_writer(files[-1]) as stream:
+            stream.writelines(state_map(model))
+    contents = {PROPERTIES_FILE: expectations}
+    if format in _IMPORTED_BY_PRISM:
+        comments = (expectations[0].comments[0], "PRISM's -exact sees no labels and has no LTL.")
+        contents[EXACT_PROPERTIES_FILE] = [
+            _Expectation(comments, over_variables, expectations[0].result)
+        ]
+    for name, expected in contents.items():
+        text = template("model.props.j2").render(
+            model=model,
+            notes=head,
+            specification=quoted(asked),
+            commands=commands,
+            expectations=expected,
+        )
+        write_text(Path(folder, name), text)
+    return Export(files, format, model.mdp.states, commands)
+
+
+def _unfolded(source: Mdp | Chain) -> Mdp | Chain:
+    if isinstance(source, Mdp):
+        return unfold(source)[0]
+    tree, merged_of = unfold(source.mdp)
+    return Chain(tree, source.task[merged_of], source.done[merged_of])
+
+
+def _of_mdp(mdp: Mdp, properties: Properties) -> list[_Expectation]:
+    solution = solve_mdp(mdp, properties.specification)
+    tasks, apart = solution.specification.tasks, without_ties(solution)
+    properties = replace(properties, specification=apart)
+    moved = [
+        f"Task {task} asks P{old.threshold}, which ties with a value or nearly so. "
+        f"P{new.threshold} decides each state alike, in floating point too."
+        for task, (old, new) in enumerate(zip(tasks, apart.tasks, strict=True), 1)
+        if old != new and task > 1
+    ]
+    comments = "value: the PCTL value.", *moved
+    expectations = [_Expectation(comments, properties.value(), solution.value)]
+    if len(tasks) > MOST_TASKS_IN_LTL:
+        return expectations
+    indices = range(len(tasks))
+    holds, gates = list(map(solution.holding, indices)), list(map(solution.gate, indices))
+    if (hindsight := hindsight_probability(mdp, holds, gates)) is None:
+        return expectations
+    comment = "probability: the best chance to finish every task."
+    if hindsight != solution.probability:
+        comment = (
+            f"The LTL form exceeds the probability, {exact_text(solution.probability)}, because it "
+            "may choose in hindsight where each task ended."
+        )
+    return [*expectations, _Expectation((comment,), properties.mission(), hindsight)]
+
+
+def _of_chain(chain: Chain, properties: Properties) -> list[_Expectation]:
+    formulas = {"The chance that the policy finishes every task.": properties.done()}
+    if len(properties.specification.tasks) <= MOST_TASKS_IN_LTL:
+        formulas["The same, on paths that keep each task in turn."] = properties.done_by_the_rules()
+    return [_Expectation((comment,), text, chain.probability) for comment, text in formulas.items()]
+
+
+def _commands(model: Path, format: str) -> tuple[str, ...]:
+    name, commands = Path(model.name), []
+    if format in _STORM_INPUT:
+        commands.append(
+            ["storm", _STORM_INPUT[format], model.name, "--prop", PROPERTIES_FILE, "--exact"]
+        )
+    if format != "drn":
+        commands.append(["prism", *model_arguments(name), PROPERTIES_FILE, "-explicit", "-test"])
+    if format in _IMPORTED_BY_PRISM:
+        exact = model_arguments(name, exact=True)
+        commands.append(["prism", *exact, EXACT_PROPERTIES_FILE, "-exact", "-test"])
+    return tuple(map(shlex.join, commands))
+
+
+def _description(model: NamedModel, merge: bool) -> Iterator[str]:
+    kind = "Markov chain" if model.is_chain else "MDP"
+    shape = "A cyclic" if model.mdp.cyclic else "An acyclic"
+    yield f"{shape} {kind} with {model.mdp.states:,} states, listed in {STATE_MAP_FILE}."
+    if merge and not model.mdp.cyclic:
+        yield "States whose futures the specification cannot tell apart are merged."
+
+
+def policy_note(owner: str) -> str:
+    owner = "paper's" if owner == "paper" else owner
+    return f"This is the model under the {owner} policy."

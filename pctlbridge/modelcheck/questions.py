@@ -1,0 +1,49 @@
+"""An imported model and what is asked of it, from the arguments of `solve`."""
+
+from pctlbridge.errors import InputError, located
+from pctlbridge.formats.reading import open_model
+from pctlbridge.languages.model import ImportedModel
+from pctlbridge.languages.properties.formulas import Property
+from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.syntax import parse_tree
+from pctlbridge.mdp.model import Mdp
+from pctlbridge.storage.files import StrPath
+
+
+def model_and_question(
+    source: Mdp | StrPath,
+    specification: Specification | str | None,
+    constants: str | None,
+    properties: StrPath | None,
+    name: str | int | None,
+) -> tuple[ImportedModel | Mdp, Specification | str | Property]:
+    """With a specification, the properties file only lends its constants and labels."""
+    if specification is not None and name is not None:
+        raise InputError("give either --spec or --property")
+    if isinstance(specification, str):
+        with located("--spec"):
+            parse_tree(specification, "start")  # Before a long build.
+    if isinstance(source, Mdp):
+        if properties is not None or name is not None:
+            raise InputError("a properties file needs the model's file, for its variables")
+        return source, only_property(()) if specification is None else specification
+    opened = open_model(source, constants, properties)
+    if specification is not None:
+        return opened, specification
+    with located(properties or source):
+        if name is not None:
+            return opened, opened.property(name)
+    if len(opened.properties) > 1:
+        names = property_names(opened)
+        raise InputError(f"choose a property with --property: {', '.join(names[:20])}")
+    return opened, only_property(opened.properties)
+
+
+def property_names(model: ImportedModel) -> list[str]:
+    return [each.name or str(at) for at, each in enumerate(model.properties, 1)]
+
+
+def only_property(properties: tuple[Property, ...]) -> Property:
+    if not properties:
+        raise InputError("a model has no task of its own: give one with --spec or --properties")
+    return properties[0]

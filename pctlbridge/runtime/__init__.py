@@ -1,0 +1,1 @@
+"""Compiling kernels, threads, time limits, progress, child processes and Dask."""

@@ -1,0 +1,47 @@
+"""Spreading work over this process's threads."""
+
+import copy
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+
+from pctlbridge.errors import TooLargeError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def private_copy(scratch: Item) -> Item:
+    """A named tuple of arrays that one thread may overwrite."""
+    return copy.deepcopy(scratch)
+
+
+def thread_count() -> int:
+    """`PCTLBRIDGE_THREADS` if set, else Numba's count, which follows the usable cores."""
+    wanted = os.environ.get("PCTLBRIDGE_THREADS", "")
+    return max(1, int(wanted) if wanted.isdecimal() else int(numba.config.NUMBA_NUM_THREADS))
+
+
+class Threads(ThreadPoolExecutor):
+    """A pool that says what to do when the system refuses it a thread."""
+
+    def submit(self, work: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        try:
+            return super().submit(work, *args, **kwargs)
+        except RuntimeError as error:
+            raise TooLargeError(
+                f"the system refused a thread ({error}). Raise the limit on memory or processes "
+                "(ulimit -v, ulimit -u), or set PCTLBRIDGE_THREADS to a smaller number."
+            ) from None
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` over all cores, in order. Kernels release the interpreter lock."""
+    pool = Threads(thread_count())
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)

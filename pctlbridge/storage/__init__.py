@@ -1,0 +1,1 @@
+"""Files, folders, stored JSON and the resources that ship with the package."""

@@ -1,0 +1,223 @@
+"""Where a mission stands: the engine in force, and how far the vehicle has followed its policy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from pctlbridge.errors import InputError
+from pctlbridge.logic.specification import Specification, Task
+from pctlbridge.synthesis.changes import (
+    START_IS_PAST,
+    Event,
+    MapChange,
+    NewStart,
+    NewTasks,
+    whole_mission,
+)
+from pctlbridge.synthesis.interface import NO_VEHICLE, Engine
+from pctlbridge.synthesis.policy import DONE, LOST, Places, Policy
+from pctlbridge.synthesis.readings import Driven, History, Reading, as_reading
+
+_NOWHERE = Places(np.zeros(1, np.int32), np.empty((1, 0)))
+_GIVEN_UP = _NOWHERE._replace(node=np.full(1, LOST, np.int32))
+_ENDS_AT_ONCE = Task(hold=((),), goal=((),))
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """`driven` are the stages since `engine` solved, and the `dropped` tasks were done before.
+
+    `task` is the one under way at `place`, counted from 0 within the engine's. A policy file has no
+    engine, and an imported model no policy.
+    """
+
+    engine: Engine | None
+    policy: Policy | None
+    place: Places = _NOWHERE
+    policy_name: str = "optimal"
+    dropped: tuple[Task, ...] = ()
+    driven: History = ()
+    task: int = 0
+    earlier_openings: tuple[int, ...] | None = None  # Of a lost run that a change did not revive.
+
+    @classmethod
+    def of(
+        cls, source: Engine | Policy, policy_name: str = "optimal", dropped: tuple[Task, ...] = ()
+    ) -> "Course":
+        if isinstance(source, Policy):
+            return cls(None, source, source.first(1))
+        if source.scenario is None:
+            return cls(source.as_mission(), None)
+        policy = source.policy(policy_name)
+        return cls(source, policy, policy.first(1), policy_name, dropped)
+
+    @property
+    def stage(self) -> int:
+        return (self.policy.stage if self.policy else 0) + len(self.driven)
+
+    @property
+    def finished(self) -> int:
+        """How many tasks of the whole mission are behind the vehicle."""
+        return len(self.dropped) + self.task
+
+    @cached_property
+    def node(self) -> int:
+        return int(self.place.node[0])
+
+    @property
+    def complete(self) -> bool:
+        return self.node == DONE
+
+    @property
+    def lost(self) -> bool:
+        return self.node == LOST
+
+    @property
+    def control(self) -> float | None:
+        """The angular velocity for the next stage."""
+        return self.policy.rate_at(self.place) if self.policy and self.node >= 0 else None
+
+    @property
+    def speed(self) -> float | None:
+        return self.policy.speed_at(self.place) if self.policy and self.node >= 0 else None
+
+    @property
+    def probability(self) -> Fraction:
+        if self.lost:
+            return Fraction(0)
+        return self.policy.probability_at(self.place) if self.policy else self.solved.probability
+
+    @property
+    def specification(self) -> Specification:
+        """The whole mission, finished tasks included."""
+        return Specification(self.dropped + self.solved.specification.tasks)
+
+    @property
+    def solved(self) -> Engine:
+        if self.engine is None:
+            raise InputError(
+                "a policy file cannot be updated; drive from the scenario file instead"
+            )
+        return self.engine
+
+    @property
+    def steering(self) -> Policy:
+        if self.policy is None:
+            raise InputError(NO_VEHICLE)
+        if self.node < 0:
+            state = "is complete" if self.complete else "can no longer be guaranteed"
+            raise InputError(f"the mission {state}, so there is no stage to drive")
+        return self.policy
+
+    @cached_property
+    def openings(self) -> tuple[int, ...]:
+        """The tasks of the whole mission, from 0, with which a changed mission can go on.
+
+        In the stage in which it gives up, a policy ends no task, though it may pass goals.
+        """
+        if not (self.lost and self.driven):
+            return (self.finished,) if self.earlier_openings is None else self.earlier_openings
+        tasks = self.solved.tasks_after(self.driven, self.task)
+        return tuple(len(self.dropped) + task for task in tasks)
+
+    @property
+    def beyond_repair(self) -> bool:
+        """Whether the mission was lost by what happened, and not merely by what lies ahead."""
+        return not self.openings
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the stages driven have completed the mission, or may have broken its hold."""
+        return bool(self.complete and self.driven) or self.finished not in self.openings
+
+    @cached_property
+    def here(self) -> Engine:
+        """The engine for the unfinished tasks, from the present state."""
+        self._require_open(self.finished in self.openings)
+        return self._advanced(self.finished)
+
+    def with_finished(self, count: int) -> Engine:
+        """Like `here`, for one of the `openings`."""
+        is_here = count == self.finished and count in self.openings
+        return self.here if is_here else self._advanced(count)
+
+    def read(self, reading: Reading) -> "Course":
+        """After one more stage."""
+        policy, reading = self.steering, as_reading(reading)
+        policy.require_possible(self.place, reading)
+        place = policy.after(self.place, np.array([reading], np.float64))
+        driven = (*self.driven, Driven(int(policy.control_at(self.place)[0]), reading))
+        task = int(policy.task_at(place if place.node[0] >= 0 else self.place)[0])
+        return Course(self.engine, policy, place, self.policy_name, self.dropped, driven, task)
+
+    def following(self) -> list["Course"]:
+        """After each of the likely readings."""
+        return list(map(self.read, self.steering.likely_readings(self.place)))
+
+    def changed(self, events: Iterable[Event]) -> "Course":
+        """Replanned from the present state, once, after all of the events."""
+        before, scenario, finished = self.specification, self.solved.scenario, self.finished
+        self._require_open(not self.beyond_repair)
+        mission, restarted = before, False
+        for event in events:
+            restarted |= isinstance(event, NewStart)
+            if isinstance(event, MapChange | NewStart):
+                scenario = event.apply(scenario or self.solved.world)
+            elif isinstance(event, Specification | NewTasks):
+                mission = whole_mission(before, finished, event)
+            else:
+                mission = event.apply(mission, finished)
+        if restarted and scenario is not None:
+            if self.stage or finished:
+                raise InputError(START_IS_PAST)
+            replace(scenario, specification=mission).require_clear_start()
+
+        def replanned(count: int) -> Course:
+            engine, left = self.with_finished(count), mission.after(count)
+            if scenario is None or scenario is self.solved.scenario:
+                engine = engine.revised(left)
+            else:
+                engine = engine.on_map(replace(scenario, specification=left))
+            return Course.of(engine, self.policy_name, mission.tasks[:count])
+
+        if self.openings == (finished,):
+            return replanned(finished)
+        # A goal that was passed counts only as long as its task asks no more than it did then.
+        pairs = list(zip(before.tasks, mission.tasks[:-1], strict=False))
+        openings = tuple(
+            count
+            for count in self.openings
+            if count <= max(finished, len(pairs))
+            and all(old.demands_as_much_as(new) for old, new in pairs[finished:count])
+        )
+        courses = {count: replanned(count) for count in {finished, *openings}}
+        viable = [courses[n] for n in reversed(openings) if courses[n]._can_follow(finished)]
+        if viable:
+            return max(viable, key=lambda course: course.probability)
+        return replace(courses[finished], place=_GIVEN_UP, earlier_openings=openings)
+
+    def _can_follow(self, finished: int) -> bool:
+        """Whether there is a chance, and each task begun after `finished` meets its threshold."""
+        engine, passed = self.solved, self.dropped[finished + 1 :]
+        if self.lost or not all(task.threshold.met_by(Fraction(1)) for task in passed):
+            return False
+        if self.finished == finished or engine.satisfied is not None:
+            return self.finished == finished or bool(engine.satisfied)
+        gated = Specification((_ENDS_AT_ONCE, *engine.specification.tasks))
+        return engine.probability_of(gated) > 0
+
+    def _advanced(self, count: int) -> Engine:
+        tasks = count - len(self.dropped)
+        return self.solved.advanced(self.driven, tasks) if self.driven or tasks else self.solved
+
+    def _require_open(self, hold_is_kept: bool) -> None:
+        if self.complete and self.driven:
+            raise InputError("the mission is complete, so there is nothing left to change")
+        if not hold_is_kept:
+            raise InputError(
+                f"the hold of task {self.finished + 1} may have been broken in stage {self.stage}, "
+                "and no update can change the past"
+            )

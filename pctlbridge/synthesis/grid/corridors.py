@@ -1,0 +1,203 @@
+"""Where it is worth solving: about the shortest ways through the goals.
+
+Nothing here needs to be exact. A cell that is left out counts as lost, which is always sound.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from pctlbridge.geometry.routes import spread_lengths
+from pctlbridge.runtime.arrays import Flags, Floats, Ints
+from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.simd import ALL
+from pctlbridge.synthesis.grid.stencil import SECTORS, Shorts
+
+_NEVER = 1e30
+_NODES_PER_STAGE = 5
+_MOST_NODES = 200_000
+_OCTILE_EXCESS = 1.0825  # Moves along a grid and its diagonals are at most this much longer.
+_CLEARANCES = (0.65, 0.3)  # In stage lengths.
+_SECTORS_ASIDE = 2
+
+
+class Footprint(NamedTuple):
+    places: Floats
+    tasks: Ints
+    sectors: Shorts  # A bit for each sector of the headings.
+
+    def after(self, finished: int, left: int) -> "Footprint":
+        kept = (self.tasks >= finished) & (self.tasks < finished + left)
+        return Footprint(self.places[kept], self.tasks[kept] - finished, self.sectors[kept])
+
+
+class Corridor(NamedTuple):
+    """For each task, the nodes near which it may be under way, and in which directions."""
+
+    inside: Shorts  # [task, row, column]: a bit for each sector of the headings
+    way: Floats  # About the least length that the vehicle drives to get there.
+    corner: Floats
+    spacing: float
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        nodes = np.argwhere(self.inside.any(axis=0))[:, ::-1]
+        low, high = nodes.min(axis=0) - 0.5, nodes.max(axis=0) + 0.5
+        return self.corner + low * self.spacing, self.corner + high * self.spacing
+
+    def sampled(self, xs: Floats, ys: Floats) -> tuple[Shorts, Floats]:
+        """[task, y, x]. The outermost nodes are never inside."""
+        columns, rows = (
+            np.clip(np.rint((each - start) / self.spacing), 0, count - 1).astype(int)
+            for each, start, count in zip(
+                (xs, ys), self.corner, self.inside.shape[:0:-1], strict=True
+            )
+        )
+        return self.inside.take(rows, 1).take(columns, 2), self.way.take(rows, 1).take(columns, 2)
+
+
+class _Ways(NamedTuple):
+    shortest: float
+    detour: Floats  # [task, row, column]: how much longer the shortest through the node is
+    ahead: Floats  # The way to the node.
+    behind: Floats  # The way from it.
+
+
+class Routes:
+    """Shortest ways from `points`, each in its task, with the length of `stages` stages to go."""
+
+    def __init__(self, terrain: Terrain, points: Floats, tasks: Ints, stages: int) -> None:
+        scenario, vehicle = terrain.scenario, terrain.scenario.vehicle
+        self.stride = vehicle.stage_length
+        self.range, self.late = max(stages, 0) * self.stride, stages < 0
+        turns = zip(vehicle.speeds, vehicle.controls, strict=True)
+        radius = min((abs(speed / rate) for speed, rate in turns if rate), default=0.0)
+        self.room = 1.5 * self.stride + 2 * min(radius, self.range / 4)
+        low, high = _box(terrain, points, self.range, 4 * self.room)
+        area = float(np.prod(high - low))
+        self.spacing = max(self.stride / _NODES_PER_STAGE, math.sqrt(area / _MOST_NODES))
+        self.corner = low - 2 * self.spacing
+        columns, rows = ((high - low) / self.spacing).astype(int) + 6
+        depths = terrain.depths((self.corner[0], self.corner[1]), self.spacing, (rows, columns))
+        hopeful = frozenset(terrain.windows)
+        self.holds = np.array([depths.hold(task, hopeful) for task in scenario.specification.tasks])
+        self.goals = np.array([depths.goal(task, hopeful) for task in scenario.specification.tasks])
+        self.doubt = 0.75 * self.spacing
+        self.drift = terrain.drift(terrain.horizon)
+        self.first_heading, self.reverses = vehicle.start[2], min(vehicle.speeds) < 0
+        self.starts = np.zeros(self.holds.shape, np.bool_)
+        self.starts[self._nodes(points, tasks)] = True
+        self.shortest, self.detour, ahead, _ = self._ways(self.holds > -self.doubt, -self.doubt)
+        self.way = ahead / _OCTILE_EXCESS - 2 * self.spacing
+
+    def narrow(self) -> Corridor:
+        """About the shortest ways that keep clear of the walls, by more and by less.
+
+        The vehicle heads roughly along them, but may turn round where a task begins or ends.
+        """
+        sectors = np.zeros(self.holds.shape, np.uint16)
+        near_start = self._near(self.starts, self.stride)
+        for clearance, drift in zip(_CLEARANCES, (self.drift, 0), strict=True):
+            passable = self.holds > max(clearance * self.stride + drift, self.doubt)
+            ways = self._ways(passable | near_start, 0)
+            if ways.shortest <= self.range * _OCTILE_EXCESS:
+                nodes = np.nonzero(ways.detour <= self.spacing / 2)
+                sectors[nodes] |= _widened(self._downhill(ways.behind, nodes), _SECTORS_ASIDE)
+        goals = self.goals > 0
+        turning = (sectors > 0) & (goals | np.roll(goals, 1, axis=0))
+        sectors[self.starts | turning] = ALL
+        return self._around(sectors, self.room)
+
+    def wide(self, share: float) -> Corridor:
+        """About every way that is longer than the shortest by at most a share of it."""
+        allowed = min(share * self.shortest + 2 * self.room, self.spare)
+        centre = (self.detour <= allowed) | self.starts
+        return self._around(centre * np.uint16(ALL), self.room / 2)
+
+    def along(self, footprint: Footprint, room: float) -> Corridor:
+        """Near where a policy can be, and heading much as it does there."""
+        sectors = np.zeros(self.holds.shape, np.uint16)
+        nodes = self._nodes(footprint.places, footprint.tasks)
+        np.bitwise_or.at(sectors, nodes, _widened(footprint.sectors, 1))
+        return self._around(sectors, room)
+
+    @property
+    def spare(self) -> float:
+        """How much longer than the shortest a way may be. Below 0, none is short enough."""
+        ends = 2 * self.spacing * len(self.holds)
+        return -math.inf if self.late else (self.range + ends) * _OCTILE_EXCESS - self.shortest
+
+    def _around(self, sectors: Shorts, room: float) -> Corridor:
+        inside, known = np.zeros_like(sectors), dict[bytes, Flags]()
+        for sector in 1 << np.arange(SECTORS, dtype=np.uint16):
+            marked = sectors & sector > 0
+            if (key := marked.tobytes()) not in known:
+                known[key] = self._near(marked, room)
+            inside |= known[key] * sector
+        # A way ends at a goal's edge, but a stage may end further in.
+        ends = (self.goals > -self.doubt) & inside.any(axis=0)
+        inside[self.starts | self._near(ends, self.stride) & (self.goals > -self.doubt)] = ALL
+        inside[:, [0, -1]] = inside[:, :, [0, -1]] = 0
+        return Corridor(inside, self.way, self.corner, self.spacing)
+
+    def _near(self, marked: Flags, distance: float) -> Flags:
+        lengths = np.where(marked, 0.0, _NEVER)
+        for length, hold in zip(lengths, self.holds, strict=True):
+            spread_lengths(length, hold > -self.doubt, self.spacing)
+        return lengths <= distance
+
+    def _nodes(self, points: Floats, tasks: Ints) -> tuple[Ints, Ints, Ints]:
+        nodes = np.rint((points[:, :2] - self.corner) / self.spacing).astype(int)
+        columns, rows = np.clip(nodes, 1, np.array(self.holds.shape[:0:-1]) - 2).T
+        return tasks, rows, columns
+
+    def _downhill(self, behind: Floats, nodes: tuple[Ints, ...]) -> Shorts:
+        """The two sectors beside the direction in which a way leaves each node."""
+        angles = np.arange(8) * math.tau / 8
+        task, row, column = (each[:, None] for each in nodes)
+        along, up = np.rint([np.cos(angles), np.sin(angles)]).astype(int)
+        rows, columns = (row + up) % behind.shape[1], (column + along) % behind.shape[2]
+        way = behind[task, rows, columns] + np.hypot(along, up) * self.spacing
+        border = (angles[way.argmin(axis=1)] - self.first_heading) / math.tau * SECTORS
+        sectors = sum(1 << np.floor(border + side).astype(int) % SECTORS for side in (-0.5, 0.5))
+        return np.asarray(sectors | _turned(sectors, SECTORS // 2) * self.reverses, np.uint16)
+
+    def _ways(self, passable: Flags, depth: float) -> _Ways:
+        ahead, behind = np.where(self.starts, 0.0, _NEVER), np.empty(self.holds.shape)
+        goals, count = self.goals > depth, len(self.goals)
+        for task in range(count):
+            if task:
+                ended = np.where(goals[task - 1], ahead[task - 1], _NEVER)
+                ahead[task] = np.minimum(ahead[task], ended)
+            spread_lengths(ahead[task], passable[task], self.spacing)
+        for task in reversed(range(count)):
+            behind[task] = np.where(
+                goals[task], behind[task + 1] if task + 1 < count else 0, _NEVER
+            )
+            spread_lengths(behind[task], passable[task], self.spacing)
+        # Of many starts, each that can finish must be served.
+        lengths = behind[self.starts]
+        shortest = float(lengths.min())
+        longest = float(lengths[lengths < _NEVER].max(initial=0))
+        return _Ways(shortest, ahead + behind - longest, ahead, behind)
+
+
+def _turned(sectors: Any, by: int) -> Any:
+    return (sectors << by % SECTORS | sectors >> -by % SECTORS) & ALL
+
+
+def _widened(sectors: Shorts, by: int) -> Shorts:
+    return np.asarray(np.bitwise_or.reduce([_turned(sectors, n) for n in range(-by, by + 1)]))
+
+
+def _box(terrain: Terrain, points: Floats, reach: float, room: float) -> tuple[Floats, Floats]:
+    """What is in reach and in the workspace, or else not far from the regions and the points."""
+    least, most = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
+    if terrain.scenario.workspace is None:
+        corners = np.vstack([shapely.get_coordinates(terrain.shapes), least, most])
+        low, high = corners.min(axis=0) - room, corners.max(axis=0) + room
+    else:
+        low, high = shapely.bounds(terrain.scenario.workspace).reshape(2, 2)
+    reach = 1.1 * reach + room
+    return np.clip(low, least - reach, least), np.clip(high, most, most + reach)

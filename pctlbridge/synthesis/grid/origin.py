@@ -1,0 +1,50 @@
+"""Where a game begins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pctlbridge.errors import TooLargeError
+from pctlbridge.runtime.arrays import Floats, Ints
+from pctlbridge.synthesis.grid.cells import Frame, Lattice, cells_between
+from pctlbridge.synthesis.grid.policy_evaluation import Opening, Start, distinct
+from pctlbridge.world.vehicle import PoseError
+
+_MOST_CELLS = 20_000_000
+
+
+class Origin(NamedTuple):
+    """At `stage`, the state is within `error` of one pose, and one move must serve for all of that.
+
+    Or else the poses are the centres of cells `of` a lattice, in any of which the state may be, in
+    that pose's task. Then there is a reading to go by.
+    """
+
+    stage: int
+    poses: Floats
+    tasks: Ints
+    error: PoseError
+    of: Lattice | None = None
+
+    @classmethod
+    def at(cls, stage: int, pose: Floats, error: PoseError) -> "Origin":
+        return cls(stage, np.array([pose], np.float64), np.zeros(1, np.int64), error)
+
+    @classmethod
+    def in_cells(cls, stage: int, lattice: Lattice, cells: list[Ints]) -> "Origin":
+        """`cells` are those of each task."""
+        tasks = np.repeat(np.arange(len(cells)), list(map(len, cells)))
+        error = PoseError(lattice.cell / 2, float(lattice.size[2]) / 2)
+        return cls(stage, lattice.centres(np.concatenate(cells)), tasks, error, lattice)
+
+    def cells(self, lattice: Lattice) -> Ints:
+        """[pose, cell, axis]."""
+        first, last = lattice.spans(self.poses, PoseError() if lattice == self.of else self.error)
+        if len(first) * np.prod((last - first).max(axis=0) + 1.0) > _MOST_CELLS:
+            raise TooLargeError("the vehicle may be in too many cells")
+        return cells_between(first, last)
+
+    def start(self, lattice: Lattice, frame: Frame, tasks: int, opening: Opening | None) -> Start:
+        numbers = frame.numbers(self.cells(lattice)).astype(np.int32)
+        task_of = self.tasks if opening is None else np.full(1, opening.task)
+        return Start([distinct(numbers[task_of == task].ravel()) for task in range(tasks)], opening)

@@ -1,0 +1,336 @@
+"""The cells that a policy can reach, and what it is worth from them.
+
+Every stated probability comes from here. It shares no kernel with the backup, which only chooses.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pctlbridge.errors import TooLargeError
+from pctlbridge.runtime.arrays import Indices, Ints
+from pctlbridge.runtime.kernels import inlined, kernel
+from pctlbridge.runtime.progress import stop_if_cancelled
+from pctlbridge.synthesis.grid.simd import (
+    ALL,
+    LANES,
+    bits_of,
+    both,
+    either,
+    equal,
+    full_row,
+    high_halves,
+    least,
+    load,
+    store,
+    weighed,
+    where,
+    widened,
+)
+from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE, STOP, Bytes, Shorts, Steps
+
+_BYTES_PER_VISITED_CELL = 36
+_NO_CELLS = np.zeros(0, np.int32)
+
+
+class Opening(NamedTuple):
+    """The move that is made without a reading, in `task`, which may be past the last."""
+
+    worth: int
+    task: int
+    move: int
+
+
+class Start(NamedTuple):
+    """The cells of each task. Without an `opening`, they are reported like any others."""
+
+    cells: list[Indices]
+    opening: Opening | None
+
+
+class Visit(NamedTuple):
+    """What a policy can meet in one task at one stage. Cells and reports are in order."""
+
+    cells: Indices
+    actions: Ints  # [cell]: a bit for each action that one of its reports leads to
+    reports: Indices
+    choices: Bytes  # [report]
+    blocks: Indices  # Those that its moves probe.
+
+
+class Worths(NamedTuple):
+    """Both are [stage, task]."""
+
+    values: list[list[Shorts]]  # V of each cell.
+    chances: list[list[Shorts]]  # The least Q of each report.
+
+
+class _Found(NamedTuple):
+    """A set of cells and blocks under construction."""
+
+    marks: Bytes
+    listed: Indices
+    lanes: Shorts  # Room for one mask.
+
+
+Walk = list[list[Visit]]
+"""[stage since the start, task]."""
+
+
+def walk(
+    steps: Steps,
+    start: Start,
+    choices: Iterable[Sequence[Bytes]],
+    memory: float,
+    poll: Callable[[], None] = stop_if_cancelled,
+) -> Walk:
+    """`choices` has each task's action for every report of the frame, a stage at a time."""
+    size, visits, arriving = steps.headings * steps.plane, Walk(), start.cells
+    found = _Found(
+        np.zeros(2 * size, np.uint8), np.empty(2 * size, np.int32), np.zeros(LANES, np.uint16)
+    )
+    for stage, stage_choices in enumerate(choices):
+        if not any(map(len, arriving)):
+            break
+        poll()
+        visits.append([])
+        handed, leaving = _NO_CELLS, []
+        for cells, choice in zip(arriving, stage_choices, strict=True):
+            cells = distinct(np.append(cells, handed)) if len(handed) else cells
+            actions, reports = np.zeros(len(cells), np.int64), _NO_CELLS
+            if start.opening and not stage:
+                actions[:] = 1 << FIRST_MOVE + start.opening.move
+            else:
+                reports = np.sort(found.listed[: _read(steps, choice, cells, actions, found)])
+            reached = np.sort(found.listed[: _move(steps, cells, actions, found)])
+            arrivals, blocks = np.split(reached, [np.searchsorted(reached, size)])
+            visits[-1].append(Visit(cells, actions, reports, choice[reports], blocks))
+            handed = cells[actions >> HAND_OVER & 1 == 1]
+            leaving.append(arrivals)
+            if (memory := memory - _BYTES_PER_VISITED_CELL * len(cells)) < 0:
+                raise TooLargeError("the cells that the policy can reach pass the memory limit")
+        arriving = leaving
+    return visits
+
+
+def evaluate(
+    steps: Steps,
+    visits: Walk,
+    last_values: Sequence[Shorts] | None = None,
+    poll: Callable[[], None] = stop_if_cancelled,
+) -> Worths:
+    """With `last_values`, the cells of the last stage are worth those, unless they hand over."""
+    size, tasks = steps.headings * steps.plane, len(visits[0])
+    value, choice = np.zeros(2 * size, np.uint16), np.zeros(size, np.uint8)
+    chance, worths = (
+        np.zeros(size, np.uint16),
+        np.zeros((FIRST_MOVE + len(steps.spare) + 1) * LANES, np.uint16),
+    )
+    later: list[tuple[Indices, Shorts]] = []
+    result = Worths([], [])
+    for stage in reversed(visits):
+        poll()
+        present: list[tuple[Indices, Shorts]] = []
+        result.chances.insert(0, [])
+        for task, visit in reversed(list(enumerate(stage))):
+            payoff = np.full(len(visit.cells), ONE, np.uint16)
+            if task + 1 < tasks:
+                handing = np.flatnonzero(visit.actions >> HAND_OVER & 1)
+                cells, values = present[0]
+                payoff[handing] = values[np.searchsorted(cells, visit.cells[handing])]
+            if later:
+                value[later[task][0]] = later[task][1]
+            choice[visit.reports], chance[visit.reports] = visit.choices, ONE
+            values = np.empty(len(visit.cells), np.uint16)
+            if later or last_values is None:
+                _value(steps, visit, choice, payoff, value, worths, chance, values)
+            else:
+                values[:] = np.where(visit.actions == 1 << HAND_OVER, ONE, last_values[task])
+                values = np.where(
+                    visit.actions >> HAND_OVER & 1, np.minimum(values, payoff), values
+                )
+            present.insert(0, (visit.cells, values))
+            result.chances[0].insert(0, chance[visit.reports])
+        later = present
+        result.values.insert(0, [values for _, values in present])
+    return result
+
+
+def distinct(numbers: Indices) -> Indices:
+    """Like np.unique, whose hashing is slower than this sort."""
+    ordered = np.sort(numbers)
+    return ordered.compress(np.diff(ordered, prepend=-1) != 0)
+
+
+@inlined
+def _row_end(cells: Indices, first: int) -> int:
+    """Where the cells end that fit in one row of lanes with the first."""
+    stop = first + 1
+    while stop < len(cells) and cells[stop] - cells[first] < LANES:
+        stop += 1
+    return stop
+
+
+@inlined
+def _mask(cells: Indices, actions: Ints, first: int, stop: int, wanted: int, lanes: Shorts) -> Any:
+    """Those cells of a row that take one of the wanted actions."""
+    store(lanes, 0, full_row(0))
+    for index in range(np.uint64(first), np.uint64(stop)):
+        lanes[np.uint64(cells[index] - cells[first])] = ALL if actions[index] & wanted else 0
+    return load(lanes, 0)
+
+
+@inlined
+def _list(start: int, mask: Any, found: _Found, count: int) -> int:
+    """Add the lanes of a mask, from a start, to those found."""
+    marks = load(found.marks, start)
+    fresh = bits_of(both(mask, equal(marks, 0)))
+    if fresh:
+        store(found.marks, start, either(marks, mask))
+    while fresh:
+        found.listed[np.uint64(count)] = start
+        count, start, fresh = count + (fresh & 1), start + 1, fresh >> 1
+    return count
+
+
+@inlined
+def _reports(steps: Steps, cell: int, turn: int) -> int:
+    """The first of a cell's reports that have the heading so many cells before its own."""
+    report = cell - turn * steps.plane - (steps.window - 1) * (steps.columns + 1)
+    return report + steps.headings * steps.plane if report < 0 else report
+
+
+@inlined
+def _corner(steps: Steps, block: int, corner: int) -> int:
+    size = steps.headings * steps.plane
+    cell = block - size + (corner & 1) + (corner >> 1 & 1) * steps.columns
+    cell += (corner >> 2) * steps.plane
+    return cell - size if cell >= size else cell
+
+
+@kernel
+def _read(steps: Steps, choice: Bytes, cells: Indices, actions: Ints, found: _Found) -> int:
+    """List the reports that the cells can give, and note the actions that they lead to."""
+    count = first = 0
+    for index, cell in enumerate(cells):
+        taken = 0
+        for turn in range(steps.heading_window):
+            for offset in steps.window_in_frame:
+                taken |= 1 << choice[np.uint64(_reports(steps, cell, turn) + offset)]
+        actions[index] = taken
+    while first < len(cells):
+        stop = _row_end(cells, first)
+        mask = _mask(cells, actions, first, stop, -1, found.lanes)
+        for turn in range(steps.heading_window):
+            for offset in steps.window_in_frame:
+                count = _list(_reports(steps, cells[first], turn) + offset, mask, found, count)
+        first = stop
+    for report in found.listed[:count]:
+        found.marks[report] = 0
+    return count
+
+
+@kernel
+def _move(steps: Steps, cells: Indices, actions: Ints, found: _Found) -> int:
+    """List the cells and the blocks that the moves can reach."""
+    count = first = 0
+    while first < len(cells):
+        stop, taken = _row_end(cells, first), 0
+        heading, place = divmod(cells[first], steps.plane)
+        for index in range(first, stop):
+            taken |= actions[index]
+        for move in range(len(steps.spare)):
+            if taken >> FIRST_MOVE + move & 1:
+                mask = _mask(cells, actions, first, stop, 1 << FIRST_MOVE + move, found.lanes)
+                for part in range(steps.first_part[move], steps.first_part[move + 1]):
+                    for offset in steps.probe[heading, part, : steps.probes[heading, part]]:
+                        count = _list(place + offset, mask, found, count)
+        first = stop
+    for block in found.listed[:count]:
+        for corner in range(8 if block >= steps.headings * steps.plane else 0):
+            cell = np.uint64(_corner(steps, block, corner))
+            found.listed[np.uint64(count)] = cell
+            count, found.marks[cell] = count + (found.marks[cell] == 0), 1
+    for reached in found.listed[:count]:
+        found.marks[reached] = 0
+    return count
+
+
+@kernel
+def _value(
+    steps: Steps,
+    visit: Visit,
+    choice: Bytes,
+    payoff: Shorts,
+    value: Shorts,
+    worths: Shorts,
+    chance: Shorts,
+    values: Shorts,
+) -> None:
+    """V of each cell, from `value` at the next stage, and the least Q of each report.
+
+    `worths` has room for a row of Q for each action, and for a mask.
+    """
+    lanes = worths[-LANES:]
+    for block in visit.blocks:
+        worst = ONE
+        for corner in range(8):
+            worst = min(worst, value[np.uint64(_corner(steps, block, corner))])
+        value[block] = worst
+    cells, first = visit.cells, 0
+    while first < len(cells):
+        stop, taken = _row_end(cells, first), 0
+        heading, place = divmod(cells[first], steps.plane)
+        for index in range(first, stop):
+            taken |= visit.actions[index]
+            worths[HAND_OVER * LANES + cells[index] - cells[first]] = payoff[index]
+        for move in range(len(steps.spare)):
+            if taken >> FIRST_MOVE + move & 1:
+                worth = _move_worth(steps, value, heading, place, move)
+                store(worths, (FIRST_MOVE + move) * LANES, worth)
+        worst = ONE
+        for index in range(first, stop):
+            values[index] = _least_worth(worths, cells[index] - cells[first], visit.actions[index])
+            worst = min(worst, values[index])
+        if worst < ONE and len(visit.reports):
+            present = _mask(cells, visit.actions, first, stop, -1, lanes)
+            _lower_chances(steps, cells[first], present, taken, choice, worths, chance)
+        first = stop
+
+
+@inlined
+def _least_worth(worths: Shorts, lane: int, actions: int) -> int:
+    worst, action = ONE, STOP
+    while actions >> action:
+        at = np.uint64(action * LANES + lane)
+        worst = min(worst, worths[at] if actions >> action & 1 else ONE)
+        action += 1
+    return worst
+
+
+@inlined
+def _lower_chances(
+    steps: Steps, cell: int, present: Any, taken: int, choice: Bytes, worths: Shorts, chance: Shorts
+) -> None:
+    """Lower the chance of each report of a row's cells to the Q of its action at that cell."""
+    for turn in range(steps.heading_window):
+        for offset in steps.window_in_frame:
+            report = _reports(steps, cell, turn) + offset
+            chosen, worth, action = load(choice, report), full_row(ALL), STOP
+            while taken >> action:
+                if taken >> action & 1:
+                    worth = where(equal(chosen, action), load(worths, action * LANES), worth)
+                action += 1
+            store(chance, report, least(load(chance, report), where(present, worth, ALL)))
+
+
+@inlined
+def _move_worth(steps: Steps, value: Shorts, heading: int, place: int, move: int) -> Any:
+    sums, worst = widened(full_row(0)), full_row(ONE)
+    for part in range(steps.first_part[move], steps.first_part[move + 1]):
+        reached = full_row(ONE)
+        for offset in steps.probe[heading, part, : steps.probes[heading, part]]:
+            reached = least(reached, load(value, place + offset))
+        sums, worst = weighed(sums, reached, steps.weight[part]), least(worst, reached)
+    return high_halves(weighed(sums, worst, steps.spare[move]))

@@ -1,0 +1,143 @@
+"""Updates at given stages: one strategy hands every run that is still going to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from pctlbridge.runtime.arrays import Floats, Indices, Ints
+from pctlbridge.synthesis.grid.origin import Origin
+from pctlbridge.synthesis.grid.policy import STAGE, TASK, GridPolicy
+from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
+from pctlbridge.synthesis.grid.refinement import refine
+from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Shorts
+from pctlbridge.synthesis.grid.strategy import Strategy
+from pctlbridge.synthesis.policy import DONE, Places, Policy
+from pctlbridge.synthesis.settings import Settings
+from pctlbridge.world.scenario import Scenario
+
+_LEG = 5  # One more column of a run's memory.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Relay(Policy):
+    """Each of `legs` takes over at its stage. Only its guarantee at the start is known."""
+
+    legs: tuple[GridPolicy, ...]
+    worth: int
+
+    def first(self, count: int) -> Places:
+        node, memory = self.legs[0].first(count)
+        return Places(node, np.c_[memory, np.zeros(count)])
+
+    def control_at(self, places: Places) -> Indices:
+        return self._leg(places).control_at(places)
+
+    def task_at(self, places: Places) -> Indices:
+        return self._leg(places).task_at(places)
+
+    def version_at(self, places: Places) -> Indices:
+        return places.memory[:, _LEG].astype(np.int32)
+
+    def after(self, places: Places, readings: Floats) -> Places:
+        """The runs are all at one stage."""
+        leg = self._leg(places)
+        places = leg.after(places, readings)
+        for number, following in enumerate(self.legs[1:], 1):
+            going = np.flatnonzero(
+                (places.node != DONE) & (places.memory[:, STAGE] == following.stage)
+            )
+            memory = places.memory[going]
+            memory[:, TASK], memory[:, _LEG] = (
+                leg.task_at(places.take(going)) + following.shift,
+                number,
+            )
+            places.put(going, following.entered(memory))
+        return places
+
+    def probability_at(self, place: Places) -> Fraction:
+        return Fraction(self.worth, ONE)
+
+    def to_stored(self) -> dict[str, Any]:
+        raise NotImplementedError("a policy file holds no updates")
+
+    @classmethod
+    def from_stored(cls, *_: Any) -> Self:
+        raise NotImplementedError("a policy file holds no updates")
+
+    def _leg(self, places: Places) -> GridPolicy:
+        return self.legs[int(places.memory[:1, _LEG].sum())]
+
+
+def unchanged(policy: GridPolicy, stages: Sequence[int]) -> Relay:
+    """One policy all the way, though a new version comes into force at each of the stages."""
+    legs = policy, *(replace(policy, stage=stage) for stage in stages)
+    return Relay(
+        policy.controls,
+        policy.noise,
+        policy.stage,
+        speeds=policy.speeds,
+        legs=legs,
+        worth=policy.stated,
+    )
+
+
+def relay(
+    first: GridPolicy, visits: Walk, later: Sequence[tuple[int, Scenario]], settings: Settings
+) -> Relay:
+    """`visits` is the first policy's walk, and `later` has the scenario from each stage on.
+
+    No leg knows what comes after it. Each is solved from every cell that the one before can be in.
+    """
+    legs, walks, memory = [first], [visits], settings.memory_limit * 1e6
+    for stage, scenario in later:
+        leg, walk = legs[-1], walks[-1]
+        del walk[stage - leg.stage + 1 :]
+        if leg.strategy is None or len(walk) <= stage - leg.stage:
+            break
+        cells = [each[stays] for each, stays in _waiting(leg, walk)]
+        if not any(map(len, cells)):
+            break
+        origin = Origin.in_cells(stage, leg.strategy.lattice, cells)
+        strategy = refine(
+            scenario, origin, settings, earlier=leg.strategy, shift=leg.shift
+        ).strategy
+        legs.append(replace(leg, stage=stage, strategy=strategy, shift=0))
+        walks.append(strategy.walked(memory) if strategy else [])
+
+    last_values = None
+    for (leg, walk), (following, onward) in reversed(list(pairwise(zip(legs, walks, strict=True)))):
+        last_values = _taken_over(leg, walk, following.strategy, onward, last_values)
+    worth = first.stated
+    if len(legs) > 1 and first.strategy:
+        worth = int(
+            np.concatenate(evaluate(first.strategy.steps, visits, last_values).values[0]).min()
+        )
+    return replace(unchanged(first, ()), legs=tuple(legs), worth=worth)
+
+
+def _waiting(leg: GridPolicy, walk: Walk) -> list[tuple[Ints, Ints]]:
+    """For each task left, its cells at the last stage, and those that may stay in it."""
+    assert leg.strategy
+    return [
+        (leg.strategy.frame.cells(visit.cells), np.flatnonzero(visit.actions != 1 << HAND_OVER))
+        for visit in walk[-1][leg.shift :]
+    ]
+
+
+def _taken_over(
+    leg: GridPolicy, walk: Walk, strategy: Strategy | None, onward: Walk, later: list[Shorts] | None
+) -> list[Shorts]:
+    """What each cell at the end of a walk is worth: the least of the cells that it overlaps."""
+    worths = [np.zeros(len(visit.cells), np.uint16) for visit in walk[-1]]
+    if strategy is None:
+        return worths
+    values, origin = evaluate(strategy.steps, onward, later).values[0], strategy.origin
+    overlapped = strategy.frame.numbers(origin.cells(strategy.lattice))
+    for task, (_, stays) in enumerate(_waiting(leg, walk)):
+        places = np.searchsorted(onward[0][task].cells, overlapped[origin.tasks == task])
+        worths[leg.shift + task][stays] = values[task][places].min(axis=1)
+    return worths

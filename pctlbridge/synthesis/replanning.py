@@ -1,0 +1,147 @@
+"""One table for a whole run, with the replanning at each scheduled update worked into it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from pctlbridge.errors import TooLargeError
+from pctlbridge.runtime.arrays import Floats, Indices
+from pctlbridge.runtime.progress import Work, working
+from pctlbridge.synthesis.changes import MapChange, Schedule, Timed, after_change
+from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.policy import Places
+from pctlbridge.synthesis.table import Table
+
+MAX_HISTORIES = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Versioned(Table):
+    """A run remembers its version: `first_version`, and `version[n, i]` after `next[n, i]`."""
+
+    first_version: int
+    version: Indices
+
+    def first(self, count: int) -> Places:
+        return Places(super().first(count).node, np.full((count, 1), self.first_version, float))
+
+    def after(self, places: Places, readings: Floats) -> Places:
+        cells = self._cells(places, readings)
+        return Places(self.next[cells], self.version[cells][:, None].astype(float))
+
+    def version_at(self, places: Places) -> Indices:
+        return places.memory[:, 0].astype(np.int32)
+
+
+def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Schedule:
+    """Replan once for each history that the engine's table can have at the stage of a change."""
+    course = Course.of(engine, policy_name)
+    first = _table_of(course)
+    if not engine.history_is_immaterial(changes):
+        _require_few_histories(first, changes[-1].stage)
+    with working("Replanning at the updates") as work:
+        builder = _Builder(changes, work)
+        start, first_version = builder.enter(course, ())
+    empty = first.control[:0], first.task[:0], first.next[:0], first.next[:0]
+    control, task, following, version = map(
+        np.concatenate, zip(empty, *builder.blocks, strict=True)
+    )
+    head = first.controls, first.noise, first.stage
+    versions = (
+        reduce(after_change, [changes[index].change for index in applied], engine.world)
+        for applied in builder.versions
+    )
+    policy = _Versioned(
+        *head,
+        start,
+        control,
+        task,
+        following,
+        first_version,
+        version,
+        speeds=engine.world.vehicle.speeds,
+    )
+    return Schedule(policy, tuple(versions))
+
+
+def _table_of(course: Course) -> Table:
+    assert isinstance(course.policy, Table)
+    return course.policy
+
+
+def _require_few_histories(policy: Table, stage: int) -> None:
+    counts = {policy.start: 1}
+    for _ in range(stage - policy.stage):
+        following = defaultdict[int, int](int)
+        for node in filter(lambda node: node >= 0, counts):
+            for target in policy.next[node].tolist():
+                following[target] += counts[node]
+        counts = following
+        if sum(count for node, count in counts.items() if node >= 0) > MAX_HISTORIES:
+            raise TooLargeError(
+                f"an update at stage {stage} would be replanned for more than {MAX_HISTORIES:,} "
+                "histories; put it at an earlier stage"
+            )
+
+
+class _Builder:
+    """Nodes before the last update are made one by one. Whole policies hang below them."""
+
+    def __init__(self, changes: Sequence[Timed], work: Work) -> None:
+        self.changes, self.work = changes, work
+        self.versions: dict[tuple[int, ...], int] = {}
+        self.blocks: list[tuple[Indices, Indices, Indices, Indices]] = []
+        self.nodes = 0
+        self.offsets: dict[Table, int] = {}
+        self.entered: dict[tuple[Table, int, int], tuple[int, int]] = {}
+
+    def enter(self, course: Course, applied: tuple[int, ...]) -> tuple[int, int]:
+        """The node and the version of a run that has just arrived. `applied` indexes `changes`."""
+        ahead = [timed for timed in self.changes if timed.stage >= course.stage]
+        if not course.solved.history_is_immaterial(ahead):
+            return self._replanned(course, applied)
+        if course.lost and course.driven:
+            return course.node, self._version(applied)
+        key = _table_of(course), course.node, course.stage
+        if key not in self.entered:
+            self.entered[key] = self._replanned(course, applied)
+        return self.entered[key]
+
+    def _replanned(self, course: Course, applied: tuple[int, ...]) -> tuple[int, int]:
+        due = tuple(
+            index
+            for index, (stage, change) in enumerate(self.changes)
+            if stage == course.stage
+            and (isinstance(change, MapChange) or change.task > course.finished)
+        )
+        if due and not (course.complete and course.driven) and not course.beyond_repair:
+            course = course.changed(self.changes[index].change for index in due)
+            applied += due
+            self.work()
+        policy, version = _table_of(course), self._version(applied)
+        if course.node < 0:
+            return course.node, version
+        if course.stage >= self.changes[-1].stage:
+            if policy not in self.offsets:
+                following = np.where(policy.next >= 0, policy.next + self.nodes, policy.next)
+                task = policy.task + len(course.dropped)
+                self.offsets[policy] = self._add(policy.control, task, following, version)
+            return self.offsets[policy] + course.node, version
+        row = np.empty((1, policy.noise.intervals), np.int32)
+        node = self._add(policy.control[[course.node]], np.array([course.finished]), row, version)
+        versions = self.blocks[-1][-1]
+        for interval, following_course in enumerate(course.following()):
+            row[0, interval], versions[0, interval] = self.enter(following_course, applied)
+        return node, version
+
+    def _add(self, control: Indices, task: Indices, following: Indices, version: int) -> int:
+        self.blocks.append((control, task, following, np.full_like(following, version)))
+        self.nodes += len(control)
+        return self.nodes - len(control)
+
+    def _version(self, applied: tuple[int, ...]) -> int:
+        return self.versions.setdefault(applied, len(self.versions))

@@ -1,0 +1,199 @@
+"""Depth-first growth of the tree, with pruning. What is already there is not labelled again."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pctlbridge.geometry.clock import goal_deadline
+from pctlbridge.geometry.field import Field
+from pctlbridge.geometry.labelling import MAX_LABELS, Labeller, label_arc
+from pctlbridge.geometry.motion import Motion, Trail, drive
+from pctlbridge.logic.advance import Tasks, compile_tasks, leaving_all
+from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.time import stage_end
+from pctlbridge.runtime.arrays import Flags, Indices, Ints, Records, record
+from pctlbridge.runtime.kernels import inlined, kernel
+from pctlbridge.runtime.threads import private_copy
+from pctlbridge.synthesis.tree.abstraction import MOST_STAGES, Abstraction
+from pctlbridge.synthesis.tree.pruning import Pruner, build_pruner, within_reach
+from pctlbridge.synthesis.tree.store import (
+    CHOICE,
+    LEAF,
+    NO_NODE,
+    PASS,
+    Dag,
+    Store,
+    contents,
+    ever_larger_stores,
+    intern,
+)
+
+# A bud is a state whose subtree is still to be grown. It `was` a node of the old tree, or NO_NODE.
+_BUD = record(stage=int, label=int, tasks=int, was=int, node=int, history=("i2", MOST_STAGES))
+_TALLY = record(states=int, buds=int)
+
+
+class Guide(NamedTuple):
+    """All that decides which states a specification needs. Threads share it."""
+
+    motion: Motion
+    field: Field
+    tasks: Tasks
+    pruner: Pruner
+
+
+class Grown(NamedTuple):
+    dag: Dag  # It extends the old one.
+    nodes: Ints  # [bud]
+    buds: Records  # Where growth stopped short.
+    states: int
+    blurred: bool
+
+
+class _Work(NamedTuple):
+    trail: Trail
+    labeller: Labeller
+    labels: Ints  # [stage, place on the arc]
+    child: Indices  # [stage, branch]
+    buds: Records  # Where growth stops, and what stands in for the rest.
+    tally: Records
+    last_stage: int
+    most_states: int
+    halt: Flags
+
+
+def build_guide(abstraction: Abstraction, specification: Specification) -> Guide:
+    """The last goal's deadline becomes the horizon."""
+    motion, bits = abstraction.motion, abstraction.bits
+    due = goal_deadline(specification.tasks[-1]) / stage_end(1, motion.duration)
+    return Guide(
+        motion._replace(stages=math.ceil(min(due, motion.stages))),
+        abstraction.field,
+        compile_tasks(specification, bits, abstraction.workspace),
+        build_pruner(abstraction.atlas, motion, specification, bits),
+    )
+
+
+class Grower(NamedTuple):
+    """Grows the states that `guide` needs and that `old` lacks."""
+
+    guide: Guide
+    old: Dag
+    trail: Trail
+    labeller: Labeller
+    most_states: int
+
+    def root_buds(self, history: Sequence[int]) -> Records:
+        """The root of the old tree, or no bud if it is hopeless."""
+        guide, label, stage = self.guide, self.old.node["label"][-1], len(history)
+        tasks = leaving_all(guide.tasks, 1, np.array([label]))
+        tasks = within_reach(guide.pruner, guide.motion, self.trail, stage, tasks)
+        buds = np.array([(stage, label, tasks, len(self.old.node) - 1, NO_NODE, 0)], _BUD)
+        buds["history"][0, :stage] = history
+        return buds[: bool(tasks)]
+
+    def grow(self, buds: Records, halt: Flags) -> Grown:
+        """Each bud's whole subtree."""
+        return self._run(buds, buds[:0], self.guide.motion.stages, self.most_states, halt)
+
+    def sprout(self, buds: Records) -> Grown:
+        """Find the buds one stage further on."""
+        return self.graft(buds, np.zeros(len(buds) * len(self.guide.motion.arc), _BUD))
+
+    def graft(self, buds: Records, further: Records) -> Grown:
+        """Each bud's subtree, given the nodes of the buds that `sprout` found."""
+        return self._run(buds, further, int(buds["stage"][0]) + 1, 2**62, np.zeros(1, np.bool_))
+
+    def _run(
+        self, buds: Records, further: Records, last_stage: int, most_states: int, halt: Flags
+    ) -> Grown:
+        motion, nodes = self.guide.motion, np.empty(len(buds), np.int64)
+        for store in ever_larger_stores():
+            work = _Work(
+                private_copy(self.trail),
+                private_copy(self.labeller),
+                np.empty((motion.stages, MAX_LABELS), np.int64),
+                np.empty((motion.stages, len(motion.arc)), np.int32),
+                further,
+                np.zeros(1, _TALLY),
+                last_stage,
+                most_states,
+                halt,
+            )
+            _grow_buds(self.guide, self.old, store, work, buds, nodes)
+        (states, met), blurred = work.tally[0].item(), bool(work.labeller.tally["gave_up"][0])
+        return Grown(contents(store), nodes, further[:met], states, blurred)
+
+
+@kernel
+def _grow_buds(
+    guide: Guide, old: Dag, store: Store, work: _Work, buds: Records, nodes: Ints
+) -> None:
+    for index in range(len(buds)):
+        bud = buds[index]
+        for stage in range(bud.stage):
+            drive(guide.motion, work.trail, stage, bud.history[stage] + 0)
+        nodes[index] = _grow(guide, old, store, work, bud.stage, bud.label, bud.tasks, bud.was)
+
+
+@kernel
+def _grow(
+    guide: Guide, old: Dag, store: Store, work: _Work, stage: int, label: int, tasks: int, was: int
+) -> int:
+    """The node of a state that the given tasks can leave. In the old tree it was node `was`."""
+    motion, child = guide.motion, work.child[stage]
+    if work.halt[0] or store.tally[0].full or work.tally[0].states > work.most_states:
+        return 0
+    reusable = was != NO_NODE and old.node[was].kind == CHOICE
+    for branch in range(len(child)):
+        if reusable:
+            first = old.link[old.node[was].first_link + branch] + 0
+            count, end = _recall(old, first, work.labels[stage])
+        else:
+            first = end = NO_NODE
+            drive(motion, work.trail, stage, branch)
+            count = label_arc(motion, work.trail, guide.field, work.labeller, stage)
+            for index in range(count):
+                work.labels[stage, index] = work.labeller.labels[index]
+        labels = work.labels[stage, :count]
+        work.tally[0].states += count
+        onward = leaving_all(guide.tasks, tasks, labels) if stage + 1 < motion.stages else 0
+        if reusable and stage + 2 == motion.stages and old.node[end].kind == CHOICE:
+            onward = 0  # Its children are at the horizon, so nothing under it was cut.
+        if reusable and onward:
+            drive(motion, work.trail, stage, branch)
+        onward = within_reach(guide.pruner, motion, work.trail, stage + 1, onward)
+        if reusable and not onward:
+            child[branch] = ~first
+            continue
+        if not onward:
+            child[branch] = intern(store, labels[-1], LEAF, child[:0], 0, 0)
+        elif stage + 1 == work.last_stage:
+            child[branch] = _note_bud(work, stage + 1, labels[-1], onward, end)
+        else:
+            child[branch] = _grow(guide, old, store, work, stage + 1, labels[-1], onward, end)
+        for index in range(count - 2, -1, -1):
+            child[branch] = intern(store, labels[index], PASS, child[branch : branch + 1], 0, 0)
+    return intern(store, label, CHOICE, child, 0, 0)
+
+
+@inlined
+def _recall(old: Dag, node: int, labels: Ints) -> tuple[int, int]:
+    """Copy the labels of a stored arc. Returns how many there are, and its last node."""
+    labels[0], count = old.node[node].label, 1
+    while old.node[node].kind == PASS:
+        node = old.link[old.node[node].first_link] + 0
+        labels[count], count = old.node[node].label, count + 1
+    return count, node
+
+
+@inlined
+def _note_bud(work: _Work, stage: int, label: int, tasks: int, was: int) -> int:
+    bud = work.buds[work.tally[0].buds]
+    work.tally[0].buds += 1
+    bud.stage, bud.label, bud.tasks, bud.was = stage, label, tasks, was
+    for earlier in range(stage):
+        bud.history[earlier] = work.trail.stop[earlier].branch
+    return int(bud.node)

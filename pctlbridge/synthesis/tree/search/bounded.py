@@ -1,0 +1,43 @@
+"""A search that is bounded by a count of states, so that it gives the same on every run."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from pctlbridge.logic.specification import Specification
+from pctlbridge.runtime.progress import stop_if_cancelled, when_cancelled
+from pctlbridge.synthesis.tree.abstraction import Abstraction
+from pctlbridge.synthesis.tree.growth import build_guide
+from pctlbridge.synthesis.tree.search.branch_and_bound import Place, bound_probability
+from pctlbridge.synthesis.tree.search.jobs import odds_for
+from pctlbridge.synthesis.tree.search.node import Window, new_scratch
+from pctlbridge.synthesis.tree.store import ever_larger_stores
+from pctlbridge.synthesis.views import Trial
+
+_SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(0))
+
+
+def brief_search(
+    abstraction: Abstraction, specification: Specification, history: Sequence[int], most_states: int
+) -> Trial:
+    watched, stage = {*specification.literals}, len(history)
+    guide = build_guide(abstraction, specification)
+    odds = odds_for(abstraction, specification, guide.motion.stages - stage)
+    trail, labels = abstraction.follow(history, watched)
+    # The kernel counts states and polls a flag. The flag is the byte that the count carries into.
+    count = np.array([2**32 - most_states], "<i8")
+    halt = count.view(np.bool_)[4:5]
+    when_cancelled(partial(halt.fill, True))
+    work = new_scratch(guide, trail, abstraction.new_labeller(watched), halt)._replace(states=count)
+    place = Place(stage, history[-1] if history else 0, 0)
+    work.labels[stage, place.branch, 0], work.arc["labels"][stage, place.branch] = labels[-1], 1
+    low, high = 0, odds.one
+    for slack in (int(each * odds.one) for each in _SLACKS):
+        for store in ever_larger_stores(most_states) if high > low + slack else ():
+            window = Window(low, odds.one, slack)
+            least, most, _ = bound_probability(guide, odds, store, work, place, 0, window)
+            low, high = max(low, least), min(high, most)
+    stop_if_cancelled()
+    return Trial(Fraction(low, odds.one), final=low == high)

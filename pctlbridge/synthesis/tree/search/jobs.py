@@ -1,0 +1,109 @@
+"""One subtree of a search as a job, which any thread or machine can run."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from pctlbridge.errors import TooLargeError
+from pctlbridge.geometry.labelling import Labeller
+from pctlbridge.geometry.motion import Trail
+from pctlbridge.logic.specification import Specification
+from pctlbridge.runtime.arrays import Flags
+from pctlbridge.runtime.threads import Threads, private_copy
+from pctlbridge.synthesis.tree.abstraction import Abstraction
+from pctlbridge.synthesis.tree.growth import Guide
+from pctlbridge.synthesis.tree.search.branch_and_bound import Place, bound_probability
+from pctlbridge.synthesis.tree.search.node import Odds, Scratch, Window, new_scratch
+from pctlbridge.synthesis.tree.store import NO_NODE, Dag, ever_larger_stores, extract
+
+
+class Problem(NamedTuple):
+    guide: Guide
+    odds: Odds
+    labeller: Labeller
+    most_nodes: int
+
+
+class Job(NamedTuple):
+    """The state at the first of `labels`, which end the last arc of `history`."""
+
+    history: tuple[int, ...]
+    trail: Trail
+    labels: list[int]
+    window: Window
+    seconds: float | None
+    horizon: int
+
+
+class Decision(NamedTuple):
+    labels: list[int]
+    control: int
+    outcomes: list["Bounds"]
+
+
+class Bounds(NamedTuple):
+    """`policy` is worth at least `low`, and none is worth more than `high`."""
+
+    low: int
+    high: int
+    policy: Dag | Decision | None
+
+    def improved_by(self, new: "Bounds") -> "Bounds":
+        return (new if new.low > self.low else self)._replace(high=min(self.high, new.high))
+
+
+def odds_for(abstraction: Abstraction, specification: Specification, stages_left: int) -> Odds:
+    chances = abstraction.scenario.noise.chances
+    denominator = math.lcm(*(chance.denominator for chance in chances))
+    if denominator > 2**30:
+        raise TooLargeError("a search needs noise weights whose common denominator is below 1e9")
+    one = min(denominator**stages_left, 2**61 // denominator)
+    weights = [int(chance * denominator) for chance in chances]
+    least = [task.threshold.least_numerator(one) for task in specification.tasks]
+    attainable = sum(1 << task for task, value in enumerate(least) if value <= one)
+    return Odds(
+        np.array(weights, np.int64), denominator, one, np.array(least, np.int64), attainable
+    )
+
+
+def prepared(problem: Problem, job: Job, halt: Flags) -> tuple[Guide, Scratch]:
+    guide = problem.guide._replace(motion=problem.guide.motion._replace(stages=job.horizon))
+    return guide, new_scratch(guide, job.trail, private_copy(problem.labeller), halt)
+
+
+def run_job(problem: Problem, job: Job, halt: Flags) -> tuple[Bounds, int]:
+    """The bounds, and the number of states labelled. A full store ends a try as a halt does."""
+    guide, work = prepared(problem, job, halt)
+    stage, branch = len(job.history), job.history[-1] if job.history else 0
+    work.labels[stage, branch, : len(job.labels)] = job.labels
+    work.arc["labels"][stage, branch] = len(job.labels)
+    best, place = Bounds(0, problem.odds.one, None), Place(stage, branch, 0)
+    with _halting_after(job.seconds, halt):
+        for store in ever_larger_stores(problem.most_nodes):
+            low, high, node = bound_probability(
+                guide, problem.odds, store, work, place, 0, job.window
+            )
+            policy = None if node == NO_NODE else extract(store.dag, node)[0]
+            best = best.improved_by(Bounds(low, high, policy))
+    return best, int(work.states[0])
+
+
+@contextmanager
+def _halting_after(seconds: float | None, halt: Flags) -> Iterator[None]:
+    over = threading.Event()
+
+    def halt_in_time() -> None:
+        if not over.wait(seconds):
+            halt.fill(True)
+
+    with Threads(1) as timer:
+        if seconds is not None:
+            timer.submit(halt_in_time)
+        try:
+            yield
+        finally:
+            over.set()

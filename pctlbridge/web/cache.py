@@ -1,0 +1,61 @@
+"""What has been worked out for the last few states, so that it need not be waited for."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+
+from pctlbridge.logic.updates import REMOVE_HOLD
+from pctlbridge.negotiation.candidates import clause_relaxations
+from pctlbridge.negotiation.negotiation import Negotiation, Step
+from pctlbridge.runtime.progress import stop_if_cancelled
+from pctlbridge.runtime.time_limit import limited_to
+from pctlbridge.web.mission import View
+
+_STATES_KEPT = 3
+_MOST_PREPARED = 16
+
+
+def step_limit(negotiation: Negotiation) -> AbstractContextManager[object]:
+    """As in the dialogue, each step has the whole time limit."""
+    return limited_to(negotiation.course.solved.settings.time_limit)
+
+
+@dataclass(frozen=True)
+class Memo:
+    """`news` goes by topic. `prepared` has the negotiations that some events lead to."""
+
+    news: dict[str, View | None] = field(default_factory=dict)
+    prepared: dict[tuple[str, ...], Negotiation] = field(default_factory=dict)
+
+    def after(self, negotiation: Negotiation, *events: str) -> Negotiation:
+        if events in self.prepared:
+            return self.prepared[events]
+        with step_limit(negotiation):
+            result = negotiation.update(*events)
+        stop_if_cancelled()  # Work that was cut short may have given less than it could.
+        if len(self.prepared) < _MOST_PREPARED:
+            self.prepared[events] = result
+        return result
+
+
+class Memos:
+    def __init__(self) -> None:
+        self._by_step: dict[Step, Memo] = {}
+
+    def of(self, negotiation: Negotiation) -> Memo:
+        step = negotiation.steps[-1]
+        memo = self._by_step.pop(step, Memo())
+        self._by_step[step] = memo
+        if len(self._by_step) > _STATES_KEPT:
+            del self._by_step[next(iter(self._by_step))]
+        return memo
+
+
+def prepare(negotiation: Negotiation, memo: Memo, *, holds: bool) -> None:
+    """Work out the removals of holds, or else the new goals, before they are asked for.
+
+    These two rules need new states, and so take as long as a solve. The other four are quick.
+    """
+    relaxations = clause_relaxations(negotiation.plan, negotiation.course.finished)
+    for update in relaxations:
+        if (update.rule == REMOVE_HOLD) == holds and len(memo.prepared) < _MOST_PREPARED:
+            memo.after(negotiation, str(update))

@@ -1,0 +1,1 @@
+"""What tests share: inputs, plain twins of the solvers, and a served page."""
