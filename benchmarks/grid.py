@@ -12,7 +12,7 @@ from shapely.affinity import translate
 import pctlbridge as pb
 from benchmarks import commands
 from benchmarks.common import TIME_COLUMNS, print_header, print_row
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.refinement import played, routes_for
 from pctlbridge.synthesis.grid.simd import ALL
@@ -28,7 +28,7 @@ def timed(work, *arguments):
 
 def plain_sweep(plan):
     """Every cell of the map at every stage, on the plan's lattice, with the same kernel."""
-    terrain, strategy = Terrain(plan.scenario), plan.engine.steering.strategy
+    terrain, strategy = DistanceField(plan.scenario), plan.engine.steering.strategy
     corridor = routes_for(terrain, strategy.origin).wide(0)
     corridor.inside[:, 1:-1, 1:-1] = ALL
     game = Game(terrain, strategy.lattice, corridor, strategy.origin, plain=True)

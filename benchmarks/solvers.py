@@ -27,7 +27,7 @@ from pctlbridge.formats.naming import named_model
 from pctlbridge.formats.writing import write_model
 from pctlbridge.mdp.graph.quotient import unfold
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.modelcheck.exported_properties import Properties
+from pctlbridge.modelcheck.exported_properties import ExportedProperties
 from pctlbridge.report.canvas import new_picture
 
 HORIZONS = ((8, 1.25), (9, 1.2))
@@ -89,7 +89,7 @@ def time_all(stages: int, duration: float, folder: Path) -> tuple[int, dict[str,
     plan = solve(warehouse(stages, duration), method="tree")
     specification = plan.specification
     model = named_model(unfold(plan.engine.solution.mdp)[0], specification.literals, merge=False)[0]
-    tree, text = model.mdp, Properties(model, specification).value()
+    tree, text = model.mdp, ExportedProperties(model, specification).value()
     arrays = [*tree.graph, tree.label_of]
     tracemalloc.start()
     value = float(solve_mdp(tree, specification).value)

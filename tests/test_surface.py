@@ -29,6 +29,6 @@ def test_every_json_key_is_still_there_with_its_type(tmp_path, monkeypatch, ware
     monkeypatch.chdir(tmp_path)
     # The demo's cases are slow, and one quick case has the same keys.
     checked = pctlbridge.check(pctlbridge.solve(FIELD, stages=2), format="umb")
-    case = cases.Case("A", "as written", pctlbridge.simulate(warehouse_plan, 3000), checked)
+    case = cases.PaperCase("A", "as written", pctlbridge.simulate(warehouse_plan, 3000), checked)
     monkeypatch.setattr(cases, "paper_cases", lambda *_: [case])
     assert missing(surface.json_keys(), "key") == []

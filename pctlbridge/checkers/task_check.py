@@ -26,7 +26,11 @@ from pctlbridge.mdp.histories import history_to
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import Chain, induced_chain
 from pctlbridge.mdp.solvers.task_chain import Solution, solve_mdp
-from pctlbridge.modelcheck.exported_properties import MOST_TASKS_IN_LTL, Properties, without_ties
+from pctlbridge.modelcheck.exported_properties import (
+    MOST_TASKS_IN_LTL,
+    ExportedProperties,
+    without_ties,
+)
 from pctlbridge.modelcheck.task_products import (
     hand_over_model,
     hindsight_probability,
@@ -82,7 +86,7 @@ def cross_check(
     if not _uses_ltl(checker, len(specification.tasks)):
         notes.append(f"The LTL forms were left out: they are beyond {checker.name} here.")
     with working(f"Checking {model.mdp.states:,} states with {checker.name}"):
-        details = list(_findings(subjects, Properties(model, asked, format), checker))
+        details = list(_findings(subjects, ExportedProperties(model, asked, format), checker))
         chain = chain or induced_chain(solution)
         details += check_chain(chain, specification, solution.probability, checker, format)
     return result_of(checker, details, notes)
@@ -102,7 +106,7 @@ def check_chain(
 ) -> list[Finding]:
     """The chain must say `done` with the claimed probability, and on paths that deserve it."""
     model, _ = named_model(chain, specification.literals)
-    properties = Properties(model, specification, format)
+    properties = ExportedProperties(model, specification, format)
     formulas = {f"{subject}: reaches done": properties.done()}
     if _uses_ltl(checker, len(specification.tasks)):
         formulas[f"{subject}: keeps every task"] = properties.done_by_the_rules()
@@ -154,7 +158,7 @@ def _uses_ltl(checker: Checker, tasks: int) -> bool:
 
 
 def _findings(
-    subjects: list[_Subject], properties: Properties, checker: Checker
+    subjects: list[_Subject], properties: ExportedProperties, checker: Checker
 ) -> Iterator[Finding]:
     model, tasks = properties.model, len(properties.specification.tasks)
     formulas = [*map(properties.value, range(tasks)), *map(properties.satisfied, range(tasks))]
@@ -165,7 +169,7 @@ def _findings(
     ]
     holds, gates = holds_and_gates(model.mdp, properties.specification, satisfied)
     product = hand_over_model(model.mdp, holds, gates)
-    done = Properties(product, properties.specification, checker.quickest_format).done()
+    done = ExportedProperties(product, properties.specification, checker.quickest_format).done()
     (finishing,) = checker.evaluate(product, [done], checker.quickest_format)
 
     for subject in subjects:

@@ -10,7 +10,7 @@ from pctlbridge.cli.output import answer, note, print_table, say, shown, wants_j
 from pctlbridge.errors import CheckerError
 
 if TYPE_CHECKING:
-    from pctlbridge.negotiation.cases import Case
+    from pctlbridge.negotiation.cases import PaperCase
 
 
 @subcommand
@@ -54,7 +54,7 @@ def command(runs: int) -> None:
         raise SystemExit(1)
 
 
-def _tell(case: "Case") -> None:
+def _tell(case: "PaperCase") -> None:
     from pctlbridge.cli.check import print_check
     from pctlbridge.cli.simulate import describe
 
@@ -68,7 +68,7 @@ def _tell(case: "Case") -> None:
         say(str(case.check))
 
 
-def _sum_up(cases: list["Case"]) -> None:
+def _sum_up(cases: list["PaperCase"]) -> None:
     from pctlbridge.negotiation.cases import PUBLISHED
 
     rows = [
@@ -83,6 +83,13 @@ def _sum_up(cases: list["Case"]) -> None:
         for case in cases
     ]
     say()
-    headers = "Case", "Guarantee", "Simulated", "Broken promises", "Storm", "Paper, on another map"
+    headers = (
+        "PaperCase",
+        "Guarantee",
+        "Simulated",
+        "Broken promises",
+        "Storm",
+        "Paper, on another map",
+    )
     print_table(headers, rows)
     say("\nNext: `pctlbridge init mission.toml`, then `pctlbridge negotiate mission.toml`.")

@@ -32,7 +32,7 @@ def command(request: Request, port: int, no_browser: bool, save: Path | None, se
         raise InputError("the live map needs aiohttp. In the checkout: pip install '.[web]'")
     from pctlbridge.web.guard import listening_socket
     from pctlbridge.web.server import serve
-    from pctlbridge.web.session import Desk
+    from pctlbridge.web.session import Session
 
     def announce(url: str) -> None:
         say(url)
@@ -46,7 +46,7 @@ def command(request: Request, port: int, no_browser: bool, save: Path | None, se
             refuse_options("a saved negotiation", allowed=("port", "no_browser", "save"))
         path = destination(request.file, save, is_saved)
         negotiation = resumed(request.file) if is_saved else new_negotiation(request, seed)
-        desk = Desk(negotiation, path, request.file.name)
+        desk = Session(negotiation, path, request.file.name)
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(serve(desk, listener, announce))
     if path.exists():

@@ -11,7 +11,7 @@ from pctlbridge.errors import InputError
 
 if TYPE_CHECKING:
     from pctlbridge.planning.plan import Plan
-    from pctlbridge.synthesis.execution_state import Course
+    from pctlbridge.synthesis.execution_state import ExecutionState
 
 _LONGEST_FRACTION = 40
 _POLICY_ROWS = 10
@@ -46,7 +46,7 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
         _show_policy(plan, policy)
 
 
-def _show_end(course: "Course") -> None:
+def _show_end(course: "ExecutionState") -> None:
     chance, reasons = course.probability, []
     if not course.complete:
         reasons = [

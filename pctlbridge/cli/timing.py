@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 import click
 
 from pctlbridge.cli.output import BAD_INPUT, BEFORE_ANSWER, complain, started, wants_json
-from pctlbridge.runtime.time_limit import Deadline, allowed_overrun, limited_to, working_clock
+from pctlbridge.runtime.time_limit import TimeLimit, allowed_overrun, limited_to, working_clock
 
 BEGAN = "pctlbridge.began"
 OWNS_PROCESS = "the command is the whole process"
@@ -63,7 +63,7 @@ def limited_step(seconds: float | None, first: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def _watched(deadline: Deadline, may_exit: bool) -> Iterator[None]:
+def _watched(deadline: TimeLimit, may_exit: bool) -> Iterator[None]:
     finished, as_json, main = threading.Event(), wants_json(), threading.get_ident()
     number = _SIGNAL if threading.current_thread() is threading.main_thread() else None
 

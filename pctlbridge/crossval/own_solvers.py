@@ -20,7 +20,7 @@ from typing import Any
 
 from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.problems import problem_of, write_problem
-from pctlbridge.crossval.solvers import FORMULA, QUANTITIES, Figure, Figures, Number, Solver
+from pctlbridge.crossval.solvers import FORMULA, QUANTITIES, Figures, Number, Quantity, Solver
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.mdp.values import parse_exact
 from pctlbridge.runtime.processes import ending, run_program
@@ -50,12 +50,12 @@ class _OwnSolver(Solver):
                 raise CheckerError(f"the answer has no 'value': {repr(answer)[:200]}")
             for quantity in QUANTITIES:
                 if quantity == "value" or given.get(quantity) is not None:
-                    figures[Figure(step, 0, quantity)] = [_number(given[quantity])]
+                    figures[Quantity(step, 0, quantity)] = [_number(given[quantity])]
         for index, formula in enumerate(case.formulas):
             answer = self.answer(Case(case.mdp, (), formulas=(formula,)))
             given = answer if isinstance(answer, Mapping) else {"value": answer}
             if (result := given.get("value")) is not None:
-                figures[Figure(0, index, FORMULA)] = [_number(result)]
+                figures[Quantity(0, index, FORMULA)] = [_number(result)]
         return figures
 
     @abstractmethod

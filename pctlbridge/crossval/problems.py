@@ -10,7 +10,7 @@ from pctlbridge.crossval.solvers import checker_model
 from pctlbridge.formats.writing import write_model
 from pctlbridge.logic.formulas import Clauses
 from pctlbridge.logic.printing import format_pctl
-from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
 from pctlbridge.storage.files import write_text
 
 PROBLEM_VERSION = 1
@@ -47,7 +47,7 @@ def write_problem(case: Case, folder: Path, formats: Iterable[str]) -> None:
     for format in formats:
         write_model(model, folder, format)
     if case.specifications:
-        text = Properties(model, case.specifications[-1]).value()
+        text = ExportedProperties(model, case.specifications[-1]).value()
     else:
         text = property_writer(model)(case.formulas[0])
     write_text(folder / "model.props", text + ";\n")

@@ -12,9 +12,9 @@ from pctlbridge.crossval.solvers import (
     QUANTITIES,
     SATISFIED,
     VALUE,
-    Figure,
     Figures,
     Number,
+    Quantity,
     Solver,
     checker_model,
 )
@@ -22,7 +22,7 @@ from pctlbridge.digits import exact_text
 from pctlbridge.logic.pctl import Query
 from pctlbridge.logic.printing import format_pctl
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
 from pctlbridge.storage.files import write_text
 
 TOLERANCE = 1e-6
@@ -30,7 +30,7 @@ TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Difference:
-    figure: Figure
+    figure: Quantity
     state: int
     expected: Number
     found: Number
@@ -118,16 +118,16 @@ def save_report(
 def _properties(case: Case, expected: Figures) -> str:
     model, lines = checker_model(case), []
     for step, specification in reversed(list(enumerate(case.specifications))):
-        properties = Properties(model, specification)
+        properties = ExportedProperties(model, specification)
         for task in range(len(specification.tasks)):
-            if results := expected.get(Figure(step, task, VALUE)):
+            if results := expected.get(Quantity(step, task, VALUE)):
                 lines.append(f"// RESULT: {_shown(results[0], False)}")
             lines.append(f"{properties.value(task)};")
-            if results := expected.get(Figure(step, task, SATISFIED)):
+            if results := expected.get(Quantity(step, task, SATISFIED)):
                 lines.append(f"// RESULT: {_shown(results[0], True)}")
             lines.append(f"{properties.satisfied(task)};")
     for index, formula in enumerate(case.formulas):
-        if results := expected.get(Figure(0, index, FORMULA)):
+        if results := expected.get(Quantity(0, index, FORMULA)):
             lines.append(f"// RESULT: {_shown(results[0], not isinstance(formula, Query))}")
         lines.append(f"{property_writer(model)(formula)};")
     return "\n".join(lines) + "\n"

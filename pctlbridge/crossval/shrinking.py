@@ -6,7 +6,7 @@ from time import monotonic
 
 from pctlbridge.crossval.cases import ATOMS, Case
 from pctlbridge.crossval.graphs import Choice, State, known_in, model_of, rooted_at, states_of
-from pctlbridge.crossval.solvers import FORMULA, Figure
+from pctlbridge.crossval.solvers import FORMULA, Quantity
 from pctlbridge.logic.formulas import TRUE, And, Clauses, Literal, Not, Or
 from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, parts_of, task_queries
 from pctlbridge.logic.specification import Specification, Task, Threshold
@@ -28,7 +28,7 @@ def shrink(case: Case, disagrees: Callable[[Case], bool], seconds: float) -> Cas
             return case
 
 
-def focused(case: Case, figure: Figure, state: int) -> list[Case]:
+def focused(case: Case, figure: Quantity, state: int) -> list[Case]:
     """Guesses at the core of a disagreement, smallest first. They spare a slow solver many tries.
 
     Each starts at that state and asks only for that figure. For a task, the first keeps only the

@@ -16,7 +16,7 @@ from pctlbridge.mdp.graph.quotient import quotient
 from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.mdp.values import Values
-from pctlbridge.modelcheck.exported_properties import Properties, property_writer
+from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
 from pctlbridge.modelcheck.task_products import hand_over_model, holds_and_gates
 
 VALUE, SATISFIED, PROBABILITY = QUANTITIES = ("value", "satisfied", "probability")
@@ -27,7 +27,7 @@ Number = Fraction | float
 
 
 @dataclass(frozen=True)
-class Figure:
+class Quantity:
     """One quantity of one task (from 0), after `step` updates. Or the `FORMULA` of that number."""
 
     step: int
@@ -35,7 +35,7 @@ class Figure:
     quantity: str
 
 
-Figures = dict[Figure, Sequence[Number]]
+Figures = dict[Quantity, Sequence[Number]]
 """A number for each state. A solver may leave out figures, and all states but the first."""
 
 
@@ -74,12 +74,12 @@ class Ours(Solver):
                 ):
                     column = numerators[merged_of].tolist()
                     fractions = {each: Fraction(each, scale) for each in set(column)}
-                    figures[Figure(step, task, quantity)] = [fractions[each] for each in column]
+                    figures[Quantity(step, task, quantity)] = [fractions[each] for each in column]
         evaluation = Evaluation(case.mdp)
         for index, found in enumerate(map(evaluation.of, case.formulas)):
             values = found if isinstance(found, Values) else Values.indicating(found)
             numbers = values.fractions()
-            figures[Figure(0, index, FORMULA)] = [numbers[at] for at in values.value_of.tolist()]
+            figures[Quantity(0, index, FORMULA)] = [numbers[at] for at in values.value_of.tolist()]
         return figures
 
     @property
@@ -105,22 +105,22 @@ class ModelChecker(Solver):
         model = checker_model(case)
         questions = {}
         for step, specification in enumerate(case.specifications):
-            properties = Properties(model, specification, self.format)
+            properties = ExportedProperties(model, specification, self.format)
             for task in range(len(specification.tasks)):
-                questions[Figure(step, task, VALUE)] = properties.value(task)
-                questions[Figure(step, task, SATISFIED)] = properties.satisfied(task)
+                questions[Quantity(step, task, VALUE)] = properties.value(task)
+                questions[Quantity(step, task, SATISFIED)] = properties.satisfied(task)
         for index, text in enumerate(map(property_writer(model, self.format), case.formulas)):
-            questions[Figure(0, index, FORMULA)] = text
+            questions[Quantity(0, index, FORMULA)] = text
         texts = list(dict.fromkeys(questions.values()))
         answers = dict(zip(texts, self.checker.evaluate(model, texts, self.format), strict=True))
         figures: Figures = {key: self._numbers(answers[text]) for key, text in questions.items()}
         steps = list(enumerate(case.specifications))
         for step, specification in steps[-1:] if self.slow_to_start else steps:
             tasks = len(specification.tasks)
-            satisfied = [figures[Figure(step, task, SATISFIED)] for task in range(tasks)]
+            satisfied = [figures[Quantity(step, task, SATISFIED)] for task in range(tasks)]
             finishing = self._finishing(model, specification, satisfied)
             for task in range(tasks):
-                figures[Figure(step, task, PROBABILITY)] = finishing[task:-1:tasks]
+                figures[Quantity(step, task, PROBABILITY)] = finishing[task:-1:tasks]
         return figures
 
     def _finishing(
@@ -130,7 +130,7 @@ class ModelChecker(Solver):
         meets = [np.array(each, np.bool_) for each in satisfied]
         product = hand_over_model(model.mdp, *holds_and_gates(model.mdp, specification, meets))
         format = self.checker.quickest_format
-        done = Properties(product, specification, format).done()
+        done = ExportedProperties(product, specification, format).done()
         return self._numbers(self.checker.evaluate(product, [done], format)[0])
 
     def _numbers(self, answer: Answer) -> Sequence[Number]:

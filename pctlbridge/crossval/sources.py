@@ -25,7 +25,7 @@ _COMPANION = re.compile(r"\.(lab|sta|exact\.tra|double\.umb)(\.gz|\.xz)?$")
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class SourcedCase:
     """A case, and where it stems from. `problem` leads to the user's file, if there is one."""
 
     case: Case
@@ -34,19 +34,19 @@ class Trial:
     problem: Problem | None = None
 
 
-def generated(seed: int, updates: int, formulas: int | None) -> Trial:
+def generated(seed: int, updates: int, formulas: int | None) -> SourcedCase:
     """A tree, unless there is a number of `formulas`."""
     if formulas is None:
         case, options = random_session(seed, updates), ""
     else:
         case, options = cyclic_session(seed, updates, formulas), f" --cyclic --formulas {formulas}"
     command = f"pctlbridge crossval --cases 1 --seed {seed} --updates {updates}{options}"
-    return Trial(case, seed, f"the case that `{command}` generates")
+    return SourcedCase(case, seed, f"the case that `{command}` generates")
 
 
 def from_folder(
     folder: Path, constants: str | None, seed: int, formulas: int, skipped: list[str]
-) -> Iterator[Trial]:
+) -> Iterator[SourcedCase]:
     """One for each property. What cannot be used is put in `skipped`, with the cause."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
@@ -66,7 +66,7 @@ def from_folder(
             case = Case(mdp, (), formulas=(problem.formula,))
             if problem.tasks and isinstance(problem.formula, Query):
                 case = Case(problem.revised(problem.tasks).mdp, (problem.tasks,))
-            yield Trial(case, count, f"{path}, with {problem.name or problem.text}", problem)
+            yield SourcedCase(case, count, f"{path}, with {problem.name or problem.text}", problem)
             count += 1
 
 

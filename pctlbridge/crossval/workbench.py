@@ -30,7 +30,7 @@ from pctlbridge.crossval.reports import (
 )
 from pctlbridge.crossval.shrinking import focused, shrink
 from pctlbridge.crossval.solvers import Figures, ModelChecker, Ours, Solver
-from pctlbridge.crossval.sources import Trial, from_folder, generated
+from pctlbridge.crossval.sources import SourcedCase, from_folder, generated
 from pctlbridge.crossval.verdicts import Verdict, judge
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.mdp.solvers.evaluation import Evaluation
@@ -58,7 +58,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Report:
+class FindingReport:
     """A shrunk disagreement, or a failure. `folder` is None if it was not saved.
 
     `proven` is the answer that the certificate proves, and `wrong` names those who gave another.
@@ -81,7 +81,7 @@ class CrossValidation:
     cases: int
     seed: int
     solvers: tuple[Score, ...]
-    reports: tuple[Report, ...]
+    reports: tuple[FindingReport, ...]
     skipped: tuple[str, ...] = ()
 
     @property
@@ -131,7 +131,7 @@ def crossval(
     if constants and folder is None:
         raise InputError("constants belong to the models of a folder")
     skipped: list[str] = []
-    trials: Iterable[Trial]
+    trials: Iterable[SourcedCase]
     if folder is None:
         others = formulas if cyclic else None
         trials = (generated(number, updates, others) for number in range(seed, seed + cases))
@@ -188,7 +188,7 @@ class _Bench:
         self.solvers, self.out, self.time_limit = solvers, out, time_limit
         self.reference = solvers[0]
         self.scores = {solver: Score(solver.name) for solver in solvers}
-        self.reports: list[Report] = []
+        self.reports: list[FindingReport] = []
 
     def warm_up(self, case: Case) -> None:
         """Keeps starting and compiling out of the times, and finds a solver that cannot run."""
@@ -198,7 +198,7 @@ class _Bench:
             except CheckerError as error:
                 raise CheckerError(f"{solver.name} failed on the first case: {error}") from None
 
-    def run(self, trial: Trial) -> None:
+    def run(self, trial: SourcedCase) -> None:
         case = trial.case
         try:
             expected = self._timed(self.reference, case)
@@ -254,7 +254,9 @@ class _Bench:
         small = shrink(next(filter(disagrees, guesses), case), disagrees, self.time_limit)
         return small, differences[small]
 
-    def _report(self, solver: Solver, trial: Trial, small: Case, what: Difference | str) -> None:
+    def _report(
+        self, solver: Solver, trial: SourcedCase, small: Case, what: Difference | str
+    ) -> None:
         seed = trial.seed
         folder = None if self.out is None else report_folder(Path(self.out), solver, seed)
         summary, verdict = str(what), Verdict(None, (), "")
@@ -266,7 +268,7 @@ class _Bench:
         if folder:
             save_report(folder, small, trial.origin, (self.reference, solver), summary)
         sizes, saved = (small.mdp.states, trial.case.mdp.states), str(folder) if folder else None
-        report = Report(solver.name, seed, summary, asked_in(small), *sizes, saved)
+        report = FindingReport(solver.name, seed, summary, asked_in(small), *sizes, saved)
         self.reports.append(
             replace(report, proven=verdict.proven, wrong=verdict.wrong, origin=trial.origin)
         )

@@ -7,11 +7,11 @@ from functools import reduce
 import shapely
 from shapely import Geometry
 
-from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import (
-    Change,
+    Bottleneck,
     Explanation,
-    Place,
+    Remedy,
     dropping,
     metres,
     names_in,
@@ -19,7 +19,7 @@ from pctlbridge.diagnosis.explanation import (
     spoken,
     without_hold,
 )
-from pctlbridge.diagnosis.places import Gap, Places, joined, narrowest
+from pctlbridge.diagnosis.places import FreeSpace, Gap, joined, narrowest
 from pctlbridge.logic.formulas import Clause, Literal, format_name
 from pctlbridge.logic.normal_forms import format_cnf
 from pctlbridge.world.scenario import Scenario
@@ -28,10 +28,10 @@ from pctlbridge.world.scenario import Scenario
 Barrier = str | tuple[int, Clause] | None
 
 
-def closure(inquiry: Inquiry) -> Explanation | None:
+def closure(inquiry: DiagnosisContext) -> Explanation | None:
     if not shapely.is_empty(inquiry.legs[-1].goal):
         return None
-    point = Places(inquiry.scenario, inquiry.places.pose, body=0)
+    point = FreeSpace(inquiry.scenario, inquiry.places.pose, body=0)
     legs = point.legs() if inquiry.places.body else inquiry.legs
     if not shapely.is_empty(legs[-1].goal):
         return _too_wide(inquiry, point)
@@ -40,11 +40,11 @@ def closure(inquiry: Inquiry) -> Explanation | None:
     barriers = _fewest_barriers(inquiry.scenario, point, index)
     names = tuple(each for each in barriers if isinstance(each, str))
     cause, goal, hold = "contradiction", point.goal(task.goal), format_cnf(task.hold)
-    place: Place | None = Place.at(leg.source, *names)
+    place: Bottleneck | None = Bottleneck.at(leg.source, *names)
     if shapely.is_empty(goal):
         wanted = names_in(task.goal, negated=False)
         shape = shapely.union_all([inquiry.scenario.regions[name] for name in wanted])
-        place = None if shapely.is_empty(shape) else Place.at(shape, *wanted)
+        place = None if shapely.is_empty(shape) else Bottleneck.at(shape, *wanted)
         finding = "That goal is true nowhere" + " in the workspace" * (None in barriers) + "."
     elif shapely.is_empty(leg.reach) and index:
         finding = inquiry.contradiction(index)
@@ -55,12 +55,14 @@ def closure(inquiry: Inquiry) -> Explanation | None:
         told = [_barrier_text(each) for each in barriers] or [f"its hold, {hold},"]
         cause = "no way"
         finding = f"No way exists: {' and '.join(told)} close{'s' * (len(told) == 1)} it."
-        place = Place.at(_closing_point(inquiry.scenario, names, leg.reach, goal), *names)
+        place = Bottleneck.at(_closing_point(inquiry.scenario, names, leg.reach, goal), *names)
     found = Explanation(cause, inquiry.number(index), inquiry.told(index, finding), place)  # type: ignore[arg-type]
     return inquiry.helped(found, [_opening(inquiry, barriers)]) if barriers else found
 
 
-def gap_place(inquiry: Inquiry, index: int, gap: Gap, clearance: float) -> tuple[Place, str]:
+def gap_place(
+    inquiry: DiagnosisContext, index: int, gap: Gap, clearance: float
+) -> tuple[Bottleneck, str]:
     """With the words for it. `clearance` is measured from the true edges."""
     scenario = inquiry.scenario
     names = names_in(scenario.specification.tasks[index].hold)
@@ -69,11 +71,11 @@ def gap_place(inquiry: Inquiry, index: int, gap: Gap, clearance: float) -> tuple
         for name in names
         if shapely.dwithin(shapely.boundary(scenario.regions[name]), gap.point, 1.2 * clearance)
     )
-    place = replace(Place.at(gap.point, *near), width=rounded(2 * clearance, 3))
+    place = replace(Bottleneck.at(gap.point, *near), width=rounded(2 * clearance, 3))
     return place, f"the gap at {place}" + (f", beside {spoken(near)}," if near else "")
 
 
-def _too_wide(inquiry: Inquiry, point: Places) -> Explanation:
+def _too_wide(inquiry: DiagnosisContext, point: FreeSpace) -> Explanation:
     index, scenario, body = len(inquiry.legs) - 1, inquiry.scenario, inquiry.places.body
     task, source = scenario.specification.tasks[index], inquiry.legs[index].source
 
@@ -81,7 +83,7 @@ def _too_wide(inquiry: Inquiry, point: Places) -> Explanation:
 
     def free_at(radius: float) -> Geometry:
         """The goal is cut out if the body does not fit into it."""
-        places = Places(scenario, point.pose, radius)
+        places = FreeSpace(scenario, point.pose, radius)
         reach = joined(places.hold(task.hold), source)
         if shapely.intersects(reach, places.goal(task.goal)):
             return reach
@@ -97,16 +99,16 @@ def _too_wide(inquiry: Inquiry, point: Places) -> Explanation:
     found = Explanation("fit", inquiry.number(index), inquiry.told(index, finding), place)
     radii = (rounded(gap.clearance * share) for share in (0.6, 0.2))
     changes = (
-        Change(f"set vehicle.body_radius to {x:g}", {"vehicle.body_radius": x}) for x in radii
+        Remedy(f"set vehicle.body_radius to {x:g}", {"vehicle.body_radius": x}) for x in radii
     )
     return inquiry.helped(found, inquiry.past(index, place) if inquiry.stage else changes)
 
 
-def _fewest_barriers(scenario: Scenario, places: Places, index: int) -> list[Barrier]:
+def _fewest_barriers(scenario: Scenario, places: FreeSpace, index: int) -> list[Barrier]:
     """One that opens a way to the task's goal, or else several of which none is spare."""
 
     def opens(barriers: list[Barrier]) -> bool:
-        legs = Places(_opened(scenario, barriers), places.pose, 0).legs()
+        legs = FreeSpace(_opened(scenario, barriers), places.pose, 0).legs()
         return len(legs) > index and not shapely.is_empty(legs[index].goal)
 
     candidates = list(_barriers(scenario, index))
@@ -147,18 +149,18 @@ def _opened(scenario: Scenario, barriers: list[Barrier]) -> Scenario:
     return scenario
 
 
-def _opening(inquiry: Inquiry, barriers: list[Barrier]) -> Change:
+def _opening(inquiry: DiagnosisContext, barriers: list[Barrier]) -> Remedy:
     changes, specification = [], inquiry.scenario.specification
     for barrier in barriers:
         if barrier is None:
-            changes.append(Change("remove the workspace", {"workspace": None}))
+            changes.append(Remedy("remove the workspace", {"workspace": None}))
         elif isinstance(barrier, str):
-            changes.append(Change(f"remove {format_name(barrier)}", {f"regions.{barrier}": None}))
+            changes.append(Remedy(f"remove {format_name(barrier)}", {f"regions.{barrier}": None}))
         else:
             index, clause = barrier
             changes.append(dropping(specification, clause, index, inquiry.number(index)))
             specification = without_hold(specification, clause, index)
-    return reduce(Change.plus, changes)
+    return reduce(Remedy.plus, changes)
 
 
 def _barrier_text(barrier: Barrier) -> str:

@@ -5,8 +5,15 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from pctlbridge.diagnosis.explanation import LOW, Change, Explanation, Place, dropping, names_in
-from pctlbridge.diagnosis.places import Leg, Places
+from pctlbridge.diagnosis.explanation import (
+    LOW,
+    Bottleneck,
+    Explanation,
+    Remedy,
+    dropping,
+    names_in,
+)
+from pctlbridge.diagnosis.places import FreeSpace, Leg
 from pctlbridge.errors import InputError, OutOfTimeError
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.runtime.time_limit import current_deadline
@@ -17,7 +24,7 @@ from pctlbridge.world.scenario import Scenario
 _MOST_TRIALS = 8
 
 
-class Inquiry:
+class DiagnosisContext:
     """`finished` tasks came before the engine's, and count in the numbers that are told."""
 
     def __init__(self, engine: Engine, finished: int) -> None:
@@ -31,8 +38,8 @@ class Inquiry:
         return self.engine.world
 
     @cached_property
-    def places(self) -> Places:
-        return Places(self.scenario, self.engine.pose)
+    def places(self) -> FreeSpace:
+        return FreeSpace(self.scenario, self.engine.pose)
 
     @cached_property
     def legs(self) -> list[Leg]:
@@ -58,14 +65,14 @@ class Inquiry:
             f"the hold of task {self.number(index)}, {format_cnf(task.hold)}."
         )
 
-    def past(self, index: int, gap: Place) -> Iterator[Change]:
+    def past(self, index: int, gap: Bottleneck) -> Iterator[Remedy]:
         """Under way the vehicle is what it is, so a gap can only be widened by an update."""
         specification = self.scenario.specification
         for clause in specification.tasks[index].hold:
             if set(names_in((clause,))) & set(gap.regions):
                 yield dropping(specification, clause, index, self.number(index))
 
-    def helped(self, found: Explanation, changes: Iterable[Change]) -> Explanation:
+    def helped(self, found: Explanation, changes: Iterable[Remedy]) -> Explanation:
         """With the first change that ends the low figure, or else the best.
 
         If none gains, it has the first that could not be tried, or the last that was.
@@ -87,7 +94,7 @@ class Inquiry:
     def gains(self, found: Explanation) -> bool:
         return (found.figure or Fraction(0)) > self.engine.probability
 
-    def _trial(self, change: Change) -> Trial | None:
+    def _trial(self, change: Remedy) -> Trial | None:
         self._trials += 1
         if self._trials > _MOST_TRIALS:
             return None

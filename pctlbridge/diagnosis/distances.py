@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from pctlbridge.diagnosis.places import Leg, Places
+from pctlbridge.diagnosis.places import FreeSpace, Leg
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
 
 _NODES_PER_STAGE = 8
@@ -18,7 +18,7 @@ _NEIGHBOURS = ((0, 1), (1, -1), (1, 0), (1, 1))
 class Distances:
     """On a lattice. A step out of the hold counts as very long, since a gap may lie beside it."""
 
-    def __init__(self, places: Places, legs: Sequence[Leg]) -> None:
+    def __init__(self, places: FreeSpace, legs: Sequence[Leg]) -> None:
         vehicle, start = places.scenario.vehicle, shapely.Point(places.pose[:2])
         stops = [start]
         for leg in legs:

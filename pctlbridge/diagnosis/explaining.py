@@ -10,8 +10,8 @@ from fractions import Fraction
 from weakref import WeakKeyDictionary
 
 from pctlbridge.diagnosis.connectivity import closure
-from pctlbridge.diagnosis.context import Inquiry
-from pctlbridge.diagnosis.explanation import LOW, Change, Explanation
+from pctlbridge.diagnosis.context import DiagnosisContext
+from pctlbridge.diagnosis.explanation import LOW, Explanation, Remedy
 from pctlbridge.diagnosis.tasks import threshold, unfinished
 from pctlbridge.diagnosis.tightness import Tightness
 from pctlbridge.diagnosis.timing import Timing
@@ -35,7 +35,7 @@ def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
         return None
     known = _known.setdefault(plan.engine, {})
     if finished not in known:
-        inquiry = Inquiry(plan.engine.as_mission(), finished)
+        inquiry = DiagnosisContext(plan.engine.as_mission(), finished)
         try:
             with working("Looking for the cause"):
                 found = _in_scenario(inquiry) if plan.scenario else _in_model(inquiry)
@@ -54,11 +54,11 @@ def explain_zero(plan: Plan, *, finished: int = 0) -> list[str]:
     return found.sentences if is_zero and (found := explain(plan, finished=finished)) else []
 
 
-def _in_model(inquiry: Inquiry) -> Explanation | None:
+def _in_model(inquiry: DiagnosisContext) -> Explanation | None:
     return threshold(inquiry) or (None if inquiry.engine.probability else unfinished(inquiry))
 
 
-def _in_scenario(inquiry: Inquiry) -> Explanation:
+def _in_scenario(inquiry: DiagnosisContext) -> Explanation:
     engine = inquiry.engine
     if found := closure(inquiry):
         return found
@@ -84,7 +84,9 @@ def _in_scenario(inquiry: Inquiry) -> Explanation:
     return replace(found, cause="unknown", finding=(found.finding[0], doubt, *found.finding[1:]))
 
 
-def _suspects(inquiry: Inquiry, timing: Timing, tightness: Tightness) -> Iterator[Explanation]:
+def _suspects(
+    inquiry: DiagnosisContext, timing: Timing, tightness: Tightness
+) -> Iterator[Explanation]:
     """The likeliest first, since each costs trials."""
     is_crowded = tightness.spot.crowding >= 1
     if is_crowded and not inquiry.engine.probability:
@@ -100,7 +102,7 @@ def _suspects(inquiry: Inquiry, timing: Timing, tightness: Tightness) -> Iterato
 
 def _starved() -> Explanation:
     finding = "The memory limit kept the cells from getting finer."
-    return Explanation("memory limit", None, (finding,), change=Change("raise --memory-limit"))
+    return Explanation("memory limit", None, (finding,), change=Remedy("raise --memory-limit"))
 
 
 def _cut_short(engine: Engine) -> Explanation | None:
@@ -112,5 +114,5 @@ def _cut_short(engine: Engine) -> Explanation | None:
     found = "a better policy" if engine.probability else "a policy"
     finding = f"The work was ended by {engine.ended_by} before it found {found}."
     return Explanation(
-        "time limit", None, (finding,), change=Change("give it a longer --time-limit")
+        "time limit", None, (finding,), change=Remedy("give it a longer --time-limit")
     )

@@ -17,7 +17,7 @@ from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.wording import listed
 from pctlbridge.planning.parameters import varied
-from pctlbridge.storage.json_output import Figure, Jsonable, WithExact
+from pctlbridge.storage.json_output import Jsonable, JsonFraction, WithExact
 from pctlbridge.world.scenario import Scenario
 
 LOW = Fraction(1, 2)
@@ -40,7 +40,7 @@ Line = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class Change(Jsonable):
+class Remedy(Jsonable):
     """`edits` has the new value of each key of the scenario file. None takes the key away."""
 
     sentence: str
@@ -62,12 +62,12 @@ class Change(Jsonable):
                 scenario = varied(scenario, key, Fraction(str(value)))
         return scenario
 
-    def plus(self, other: "Change") -> "Change":
-        return Change(f"{self.sentence}, and {other.sentence}", {**self.edits, **other.edits})
+    def plus(self, other: "Remedy") -> "Remedy":
+        return Remedy(f"{self.sentence}, and {other.sentence}", {**self.edits, **other.edits})
 
 
 @dataclass(frozen=True)
-class Place(Jsonable):
+class Bottleneck(Jsonable):
     """`width` is that of a gap or a goal, and `needed` that of the body or of the uncertainty."""
 
     x: float
@@ -78,7 +78,7 @@ class Place(Jsonable):
     way: Line = ()
 
     @classmethod
-    def at(cls, shape: Geometry, *regions: str) -> "Place":
+    def at(cls, shape: Geometry, *regions: str) -> "Bottleneck":
         point = shapely.point_on_surface(shape)
         return cls(round(point.x, 6), round(point.y, 6), regions)
 
@@ -98,9 +98,9 @@ class Explanation(WithExact):
     cause: Cause
     task: int | None
     finding: Annotated[tuple[str, ...], PlainSerializer(" ".join)]
-    place: Place | None = None
-    change: Change | None = None
-    figure: Figure | None = None
+    place: Bottleneck | None = None
+    change: Remedy | None = None
+    figure: JsonFraction | None = None
     final: bool = True
 
     @computed_field
@@ -140,13 +140,13 @@ def without_hold(specification: Specification, clause: Clause, index: int) -> Sp
     return specification.with_task(index, replace(task, hold=hold))
 
 
-def dropping(specification: Specification, clause: Clause, index: int, number: int) -> Change:
+def dropping(specification: Specification, clause: Clause, index: int, number: int) -> Remedy:
     text = str(without_hold(specification, clause, index))
     sentence = f"drop {format_cnf((clause,))} from the hold of task {number}"
-    return Change(sentence, {"specification": text})
+    return Remedy(sentence, {"specification": text})
 
 
-def growing(scenario: Scenario, names: tuple[str, ...], margin: float) -> Change:
+def growing(scenario: Scenario, names: tuple[str, ...], margin: float) -> Remedy:
     margin = rounded(margin)
     digits = max(0, 4 - math.floor(math.log10(margin)))
     grown = {
@@ -155,4 +155,4 @@ def growing(scenario: Scenario, names: tuple[str, ...], margin: float) -> Change
         )
         for name in names
     }
-    return Change(f"grow {spoken(names)} by {metres(margin)} on every side", grown)
+    return Remedy(f"grow {spoken(names)} by {metres(margin)} on every side", grown)

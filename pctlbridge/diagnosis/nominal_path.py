@@ -11,7 +11,7 @@ from shapely import Geometry
 
 from pctlbridge.diagnosis.distances import Distances
 from pctlbridge.diagnosis.explanation import Line
-from pctlbridge.diagnosis.places import Places
+from pctlbridge.diagnosis.places import FreeSpace
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.time import stage_end, time_window
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
@@ -25,7 +25,7 @@ _CELLS_PER_MOVE = 4
 _MOMENT = Fraction(1, 10**12)
 
 
-class Rehearsal(NamedTuple):
+class NominalPath(NamedTuple):
     """The quickest path that was found to finish. Or else the one that got furthest."""
 
     finished: bool
@@ -52,8 +52,8 @@ class Rehearsal(NamedTuple):
 
 
 def rehearse(
-    places: Places, distances: Distances, vehicle: Vehicle, stage: int, *, deadlines: bool = True
-) -> Rehearsal:
+    places: FreeSpace, distances: Distances, vehicle: Vehicle, stage: int, *, deadlines: bool = True
+) -> NominalPath:
     """From a stage on, whatever the horizon. A time atom counts if it holds in part of one."""
     specification, duration = places.scenario.specification, vehicle.stage_duration
     windows = {each: window for each in specification.literals if (window := time_window(each))}
@@ -134,15 +134,15 @@ def _driven(
     return safe, tasks
 
 
-def _traced(levels: list[tuple[Ints, Floats, Ints]], index: int, places: Places) -> Rehearsal:
+def _traced(levels: list[tuple[Ints, Floats, Ints]], index: int, places: FreeSpace) -> NominalPath:
     arcs, done = [], []
     for parents, points, tasks in reversed(levels):
         arcs.append(points[index])
         done.append(tasks[index])
         index = parents[index]
     if not arcs:
-        return Rehearsal(
+        return NominalPath(
             False, np.tile(places.pose[:2], (1, _CHORDS + 1, 1)), np.zeros(2, np.int64)
         )
     finished = done[0] == len(places.scenario.specification.tasks)
-    return Rehearsal(bool(finished), np.array(arcs[::-1]), np.array([0, *done[::-1]]))
+    return NominalPath(bool(finished), np.array(arcs[::-1]), np.array([0, *done[::-1]]))

@@ -33,7 +33,7 @@ class Gap(NamedTuple):
     clearance: float
 
 
-class Places:
+class FreeSpace:
     """Of the vehicle's centre. Time atoms count as true, but for those that are `false`."""
 
     def __init__(self, scenario: Scenario, pose: Pose, body: float | None = None) -> None:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from pctlbridge.diagnosis.context import Inquiry
-from pctlbridge.diagnosis.explanation import Change, Explanation, dropping, without_hold
+from pctlbridge.diagnosis.context import DiagnosisContext
+from pctlbridge.diagnosis.explanation import Explanation, Remedy, dropping, without_hold
 from pctlbridge.logic.specification import Specification, Threshold
 
 
-def threshold(inquiry: Inquiry) -> Explanation | None:
+def threshold(inquiry: DiagnosisContext) -> Explanation | None:
     """The last task whose threshold must go, with those before it, for the figure to rise."""
     specification = inquiry.engine.specification
     gating = [
@@ -21,7 +21,7 @@ def threshold(inquiry: Inquiry) -> Explanation | None:
     return together
 
 
-def unfinished(inquiry: Inquiry) -> Explanation:
+def unfinished(inquiry: DiagnosisContext) -> Explanation:
     """In a model, the first task that no policy finishes even without thresholds."""
     engine = inquiry.engine
     lenient = [replace(task, threshold=Threshold()) for task in engine.specification.tasks]
@@ -45,7 +45,7 @@ def unfinished(inquiry: Inquiry) -> Explanation:
     return found
 
 
-def _lowered(inquiry: Inquiry, indices: list[int]) -> Explanation:
+def _lowered(inquiry: DiagnosisContext, indices: list[int]) -> Explanation:
     engine, index = inquiry.engine, indices[-1]
     specification, number = engine.specification, inquiry.number(index)
     asked = specification.tasks[index].threshold
@@ -58,7 +58,7 @@ def _lowered(inquiry: Inquiry, indices: list[int]) -> Explanation:
         f"short of the threshold P{asked}."
     )
     whose = " and ".join(f"task {inquiry.number(each)}" for each in indices)
-    change = Change(f"lower the threshold of {whose} to P>0", {"specification": str(specification)})
+    change = Remedy(f"lower the threshold of {whose} to P>0", {"specification": str(specification)})
     found = Explanation("threshold", number, (finding,))
     # An engine that knows the values of all states needs only backward passes.
     if engine.value is not None:

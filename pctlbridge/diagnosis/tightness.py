@@ -11,18 +11,18 @@ import shapely
 from shapely import Geometry
 
 from pctlbridge.diagnosis.connectivity import gap_place
-from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import (
-    Change,
+    Bottleneck,
     Explanation,
-    Place,
+    Remedy,
     growing,
     metres,
     names_in,
     rounded,
     spoken,
 )
-from pctlbridge.diagnosis.nominal_path import Rehearsal
+from pctlbridge.diagnosis.nominal_path import NominalPath
 from pctlbridge.diagnosis.places import Gap, Leg, narrowest, roomiest
 from pctlbridge.logic.normal_forms import format_dnf
 from pctlbridge.logic.wording import listed
@@ -56,7 +56,7 @@ class Spot(NamedTuple):
 
 
 class Tightness:
-    def __init__(self, inquiry: Inquiry, path: Rehearsal) -> None:
+    def __init__(self, inquiry: DiagnosisContext, path: NominalPath) -> None:
         self.inquiry, self.path, scenario = inquiry, path, inquiry.scenario
         self.way = path.way
         self.way[:, 2] = (self.way[:, 2] + inquiry.stage) * scenario.vehicle.stage_duration
@@ -81,7 +81,7 @@ class Tightness:
             changes = inquiry.past(spot.task, place) if inquiry.stage else self._smaller_errors()
         else:
             width, goal = 2 * spot.gap.clearance, spoken(names) if names else format_dnf(task.goal)
-            place = Place.at(spot.gap.point, *names)
+            place = Bottleneck.at(spot.gap.point, *names)
             needed = 2 * (spot.radius + spot.move)
             place = replace(place, width=rounded(width, 3), needed=rounded(needed, 3))
             margins = (max(needed - width, width) * share for share in (0.75, 1.5))
@@ -126,7 +126,7 @@ class Tightness:
             if gap and not shapely.intersects(leg.goal, gap.point):
                 yield Spot(index, gap, False, passing(gap), float(self.radii[passing(gap)]))
 
-    def _smaller_errors(self) -> Iterator[Change]:
+    def _smaller_errors(self) -> Iterator[Remedy]:
         """First those that make up most of the radius, and then all of them, by more."""
         scenario, spot = self.inquiry.scenario, self.spot
         errors = [key for key in _ERRORS if _value(scenario, key)]
@@ -159,9 +159,9 @@ def _value(scenario: Scenario, key: str) -> float:
     return float(reduce(lambda record, name: getattr(record, name, 0), key.split("."), scenario))  # type: ignore[arg-type]
 
 
-def _scaled(scenario: Scenario, keys: list[str], factor: float) -> Change:
+def _scaled(scenario: Scenario, keys: list[str], factor: float) -> Remedy:
     keys = keys + ["noise.sigma"] * bool("noise.max" in keys and scenario.noise.sigma)
     edits = {key: rounded(_value(scenario, key) * factor) for key in keys}
     old = {key: rounded(_value(scenario, key), 3) for key in keys}
     told = (f"{key} from {old[key]:g} to {edits[key]:g} {unit_of(key)}".rstrip() for key in keys)
-    return Change(f"lower {listed(told)}", edits)
+    return Remedy(f"lower {listed(told)}", edits)

@@ -9,10 +9,10 @@ from functools import reduce
 import numpy as np
 import shapely
 
-from pctlbridge.diagnosis.context import Inquiry
+from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.distances import Distances
-from pctlbridge.diagnosis.explanation import Cause, Change, Explanation, Place, metres, rounded
-from pctlbridge.diagnosis.nominal_path import MOST_STAGES, Rehearsal, rehearse
+from pctlbridge.diagnosis.explanation import Bottleneck, Cause, Explanation, Remedy, metres, rounded
+from pctlbridge.diagnosis.nominal_path import MOST_STAGES, NominalPath, rehearse
 from pctlbridge.logic.deadlines import deadlines_of, moved
 from pctlbridge.logic.specification import format_number
 from pctlbridge.logic.time import TimeWindow, stage_end, time_window
@@ -25,7 +25,7 @@ _SHARPER = (2, 4, 8)
 
 
 class Timing:
-    def __init__(self, inquiry: Inquiry) -> None:
+    def __init__(self, inquiry: DiagnosisContext) -> None:
         self.inquiry, self.vehicle = inquiry, inquiry.scenario.vehicle
         self.left = self.vehicle.stages - inquiry.stage
         self.distances = Distances(inquiry.places, inquiry.legs)
@@ -113,7 +113,7 @@ class Timing:
         stage = min(max(stage, 0), path.stages)
         index = min(int(path.tasks[stage]), len(tasks) - 1) if index is None else index
         point = path.points[stage - 1, -1] if stage else path.points[0, 0]
-        place = replace(Place.at(shapely.Point(point)), way=path.line)
+        place = replace(Bottleneck.at(shapely.Point(point)), way=path.line)
         number = self.inquiry.number(index)
         headline = f"Task {number} is never finished{' in time' * path.finished}."
         headline = self.inquiry.hardest(index) if self.is_possible else headline
@@ -130,7 +130,7 @@ class Timing:
         again = inquiry.helped(found, [closer] if closer and closer != helped.change else [])
         return max(again, helped, key=lambda each: each.figure or Fraction(0))
 
-    def _later(self, spare: int) -> Change | None:
+    def _later(self, spare: int) -> Remedy | None:
         """So that the rehearsal has so many stages to spare, if it has not."""
         changes, specification = [], self.inquiry.scenario.specification
         if self.path.stages + spare > self.left:
@@ -140,16 +140,16 @@ class Timing:
                 specification = moved(specification, deadline, seconds)
                 old, new = map(format_number, (deadline.high or Fraction(0), seconds))
                 sentence = f"put the deadline off from {old} s to {new} s"
-                changes.append(Change(sentence, {"specification": str(specification)}))
-        return reduce(Change.plus, changes) if changes else None
+                changes.append(Remedy(sentence, {"specification": str(specification)}))
+        return reduce(Remedy.plus, changes) if changes else None
 
-    def _more_stages(self, left: int) -> Change:
+    def _more_stages(self, left: int) -> Remedy:
         stages = self.inquiry.stage + left
         if stages > MAX_STAGES:
             duration = rounded(1.1 * self.vehicle.stage_duration * stages / MAX_STAGES)
             edits = {"vehicle.stages": MAX_STAGES, "vehicle.stage_duration": duration}
-            return Change(f"take {MAX_STAGES} stages of {duration:g} s", edits)
-        return Change(
+            return Remedy(f"take {MAX_STAGES} stages of {duration:g} s", edits)
+        return Remedy(
             f"take {stages} stages{' in all' * bool(self.inquiry.stage)}",
             {"vehicle.stages": stages},
         )
@@ -173,11 +173,11 @@ class Timing:
                     needs[deadline] = index, self.inquiry.stage + int(relying[-1]) + 1
         return needs
 
-    def _sharper_turns(self) -> Iterator[Change]:
+    def _sharper_turns(self) -> Iterator[Remedy]:
         top = max(map(abs, self.vehicle.controls))
         for factor in _SHARPER if top else ():
             rate = rounded(top * factor, 3)
-            change = Change(f"raise the turn rate to {rate:g} rad/s", {"vehicle.turn_rate": rate})
+            change = Remedy(f"raise the turn rate to {rate:g} rad/s", {"vehicle.turn_rate": rate})
             if rate * self.vehicle.stage_duration <= math.pi:
                 path = self._rehearsed(change.apply(self.inquiry.scenario).vehicle)
                 if path.finished and path.stages <= self.left:
@@ -185,7 +185,7 @@ class Timing:
         # At the same turn rate, a slower vehicle turns in less room.
         for factor in _SHARPER[:2] if top and not self.path.finished else ():
             speed = rounded(self.vehicle.top_speed / factor, 3)
-            change = Change(f"slow down to {speed:g} m/s", {"vehicle.speed": speed})
+            change = Remedy(f"slow down to {speed:g} m/s", {"vehicle.speed": speed})
             path = self._rehearsed(change.apply(self.inquiry.scenario).vehicle)
             if path.finished:
                 yield (
@@ -194,7 +194,7 @@ class Timing:
                     else change.plus(self._more_stages(path.stages + 1))
                 )
 
-    def _rehearsed(self, vehicle: Vehicle, deadlines: bool = True) -> Rehearsal:
+    def _rehearsed(self, vehicle: Vehicle, deadlines: bool = True) -> NominalPath:
         inquiry = self.inquiry
         return rehearse(inquiry.places, self.distances, vehicle, inquiry.stage, deadlines=deadlines)
 

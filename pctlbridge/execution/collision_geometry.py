@@ -35,7 +35,7 @@ class _Cells(NamedTuple):
     listed: Ints
 
 
-class Outlines(NamedTuple):
+class CollisionGeometry(NamedTuple):
     """Edges (x0, y0, x1, y1) with their regions. `radii` is the body that each region feels.
 
     `cells` lists an edge wherever the body could touch it, so an arc in the clear meets empty
@@ -49,19 +49,21 @@ class Outlines(NamedTuple):
     strips: _Cells
 
 
-class Scratch(NamedTuple):
+class CollisionScratch(NamedTuple):
     """`seen` holds, for each edge, the number of the last arc that was tried against it."""
 
     cuts: Floats
     seen: Ints
 
     @classmethod
-    def fresh(cls, outlines: Outlines) -> "Scratch":
+    def fresh(cls, outlines: CollisionGeometry) -> "CollisionScratch":
         count = len(outlines.edges)
         return cls(np.empty(_CUTS_PER_EDGE * count + 2), np.zeros(count, np.int64))
 
 
-def outlines_of(shapes: Sequence[shapely.Geometry], radii: Floats, vehicle: Vehicle) -> Outlines:
+def outlines_of(
+    shapes: Sequence[shapely.Geometry], radii: Floats, vehicle: Vehicle
+) -> CollisionGeometry:
     """The vehicle only says where fine cells pay, and how fine."""
     parts, shape_of_part = shapely.get_parts(np.array(shapes, object), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
@@ -85,7 +87,7 @@ def outlines_of(shapes: Sequence[shapely.Geometry], radii: Floats, vehicle: Vehi
     # So many strips that an edge lies in a few, on average.
     strips = int(min(4 * len(edges) * extent[1] / max(spans[1], extent[1]), _MOST_STRIPS)) + 1
     rays = _index(edges, np.zeros(len(edges)), corner, extent[1] / strips, np.array([1, strips]))
-    return Outlines(edges, region_of, radii, cells, rays)
+    return CollisionGeometry(edges, region_of, radii, cells, rays)
 
 
 def _index(edges: Floats, margins: Floats, corner: Floats, size: float, shape: Floats) -> _Cells:
@@ -134,13 +136,13 @@ def along(x: float, y: float, heading: float, curvature: float, s: float) -> tup
 
 @inlined
 def cut(
-    outlines: Outlines,
+    outlines: CollisionGeometry,
     pose: tuple[float, float, float],
     end: tuple[float, float],
     k: float,
     length: float,
     number: int,
-    scratch: Scratch,
+    scratch: CollisionScratch,
 ) -> int:
     """Count the lengths, ascending from 0 to `length` in `scratch.cuts`, where a letter may change.
 
@@ -218,7 +220,7 @@ def _insert(ahead: float, aside: float, k: float, cuts: Floats, count: int) -> i
 
 
 @inlined
-def locate(outlines: Outlines, x: float, y: float, inside: Flags, gaps: Floats) -> None:
+def locate(outlines: CollisionGeometry, x: float, y: float, inside: Flags, gaps: Floats) -> None:
     """Whether each region holds the point, by the even-odd rule, and how far its outline is.
 
     A gap that is wider than the region's radius may be given as infinite.

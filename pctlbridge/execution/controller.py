@@ -7,9 +7,9 @@ from pydantic import computed_field
 from pctlbridge.errors import InputError
 from pctlbridge.execution.events import as_event
 from pctlbridge.planning.plan import Plan
-from pctlbridge.storage.json_output import Figure, Jsonable
+from pctlbridge.storage.json_output import Jsonable, JsonFraction
 from pctlbridge.synthesis.changes import Event
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import NO_VEHICLE
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.readings import Reading
@@ -25,7 +25,7 @@ class Status(Jsonable):
 
     stage: int
     control: float | None
-    probability: Figure
+    probability: JsonFraction
     speed: float | None = None
 
     @computed_field
@@ -37,9 +37,11 @@ class Status(Jsonable):
 class Controller:
     """Follows a plan, a policy file or a negotiation's `course`. An error changes nothing."""
 
-    def __init__(self, source: Plan | Policy | Course, policy: str = "optimal") -> None:
+    def __init__(self, source: Plan | Policy | ExecutionState, policy: str = "optimal") -> None:
         begun = source.engine if isinstance(source, Plan) else source
-        self._start = begun if isinstance(begun, Course) else Course.of(begun, policy)
+        self._start = (
+            begun if isinstance(begun, ExecutionState) else ExecutionState.of(begun, policy)
+        )
         if self._start.policy is None:
             raise InputError(NO_VEHICLE)
         self._course = self._start

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pctlbridge.execution.collision_geometry import (
-    Outlines,
-    Scratch,
+    CollisionGeometry,
+    CollisionScratch,
     along,
     cut,
     locate,
@@ -134,7 +134,7 @@ class Monitor:
         inside = np.array([False] * len(self._outlines.radii) + timed, np.bool_)
         letter, scratch = (
             _Letter(inside, np.full(len(inside), np.inf)),
-            Scratch.fresh(self._outlines),
+            CollisionScratch.fresh(self._outlines),
         )
         _move(self._outlines, self._formulas, runs, poses, arcs, verdicts, letter, scratch)
 
@@ -154,14 +154,14 @@ def _encode(formulas: list[Clauses], atoms: list[Atom | None], body_radius: floa
 
 @kernel
 def _move(
-    outlines: Outlines,
+    outlines: CollisionGeometry,
     formulas: _Formulas,
     runs: Ints,
     poses: Floats,
     arcs: Floats,
     verdicts: Verdicts,
     letter: _Letter,
-    scratch: Scratch,
+    scratch: CollisionScratch,
 ) -> None:
     """Each row of `arcs` is a length, which is negative in reverse, and the angle turned."""
     cuts, number = scratch.cuts, 0

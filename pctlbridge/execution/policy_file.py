@@ -16,7 +16,7 @@ from pctlbridge.world.noise import Noise
 VERSION = 2
 
 
-class _NoiseTable(Stored):
+class _StoredNoise(Stored):
     max: float
     intervals: int
     distribution: str
@@ -38,7 +38,7 @@ class _PolicyFile(Stored):
     speed: float
     speeds: list[float] | None = None
     controls: list[float]
-    noise: _NoiseTable
+    noise: _StoredNoise
     stage: int
 
 

@@ -11,7 +11,7 @@ from pctlbridge.world.vehicle import PoseError, arc_end
 _POOL = 10_000
 
 
-class Fleet:
+class RunBatch:
     """A third of the runs keep each error at one bound throughout, a third jump between the bounds,
     and a third draw errors inside them.
 

@@ -15,7 +15,7 @@ from pydantic import PlainSerializer, computed_field
 from pctlbridge.errors import InputError, OutOfTimeError, TooLargeError, located
 from pctlbridge.execution.events import as_event
 from pctlbridge.execution.monitor import UNBROKEN, Monitor, Verdicts
-from pctlbridge.execution.run_batch import Fleet
+from pctlbridge.execution.run_batch import RunBatch
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import Update, updates_between
 from pctlbridge.planning.plan import Plan
@@ -23,7 +23,7 @@ from pctlbridge.runtime.arrays import Flags, Floats, Ints
 from pctlbridge.runtime.progress import stop_if_cancelled, working
 from pctlbridge.runtime.threads import in_threads
 from pctlbridge.runtime.time_limit import attempt, current_deadline
-from pctlbridge.storage.json_output import LEFT_OUT, Figure, WithExact
+from pctlbridge.storage.json_output import LEFT_OUT, JsonFraction, WithExact
 from pctlbridge.synthesis.changes import (
     START_IS_PAST,
     Change,
@@ -35,7 +35,7 @@ from pctlbridge.synthesis.changes import (
     after_change,
     whole_mission,
 )
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.policy import DONE
 
 CONFIDENCE = 0.95
@@ -88,7 +88,7 @@ class Simulation(WithExact):
 
     runs: int
     seed: int
-    probability: Figure
+    probability: JsonFraction
     successes: int
     promised: int
     broken_promises: int
@@ -149,7 +149,7 @@ def simulate(
 
 
 def simulate_on(
-    course: Course,
+    course: ExecutionState,
     runs: int = 10_000,
     seed: int = 0,
     *,
@@ -173,7 +173,7 @@ def simulate_on(
     return replace(result, failures=failures)
 
 
-def for_the_rest(course: Course, written: Event | str) -> Event:
+def for_the_rest(course: ExecutionState, written: Event | str) -> Event:
     """An update of the whole mission, as one of the tasks that are left."""
     event, finished = as_event(written), course.finished
     if isinstance(event, Update):
@@ -260,7 +260,7 @@ def _drive(
     generator: np.random.Generator,
 ) -> Sample:
     scenario, policy = plan.engine.world, schedule.policy
-    fleet, first = Fleet(scenario, count, generator), len(plan.history)
+    fleet, first = RunBatch(scenario, count, generator), len(plan.history)
     fleet.retrace(plan.history)
     verdicts, culprits = Verdicts.fresh(count), np.full(count, None, object)
     places = policy.first(count)
@@ -293,10 +293,10 @@ def _drive(
 
 
 def _retrace(
-    course: Course, monitor: Monitor, count: int, generator: np.random.Generator
+    course: ExecutionState, monitor: Monitor, count: int, generator: np.random.Generator
 ) -> Sample:
     first, runs = len(course.solved.history), np.arange(count)
-    fleet, verdicts = Fleet(course.solved.world, count, generator), Verdicts.fresh(count)
+    fleet, verdicts = RunBatch(course.solved.world, count, generator), Verdicts.fresh(count)
     fleet.retrace((*course.solved.history, *course.driven))
     for stage in range(first, course.stage):
         stop_if_cancelled()
@@ -308,7 +308,7 @@ def _retrace(
     return _sample(fleet, verdicts, culprits, np.full(count, course.complete))
 
 
-def _sample(fleet: Fleet, verdicts: Verdicts, culprits: Any, promised: Flags) -> Sample:
+def _sample(fleet: RunBatch, verdicts: Verdicts, culprits: Any, promised: Flags) -> Sample:
     succeeded = verdicts.furthest == len(fleet.scenario.specification.tasks)
     causes: list[Failure | None] = [None] * len(succeeded)
     for run in np.flatnonzero(~succeeded).tolist():

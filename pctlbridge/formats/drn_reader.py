@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.errors import InputError, located
-from pctlbridge.formats.tokenizer import Words, text_bytes
+from pctlbridge.formats.tokenizer import Tokens, text_bytes
 from pctlbridge.languages.expressions.evaluation import Columns
 from pctlbridge.languages.imported import Imported, require_count, require_supported
 from pctlbridge.logic.formulas import Atom
@@ -31,7 +31,7 @@ def _imported(text: bytes) -> Imported:
         raise InputError("this is not a DRN file: it has no line '@model'")
     header = _header(text[: marker.start()].decode())
     states = _count(header, "nr_states")
-    words = Words(text, b":")
+    words = Tokens(text, b":")
     words.keep_lines((words.start[words.first] > marker.end()) & ~words.beginning(b"//"))
     first, count = words.first, words.count
     opens_state, opens_choice = words.beginning(b"state"), words.beginning(b"action")
@@ -101,7 +101,7 @@ def _labels(text_of: NDArray[Any], texts: list[str]) -> dict[Atom, Flags]:
 
 def _variables(text: bytes, state_starts: NDArray[Any]) -> Columns:
     """From the comment `//[!b & s=2]` under each state. Storm may leave a true Boolean out."""
-    words = Words(text, b"[]&=")
+    words = Tokens(text, b"[]&=")
     starts = words.start[words.first]
     listed = words.beginning(b"//[") & (starts > state_starts[0])
     on_line = np.repeat(listed, words.count)

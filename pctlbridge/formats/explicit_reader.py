@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pctlbridge.errors import InputError, located
-from pctlbridge.formats.tokenizer import Words, text_bytes
+from pctlbridge.formats.tokenizer import Tokens, text_bytes
 from pctlbridge.languages.expressions.evaluation import Columns
 from pctlbridge.languages.imported import Imported, require_count, require_supported
 from pctlbridge.logic.formulas import Atom
@@ -52,8 +52,8 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next((name for name in names if name.exists()), None)
 
 
-def _content(text: bytes, separators: bytes = b"") -> Words:
-    words = Words(text, separators)
+def _content(text: bytes, separators: bytes = b"") -> Tokens:
+    words = Tokens(text, separators)
     words.keep_lines(~(words.beginning(b"#") | words.beginning(b"//")))
     if not len(words.first):
         raise InputError("the file is empty")
@@ -142,7 +142,7 @@ def _variables(path: Path | None, states: int) -> Columns:
         return {name: _column(words, first + 1 + index) for index, name in enumerate(names)}
 
 
-def _column(words: Words, column: np.ndarray) -> np.ndarray:
+def _column(words: Tokens, column: np.ndarray) -> np.ndarray:
     true = words.beginning(b"true", column) | words.beginning(b"TRUE", column)
     false = words.beginning(b"false", column) | words.beginning(b"FALSE", column)
     if not (true[0] or false[0]):

@@ -26,7 +26,7 @@ _ENTRIES_PER_BLOCK = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class StepFunction:
     """A function of the state: `values[i]` from state `starts[i]` until the next start."""
 
     starts: NDArray[Any]
@@ -36,12 +36,12 @@ class Table:
     @classmethod
     def of(
         cls, states: NDArray[Any], values: NDArray[Any], spell: Callable[[Any], str] = str
-    ) -> "Table":
+    ) -> "StepFunction":
         changes = np.concatenate([[True], values[1:] != values[:-1]])
         return cls(states[changes], values[changes], spell)
 
     @classmethod
-    def of_set(cls, members: NDArray[Any], states: int) -> "Table":
+    def of_set(cls, members: NDArray[Any], states: int) -> "StepFunction":
         """Whether the state is one of the ascending `members`."""
         first, last = np.diff(members, prepend=-2) > 1, np.diff(members, append=states + 1) > 1
         starts = np.concatenate([[0], np.stack([members[first], members[last] + 1], 1).ravel()])
@@ -76,19 +76,19 @@ def _search(starts: list[int], values: list[str], low: int, high: int) -> str:
 
 
 @dataclass(frozen=True)
-class Command:
+class WrittenCommand:
     """Each branch is a probability and a successor. `formulas` defines the names that they use."""
 
     action: str
     guard: str
     branches: list[tuple[str, str]]
-    formulas: dict[str, Table]
+    formulas: dict[str, StepFunction]
 
 
 def write_language(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
     mdp = without_zeros(model.mdp)
     labels = [
-        (each, Table.of_set(np.flatnonzero(each.truth[mdp.label_of]), mdp.states))
+        (each, StepFunction.of_set(np.flatnonzero(each.truth[mdp.label_of]), mdp.states))
         for each in model.propositions
     ]
     renamed = {new: quoted(old) for new, old in zip(model.actions, mdp.actions, strict=True)}
@@ -103,7 +103,7 @@ def write_language(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> 
         stream.writelines(part.encode() for part in text)
 
 
-def _commands(model: NamedModel, mdp: Mdp) -> Iterator[Command]:
+def _commands(model: NamedModel, mdp: Mdp) -> Iterator[WrittenCommand]:
     """One command for each action and number of branches, and more where a state repeats them."""
     graph, state_of = mdp.graph, owners(mdp.graph.first_choice)
     width = np.diff(graph.first_branch)
@@ -116,23 +116,23 @@ def _commands(model: NamedModel, mdp: Mdp) -> Iterator[Command]:
     chances = [prism_number(probability) for probability in mdp.probabilities]
     for choices in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
         action, states = model.actions[mdp.action_of[choices[0]]], state_of[choices]
-        formulas: dict[str, Table] = {}
+        formulas: dict[str, StepFunction] = {}
 
-        def defined(role: str, table: Table, stem: str = action or "move") -> str:
+        def defined(role: str, table: StepFunction, stem: str = action or "move") -> str:
             name = table.constant or names.new(f"{stem}_{role}", "")
             if table.constant is None:
                 formulas[name] = table  # noqa: B023 (called only within this round of the loop)
             return name
 
-        guard = defined("enabled", Table.of_set(states, mdp.states))
+        guard = defined("enabled", StepFunction.of_set(states, mdp.states))
         branches = []
         for index in range(width[choices[0]]):
             branch = graph.first_branch[choices] + index
-            chance = Table.of(states, graph.probability_of[branch], chances.__getitem__)
+            chance = StepFunction.of(states, graph.probability_of[branch], chances.__getitem__)
             target = np.where(graph.target[branch] == states, -1, graph.target[branch])
-            successor = Table.of(states, target, _successor)
+            successor = StepFunction.of(states, target, _successor)
             branches.append((defined(f"chance{index}", chance), defined(f"next{index}", successor)))
-        yield Command(action, guard, branches, formulas)
+        yield WrittenCommand(action, guard, branches, formulas)
 
 
 def _successor(target: int) -> str:

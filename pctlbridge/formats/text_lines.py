@@ -53,7 +53,7 @@ def blocks(count: int) -> Iterator[Indices]:
         yield np.arange(start, min(start + _BLOCK, count), dtype=np.int32)
 
 
-class Transitions(NamedTuple):
+class BranchBlock(NamedTuple):
     """Consecutive branches, with the choice and the state that each belongs to."""
 
     state: Ints
@@ -61,11 +61,11 @@ class Transitions(NamedTuple):
     branch: Indices
 
 
-def transition_blocks(graph: Graph) -> Iterator[Transitions]:
+def transition_blocks(graph: Graph) -> Iterator[BranchBlock]:
     for branch in blocks(len(graph.target)):
         choice = np.searchsorted(graph.first_branch, branch, side="right") - 1
         state = np.searchsorted(graph.first_choice, choice.astype(np.int32), side="right") - 1
-        yield Transitions(state, choice, branch)
+        yield BranchBlock(state, choice, branch)
 
 
 @kernel

@@ -23,7 +23,7 @@ def text_bytes(path: Path) -> bytes:
     return read_text(path, MAX_FILE_BYTES).replace("\xa0", " ").encode() + b"\n"
 
 
-class Words:
+class Tokens:
     """Word i is `text[start[i]:stop[i]]`. Non-empty line k has `count[k]` words from `first[k]`."""
 
     def __init__(self, text: bytes, separators: bytes = b"") -> None:

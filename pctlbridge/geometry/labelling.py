@@ -29,7 +29,7 @@ _READING = record(side=int, distance=float, edge=int)
 _TALLY = record(labels=int, points=int, gave_up=bool)
 
 
-class Gauge(NamedTuple):
+class RegionTest(NamedTuple):
     """Holds a disc that is larger by `pad` against a region, and sets the bits of its side."""
 
     region: int
@@ -38,7 +38,7 @@ class Gauge(NamedTuple):
     outside: int
 
 
-_GAUGE = record(**Gauge.__annotations__)
+_GAUGE = record(**RegionTest.__annotations__)
 
 
 class Labeller(NamedTuple):
@@ -57,7 +57,7 @@ class Labeller(NamedTuple):
     instants: Floats  # When each label holds. Between two, what both share holds.
 
 
-def new_labeller(gauges: Sequence[Gauge], ticks: Records, workspace: int) -> Labeller:
+def new_labeller(gauges: Sequence[RegionTest], ticks: Records, workspace: int) -> Labeller:
     slots = _MAX_BISECTIONS + 3
     return Labeller(
         np.array(gauges, _GAUGE),

@@ -18,7 +18,7 @@ from pctlbridge.languages.expressions.syntax import Source, Syntax, bounded_recu
 from pctlbridge.languages.expressions.terms import Term
 from pctlbridge.languages.imported import Imported, shown_values
 from pctlbridge.languages.prism.parsing import parse_expression
-from pctlbridge.languages.properties.formulas import BoundExpression, Property
+from pctlbridge.languages.properties.formulas import BoundExpression, ModelProperty
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.mdp.building import assemble
 from pctlbridge.mdp.model import Mdp
@@ -39,7 +39,7 @@ class ImportedModel:
     path: Path | None = None
     constants: Mapping[str, str] = field(default_factory=dict)
     property_scope: Scope | None = None
-    properties: tuple[Property, ...] = ()
+    properties: tuple[ModelProperty, ...] = ()
 
     @property
     def kind(self) -> str:
@@ -143,7 +143,7 @@ class ImportedModel:
 
         return _WORD.sub(replacement, text)
 
-    def property(self, wanted: str | int) -> Property:
+    def property(self, wanted: str | int) -> ModelProperty:
         """By its name, or by its position counted from 1."""
         for position, each in enumerate(self.properties, 1):
             if str(wanted).strip('"') in (each.name, str(position)):

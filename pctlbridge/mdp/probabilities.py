@@ -34,7 +34,7 @@ _FLOATING_ERROR = Fraction(1, 10**15)
 _COINCIDENCE = Fraction(1, 10**4)
 
 
-class _Entry:
+class _WrittenProbability:
     """One written probability: its first three readings, and how far off it may be."""
 
     def __init__(self, written: Probability) -> None:
@@ -84,7 +84,7 @@ def exact_distributions(
     entries = []
     for index, each in enumerate(written):
         try:
-            entries.append(_Entry(each))
+            entries.append(_WrittenProbability(each))
         except InputError as error:
             choice = int(choice_of[np.argmax(written_of == index)])
             raise InputError(f"{place(choice)}: {error}") from None
@@ -109,7 +109,7 @@ def exact_distributions(
     return np.array([exact[key] for key in keys], np.int32)[slots], tuple(numbers)
 
 
-def _distribution(entries: list[_Entry], literal_first: bool) -> Sequence[Fraction]:
+def _distribution(entries: list[_WrittenProbability], literal_first: bool) -> Sequence[Fraction]:
     rounded, literal, near = zip(*(entry.readings for entry in entries), strict=True)
     for reading in (literal, rounded, near) if literal_first else (rounded, literal, near):
         if sum(reading) == 1:

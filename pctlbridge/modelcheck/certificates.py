@@ -10,7 +10,7 @@ from pctlbridge.logic.pctl import Pctl, Query, parts_of
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.solvers.cyclic_task_chain import solve_tasks
 from pctlbridge.mdp.solvers.evaluation import Evaluation
-from pctlbridge.mdp.solvers.reachability import Reach
+from pctlbridge.mdp.solvers.reachability import Reachability
 from pctlbridge.mdp.values import Values
 from pctlbridge.runtime.arrays import Flags
 
@@ -60,7 +60,7 @@ def _state_set(label: str, flags: Flags) -> dict[str, Any]:
     return {"label": label, "states": np.flatnonzero(flags).tolist()}
 
 
-def _bounds(reach: Reach) -> dict[str, Any]:
+def _bounds(reach: Reachability) -> dict[str, Any]:
     texts = list(map(str, reach.values.numbers))
     values = [texts[index] for index in reach.values.value_of.tolist()]
     ranks = ["inf" if rank < 0 else rank for rank in reach.rank.tolist()]

@@ -21,7 +21,7 @@ from pctlbridge.mdp.policies import Chain
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.modelcheck.exported_properties import (
     MOST_TASKS_IN_LTL,
-    Properties,
+    ExportedProperties,
     property_writer,
     untied,
     without_ties,
@@ -101,7 +101,7 @@ def write_bundle(
     written = _unfolded(source) if unfolded else source
     model, _ = named_model(written, specification.literals, merge=merge)
     del written
-    properties = Properties(model, specification, format)
+    properties = ExportedProperties(model, specification, format)
     expectations = (
         _of_chain(source, properties) if isinstance(source, Chain) else _of_mdp(source, properties)
     )
@@ -193,7 +193,7 @@ def _unfolded(source: Mdp | Chain) -> Mdp | Chain:
     return Chain(tree, source.task[merged_of], source.done[merged_of])
 
 
-def _of_mdp(mdp: Mdp, properties: Properties) -> list[_Expectation]:
+def _of_mdp(mdp: Mdp, properties: ExportedProperties) -> list[_Expectation]:
     solution = solve_mdp(mdp, properties.specification)
     tasks, apart = solution.specification.tasks, without_ties(solution)
     properties = replace(properties, specification=apart)
@@ -220,7 +220,7 @@ def _of_mdp(mdp: Mdp, properties: Properties) -> list[_Expectation]:
     return [*expectations, _Expectation((comment,), properties.mission(), hindsight)]
 
 
-def _of_chain(chain: Chain, properties: Properties) -> list[_Expectation]:
+def _of_chain(chain: Chain, properties: ExportedProperties) -> list[_Expectation]:
     formulas = {"The chance that the policy finishes every task.": properties.done()}
     if len(properties.specification.tasks) <= MOST_TASKS_IN_LTL:
         formulas["The same, on paths that keep each task in turn."] = properties.done_by_the_rules()

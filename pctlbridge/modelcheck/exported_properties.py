@@ -30,7 +30,7 @@ _ABOVE = {">=": operator.ge, "<": operator.ge, ">": operator.gt, "<=": operator.
 
 
 @dataclass(frozen=True, eq=False)
-class Properties:
+class ExportedProperties:
     """Property text for one model. Tasks count from 0.
 
     The `format` matters for DRN, which cannot declare a label that holds nowhere. `as_variables`
@@ -103,7 +103,7 @@ class Properties:
 def property_writer(
     model: NamedModel, format: str = "prism", as_variables: bool = False
 ) -> Callable[[Pctl], str]:
-    """Writes any formula over the model's labels. The options are those of `Properties`."""
+    """Writes any formula over the model's labels. The options are those of `ExportedProperties`."""
 
     def renamed(part: StateFormula) -> StateFormula:
         return Literal(*model.spelling[part]) if isinstance(part, Literal) else part

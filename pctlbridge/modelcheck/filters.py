@@ -12,18 +12,18 @@ from pctlbridge.languages.expressions.evaluation import exact_number
 from pctlbridge.languages.expressions.syntax import bounded_recursion
 from pctlbridge.languages.expressions.terms import SOLVED, Term, compound, variable
 from pctlbridge.languages.model import ImportedModel, with_labels
-from pctlbridge.languages.properties.formulas import Property, operator_formula
+from pctlbridge.languages.properties.formulas import ModelProperty, operator_formula
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.mdp.solvers.evaluation import evaluate
 
 Answer = bool | Fraction | tuple[Fraction, Fraction]
 
 
-def answer(model: ImportedModel, property: Property) -> Answer:
+def answer(model: ImportedModel, property: ModelProperty) -> Answer:
     """As in PRISM, a truth must hold in every initial state, and differing numbers give a range."""
     if property.term is None:
         raise InputError(property.refusal)
-    term, states, solver = property.term, model.initial, _Solver(model)
+    term, states, solver = property.term, model.initial, _FilterEvaluator(model)
     with bounded_recursion():
         if term.operator == "filter" and term.value == "range":
             term, states = term.operands[0], solver.selected(term)
@@ -34,7 +34,7 @@ def answer(model: ImportedModel, property: Property) -> Answer:
     return (min(distinct), max(distinct)) if len(distinct) > 1 else distinct.pop()
 
 
-class _Solver:
+class _FilterEvaluator:
     """Each P operator and filter becomes a variable of its own, the innermost first."""
 
     def __init__(self, model: ImportedModel) -> None:

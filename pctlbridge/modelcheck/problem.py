@@ -16,7 +16,7 @@ from pctlbridge.mdp.model import Mdp
 
 if TYPE_CHECKING:
     from pctlbridge.languages.model import ImportedModel
-    from pctlbridge.languages.properties.formulas import Property
+    from pctlbridge.languages.properties.formulas import ModelProperty
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Problem:
     tasks: Specification | None
     text: str
     name: str | None = None
-    property: "Property | None" = None
+    property: "ModelProperty | None" = None
 
     def starts(self) -> list[int]:
         return self.source.initial.tolist() if self.source else [0]
@@ -57,7 +57,7 @@ class Problem:
         return Problem(mdp, self.source, task_queries(tasks)[0], tasks, str(tasks))
 
 
-def posed(model: "ImportedModel | Mdp", asked: "Specification | str | Property") -> Problem:
+def posed(model: "ImportedModel | Mdp", asked: "Specification | str | ModelProperty") -> Problem:
     mdp, source = (model, None) if isinstance(model, Mdp) else (model.mdp, model)
     if isinstance(asked, Specification):
         problem = Problem(mdp, source, task_queries(asked)[0], asked, str(asked))

@@ -3,7 +3,7 @@
 from pctlbridge.errors import InputError, located
 from pctlbridge.formats.reading import open_model
 from pctlbridge.languages.model import ImportedModel
-from pctlbridge.languages.properties.formulas import Property
+from pctlbridge.languages.properties.formulas import ModelProperty
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.syntax import parse_tree
 from pctlbridge.mdp.model import Mdp
@@ -16,7 +16,7 @@ def model_and_question(
     constants: str | None,
     properties: StrPath | None,
     name: str | int | None,
-) -> tuple[ImportedModel | Mdp, Specification | str | Property]:
+) -> tuple[ImportedModel | Mdp, Specification | str | ModelProperty]:
     """With a specification, the properties file only lends its constants and labels."""
     if specification is not None and name is not None:
         raise InputError("give either --spec or --property")
@@ -43,7 +43,7 @@ def property_names(model: ImportedModel) -> list[str]:
     return [each.name or str(at) for at, each in enumerate(model.properties, 1)]
 
 
-def only_property(properties: tuple[Property, ...]) -> Property:
+def only_property(properties: tuple[ModelProperty, ...]) -> ModelProperty:
     if not properties:
         raise InputError("a model has no task of its own: give one with --spec or --properties")
     return properties[0]

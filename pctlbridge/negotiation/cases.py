@@ -13,7 +13,7 @@ from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.suggestions import suggest
 from pctlbridge.planning.checking import Checker, CheckResult, check
 from pctlbridge.planning.plan import Plan
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import Engine
 
 WITHDRAWAL = "remove-goal 3 dropoff2"
@@ -24,7 +24,7 @@ PUBLISHED = {"A": (0.68, 0.74), "B": (0.85, 0.92), "C": (0.63, 0.72)}
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class PaperCase:
     """`check` is None where no checker was given."""
 
     name: str
@@ -50,7 +50,7 @@ class Case:
 
 def paper_cases(
     plan: Plan, checker: Checker | None, runs: int = 100_000, seed: int = 0
-) -> Iterator[Case]:
+) -> Iterator[PaperCase]:
     """Each case as soon as it is ready. `plan` is the warehouse as written."""
 
     def checked(subject: Plan, quick: bool = True) -> CheckResult | None:
@@ -59,19 +59,19 @@ def paper_cases(
         format = checker.quickest_format if quick else "prism"
         return check(subject, checker, format=format, unmerged=False)
 
-    yield Case("A", "as written", simulate(plan, runs, seed), checked(plan, quick=False))
+    yield PaperCase("A", "as written", simulate(plan, runs, seed), checked(plan, quick=False))
 
     offers = (each for each in suggest(plan).relaxations if each.rules == (REMOVE_HOLD,))
     if (offer := next(offers, None)) is None:
         raise Error("no hold clause of this scenario is worth giving up")
     relaxed = plan.revised(offer.specification)
-    yield Case("B", offer.sentence, simulate(relaxed, runs, seed), checked(relaxed))
+    yield PaperCase("B", offer.sentence, simulate(relaxed, runs, seed), checked(relaxed))
 
     update = parse_update(WITHDRAWAL)
     description = f"at stage {WITHDRAWAL_STAGE}, {describe_update(update, plan.specification)}"
     simulation = simulate(plan, runs, seed, updates=[(WITHDRAWAL_STAGE, update)])
     confirmed = _check_update(plan, update, simulation.probability, checker) if checker else None
-    yield Case("C", description, simulation, confirmed)
+    yield PaperCase("C", description, simulation, confirmed)
 
 
 def _check_update(plan: Plan, update: Update, claimed: Fraction, checker: Checker) -> CheckResult:
@@ -81,13 +81,13 @@ def _check_update(plan: Plan, update: Update, claimed: Fraction, checker: Checke
     """
     tightened = plan.revised(update.apply(plan.specification))
     result = check(tightened, checker, format=checker.quickest_format, unmerged=False)
-    mean = _mean_at_update(Course.of(plan.engine), tightened.engine, 0)
+    mean = _mean_at_update(ExecutionState.of(plan.engine), tightened.engine, 0)
     subject = f"mean over the states of stage {WITHDRAWAL_STAGE}"
     finding = compare_figure(subject, "probability", claimed, mean, exact=True)
     return result.extended([finding])
 
 
-def _mean_at_update(course: Course, tightened: Engine, finished: int) -> Fraction:
+def _mean_at_update(course: ExecutionState, tightened: Engine, finished: int) -> Fraction:
     """Follow the first policy through the tightened solution, which is past `finished` tasks."""
     if course.control is None:
         return course.probability

@@ -31,7 +31,7 @@ from pctlbridge.synthesis.changes import (
     repeats_finished,
     whole_mission,
 )
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import NO_VEHICLE
 from pctlbridge.synthesis.readings import Reading, as_reading
 
@@ -45,7 +45,7 @@ class Step:
 
     kind: StepKind
     description: str
-    course: Course
+    course: ExecutionState
     events: tuple[Event, ...] = ()
     gyro: Reading | None = None
 
@@ -86,7 +86,7 @@ class Negotiation:
     def start(cls, plan: Plan, seed: int = 0, model_file: ModelFile | None = None) -> "Negotiation":
         if seed < 0:
             raise InputError(f"the seed must be at least 0, not {seed}")
-        return cls((Step("start", "as written", Course.of(plan.engine)),), seed, model_file)
+        return cls((Step("start", "as written", ExecutionState.of(plan.engine)),), seed, model_file)
 
     @classmethod
     def load(cls, path: StrPath) -> "Negotiation":
@@ -109,7 +109,7 @@ class Negotiation:
         write_negotiation(path, Plan(self.steps[0].course.here), self.seed, self.model_file, steps)
 
     @property
-    def course(self) -> Course:
+    def course(self) -> ExecutionState:
         return self.steps[-1].course
 
     @property

@@ -23,7 +23,7 @@ class ModelFile(NamedTuple):
     constants: str | None = None
 
 
-class _Settings(Stored):
+class _StoredSettings(Stored):
     """Those that decide the numbers. A file never names a cluster to connect to."""
 
     radius: str
@@ -38,7 +38,7 @@ class _Model(Stored):
     constants: str | None
 
 
-class _Driven(Stored):
+class _StoredStage(Stored):
     control: int
     reading: _Reading
 
@@ -55,9 +55,9 @@ class SavedStep(Stored):
 
 class SavedNegotiation(Stored):
     specification: str
-    settings: _Settings
+    settings: _StoredSettings
     seed: int
-    history: list[int] | list[_Driven]  # Version 1 has the numbers of branches.
+    history: list[int] | list[_StoredStage]  # Version 1 has the numbers of branches.
     steps: list[SavedStep]
     model: _Model | None
     scenario: dict[str, Any] | None
@@ -74,7 +74,7 @@ def write_negotiation(
         raise InputError("to save a negotiation on an imported model, start it with `model_file`")
     content = {
         "specification": str(plan.specification),
-        "settings": {name: getattr(plan.settings, name) for name in _Settings.model_fields},
+        "settings": {name: getattr(plan.settings, name) for name in _StoredSettings.model_fields},
         "seed": seed,
         "history": [driven._asdict() for driven in plan.history],
         "steps": [step.model_dump() for step in steps],

@@ -18,8 +18,8 @@ from pctlbridge.negotiation.candidates import clause_relaxations, clause_tighten
 from pctlbridge.negotiation.combinations import every_relaxation, smallest_combinations
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
-from pctlbridge.storage.json_output import AS_TEXT, LEFT_OUT, Figure, WithExact
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.storage.json_output import AS_TEXT, LEFT_OUT, JsonFraction, WithExact
+from pctlbridge.synthesis.execution_state import ExecutionState
 
 THRESHOLDS_PER_TASK = 5
 
@@ -30,7 +30,7 @@ class Suggestion(WithExact):
 
     updates: tuple[Annotated[Update, AS_TEXT], ...]
     specification: Annotated[Specification, AS_TEXT]
-    probability: Figure
+    probability: JsonFraction
     sentence: str
     puts_off: Annotated[bool, LEFT_OUT] = False
 
@@ -51,12 +51,12 @@ class Suggestions(WithExact):
     limit has `cut_short` the work, the offers hold, but others and milder ones may exist.
     """
 
-    probability: Figure
+    probability: JsonFraction
     relaxations: Annotated[tuple[Suggestion, ...], Field(serialization_alias="suggestions")] = ()
     tightenings: tuple[Suggestion, ...] = ()
     satisfying: Suggestion | None = None
-    target: Figure | None = None
-    ceiling: Figure | None = None
+    target: JsonFraction | None = None
+    ceiling: JsonFraction | None = None
     smallest: bool = True
     cut_short: bool = False
 
@@ -104,7 +104,7 @@ def suggest(
         return replace(result, cut_short=appraiser.hurried)
 
 
-def suggest_on(course: Course, target: Fraction | float | str | None = None) -> Suggestions:
+def suggest_on(course: ExecutionState, target: Fraction | float | str | None = None) -> Suggestions:
     """Mid-run. A lost run may go on with one of several tasks, and each has its offers."""
     tasks, finished = course.specification.tasks, course.finished
     if course.openings in ((), (finished,)):

@@ -13,7 +13,7 @@ from pctlbridge.negotiation.candidates import clause_relaxations, clause_tighten
 from pctlbridge.planning.checking import Checker, check, open_checker
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import Driven, Reading, as_reading
 from pctlbridge.world.vehicle import arc_end
 
@@ -78,7 +78,7 @@ def _places(plan: Plan) -> Iterator[tuple[Plan, int]]:
     yield plan, 0
     if plan.scenario is None:
         return
-    course, run = Course.of(plan.engine), []
+    course, run = ExecutionState.of(plan.engine), []
     while course.control is not None:
         going = [each for each in course.following() if each.control is not None]
         if not going:

@@ -17,7 +17,7 @@ from pctlbridge.mdp.policies import Chain, PaperFigures
 from pctlbridge.modelcheck.decisions import Decision
 from pctlbridge.runtime.time_limit import limited_to
 from pctlbridge.storage.files import StrPath
-from pctlbridge.storage.json_output import Figure, WithExact
+from pctlbridge.storage.json_output import JsonFraction, WithExact
 from pctlbridge.synthesis.choice import solve_model, solve_scenario
 from pctlbridge.synthesis.interface import Engine
 from pctlbridge.synthesis.readings import Driven, History, as_driven
@@ -164,12 +164,12 @@ class _Figures(WithExact):
     exact_figures = ("value", "probability", "upper_bound")
 
     specification: str
-    value: Figure | None
-    probability: Figure | None
-    upper_bound: Figure | None
+    value: JsonFraction | None
+    probability: JsonFraction | None
+    upper_bound: JsonFraction | None
     satisfied: bool | None
     states: int
-    paper: dict[str, Figure | None]
+    paper: dict[str, JsonFraction | None]
     method: str
     complete: bool
     radius: str | None

@@ -13,7 +13,7 @@ from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.progress import working
 from pctlbridge.runtime.time_limit import time_share
 from pctlbridge.runtime.workers import Workers, cluster
-from pctlbridge.storage.json_output import Figure, WithExact
+from pctlbridge.storage.json_output import JsonFraction, WithExact
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario import Scenario
 
@@ -24,10 +24,10 @@ class SweepPoint(WithExact):
 
     exact_figures = ("at", "probability", "upper_bound", "value")
 
-    at: Figure
-    probability: Figure
-    upper_bound: Figure
-    value: Figure | None
+    at: JsonFraction
+    probability: JsonFraction
+    upper_bound: JsonFraction
+    value: JsonFraction | None
     states: int
     method: str
 
@@ -54,7 +54,7 @@ def sweep(
             jobs.append((at, varied(scenario, parameter, at, task)))
             jobs[-1][1].require_clear_start()
     local, points = replace(shared, workers=None, scheduler=None), []
-    with cluster(shared), working("Sweeping", len(jobs)) as advance:
+    with cluster(shared.workers, shared.scheduler), working("Sweeping", len(jobs)) as advance:
         if shared != local:
             for point in Workers(_solve_job, local).map(jobs):
                 points.append(point)

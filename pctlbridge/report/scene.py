@@ -13,7 +13,7 @@ from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import Plan
 from pctlbridge.synthesis.changes import Event, MapChange, NewTasks, after_change, whole_mission
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import History
 from pctlbridge.world.scenario import Scenario
 
@@ -82,14 +82,14 @@ def with_schedule(scene: Scene, updates: Iterable[tuple[int, Event | str]]) -> S
     return replace(scene, scenario=scenario, marks=tuple(marks))
 
 
-def ending_of(course: Course) -> str | None:
+def ending_of(course: ExecutionState) -> str | None:
     """How it ended, for a run that has set off and goes no further."""
     if course.node >= 0 or not course.stage:
         return None
     return "complete" if course.complete else "lost"
 
 
-def last_open(negotiation: Negotiation, *, moving: bool = False) -> Course:
+def last_open(negotiation: Negotiation, *, moving: bool = False) -> ExecutionState:
     """The present course, unless the last stage ended the run: then the one before that stage.
 
     With `moving`, a course that an update left with no move is passed over too.
@@ -99,15 +99,15 @@ def last_open(negotiation: Negotiation, *, moving: bool = False) -> Course:
     return next(found, courses[-1])
 
 
-def _world(course: Course) -> Scenario:
+def _world(course: ExecutionState) -> Scenario:
     return replace(course.solved.world, specification=course.specification)
 
 
-def _history(course: Course) -> History:
+def _history(course: ExecutionState) -> History:
     return (*course.solved.history, *course.driven)
 
 
-def _typical_end(course: Course) -> Course:
+def _typical_end(course: ExecutionState) -> ExecutionState:
     while course.node >= 0:
         readings = course.steering.likely_readings(course.place)
         course = course.read(readings[len(readings) // 2])

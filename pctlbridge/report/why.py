@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from pctlbridge.diagnosis.explaining import explain
-from pctlbridge.diagnosis.explanation import Explanation, Place, metres
+from pctlbridge.diagnosis.explanation import Bottleneck, Explanation, metres
 from pctlbridge.digits import floored
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.canvas import BLACK, BLUE, RED, Picture, finish_with_legend, new_picture
@@ -56,7 +56,7 @@ def why_picture(plan: Plan, scene: Scene, finished: int) -> Picture:
     return finish_with_legend(picture, handles + keys)
 
 
-def _draw_place(axes: Axes, found: Explanation, place: Place) -> list[Artist]:
+def _draw_place(axes: Axes, found: Explanation, place: Bottleneck) -> list[Artist]:
     """Two sizes are drawn to scale, about the same point."""
     if place.width is None or place.needed is None:
         label = _MARKS.get(found.cause, "the place")
@@ -74,7 +74,7 @@ def _draw_place(axes: Axes, found: Explanation, place: Place) -> list[Artist]:
     return handles
 
 
-def _corners(place: Place | None) -> list[tuple[float, float]]:
+def _corners(place: Bottleneck | None) -> list[tuple[float, float]]:
     if place is None:
         return []
     radius = (place.needed or 0) / 2

@@ -51,7 +51,7 @@ working_clock = Clock()
 
 
 @dataclass(frozen=True)
-class Deadline:
+class TimeLimit:
     """`due` and `overdue` are on the `clock`, and `earliest` is on the `working_clock`."""
 
     limit: float = math.inf
@@ -81,11 +81,11 @@ class Deadline:
         )
 
 
-_NONE = Deadline()
-_current: ContextVar[Deadline] = ContextVar("deadline", default=_NONE)
+_NONE = TimeLimit()
+_current: ContextVar[TimeLimit] = ContextVar("deadline", default=_NONE)
 
 
-def current_deadline() -> Deadline:
+def current_deadline() -> TimeLimit:
     return _current.get()
 
 
@@ -93,33 +93,33 @@ def allowed_overrun(limit: float) -> float:
     return max(1.0, limit / 10)
 
 
-def limited_to(seconds: float | None, spent: float = 0.0) -> AbstractContextManager[Deadline]:
+def limited_to(seconds: float | None, spent: float = 0.0) -> AbstractContextManager[TimeLimit]:
     """A time limit, of which some may be `spent` already. An earlier deadline stays in force."""
     outer = _current.get()
     if seconds is None:
         return _under(outer)
     due, grace = clock.now() + seconds - spent, _GRACE * allowed_overrun(seconds)
-    own = Deadline(seconds, due, due + grace, working_clock.now() + _GRACE)
+    own = TimeLimit(seconds, due, due + grace, working_clock.now() + _GRACE)
     return _under(replace(min(outer, own, key=lambda each: each.overdue), due=min(outer.due, due)))
 
 
-def time_share(share: float) -> AbstractContextManager[Deadline]:
+def time_share(share: float) -> AbstractContextManager[TimeLimit]:
     """The work inside is due after this share of the time that is left, so that more can follow."""
     outer = _current.get()
     return _under(replace(outer, due=min(outer.due, clock.now() + share * outer.seconds_left)))
 
 
-def attempt(share: float) -> AbstractContextManager[Deadline]:
+def attempt(share: float) -> AbstractContextManager[TimeLimit]:
     """Like `time_share`, but with no grace: the caller catches the error and has another way."""
     outer = _current.get()
     if outer.due == math.inf:
         return _under(outer)
     end = min(outer.due, clock.now() + share * outer.seconds_left)
-    return _under(Deadline(outer.limit, end, end, working_clock.now() + _BRIEFEST_ATTEMPT))
+    return _under(TimeLimit(outer.limit, end, end, working_clock.now() + _BRIEFEST_ATTEMPT))
 
 
 @contextmanager
-def best_effort(seconds: float | None) -> Iterator[Deadline]:
+def best_effort(seconds: float | None) -> Iterator[TimeLimit]:
     """For work that watches `is_due` itself. No error takes away what it has found."""
     with limited_to(seconds) as limited:
         due = min(limited.due, limited.overdue)
@@ -137,7 +137,7 @@ def all_or_nothing() -> Iterator[None]:
 
 
 @contextmanager
-def _under(deadline: Deadline) -> Iterator[Deadline]:
+def _under(deadline: TimeLimit) -> Iterator[TimeLimit]:
     before = _current.set(deadline)
     try:
         yield deadline

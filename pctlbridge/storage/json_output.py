@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, PlainSerializer, TypeAdapter, computed_f
 
 from pctlbridge.digits import exact_text
 
-Figure = Annotated[Fraction, PlainSerializer(float)]
+JsonFraction = Annotated[Fraction, PlainSerializer(float)]
 AS_TEXT = PlainSerializer(lambda value: str(value))  # Pydantic 2.7 asks for a signature.
 LEFT_OUT = Field(exclude=True)
 

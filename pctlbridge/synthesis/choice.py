@@ -13,9 +13,9 @@ from pctlbridge.runtime.time_limit import attempt, limited_to, time_share
 from pctlbridge.synthesis.interface import INTERRUPTED, Engine
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.settings import AUTO_TIME_LIMIT, Settings
-from pctlbridge.synthesis.table import Table
+from pctlbridge.synthesis.table import TablePolicy
 from pctlbridge.synthesis.tree.abstraction import MOST_INTERVALS, MOST_STAGES, Abstraction
-from pctlbridge.synthesis.tree.arc_engine import Start
+from pctlbridge.synthesis.tree.arc_engine import TreeRoot
 from pctlbridge.synthesis.tree.engine import TreeEngine
 from pctlbridge.synthesis.tree.search.engine import AsksSearch, SearchEngine
 from pctlbridge.synthesis.tree.search.search import search
@@ -24,7 +24,7 @@ from pctlbridge.world.scenario import Scenario
 
 if TYPE_CHECKING:
     from pctlbridge.languages.model import ImportedModel
-    from pctlbridge.languages.properties.formulas import Property
+    from pctlbridge.languages.properties.formulas import ModelProperty
     from pctlbridge.synthesis.grid.engine import GridEngine
 
 _MOST_STAGES_FOR_A_SEARCH = 16  # Beyond, it seldom finishes, and the grid goes first.
@@ -34,8 +34,8 @@ _NO_TREE = (TreeTooLargeError, OutOfTimeError, MemoryError)
 
 
 def policy_class(kind: str) -> type[Policy] | None:
-    if kind == Table.kind:
-        return Table
+    if kind == TablePolicy.kind:
+        return TablePolicy
     from pctlbridge.synthesis.grid.policy import GridPolicy
 
     return GridPolicy if kind == GridPolicy.kind else None
@@ -57,7 +57,7 @@ def solve_scenario(scenario: Scenario, settings: Settings) -> Engine:
     too_many = vehicle.stages > MOST_STAGES or scenario.noise.intervals > MOST_INTERVALS
     if settings.method == "grid" or (may_choose and (scenario.fix or too_many)):
         return _grid().solved(scenario, settings)
-    start = Start(Abstraction(scenario, settings), scenario)
+    start = TreeRoot(Abstraction(scenario, settings), scenario)
     if settings.method == "search":
         return SearchEngine.solved(start)
     if not may_choose or vehicle.stages <= _MOST_STAGES_FOR_A_SEARCH:
@@ -70,7 +70,7 @@ def solve_scenario(scenario: Scenario, settings: Settings) -> Engine:
     return _grid_or_search(start)
 
 
-def _grid_or_search(start: Start) -> Engine:
+def _grid_or_search(start: TreeRoot) -> Engine:
     """A search that runs to its end is optimal, so it gets its turn unless the grid's result is."""
     scenario, settings, vehicle = start.scenario, start.abstraction.settings, start.scenario.vehicle
     try:
@@ -91,7 +91,7 @@ def _grid_or_search(start: Start) -> Engine:
 
 
 def solve_model(
-    model: "ImportedModel | Mdp", asked: "Specification | str | Property", settings: Settings
+    model: "ImportedModel | Mdp", asked: "Specification | str | ModelProperty", settings: Settings
 ) -> Engine:
     from pctlbridge.modelcheck.problem import posed
     from pctlbridge.synthesis.model.engine import ModelEngine
@@ -107,7 +107,7 @@ class _TreeIfItFits(AsksSearch, TreeEngine):
     """A tree that turns to the search for what would make it too large."""
 
     @classmethod
-    def solved(cls, start: Start) -> Engine:
+    def solved(cls, start: TreeRoot) -> Engine:
         settings = start.abstraction.settings
         with limited_to(settings.time_limit):
             if settings.method == "tree":
@@ -120,7 +120,7 @@ class _TreeIfItFits(AsksSearch, TreeEngine):
             return kind.searched(start)
 
     @classmethod
-    def grown(cls, start: Start) -> Engine:
+    def grown(cls, start: TreeRoot) -> Engine:
         return super().solved(start)
 
     def lacks_states_for(self, specification: Specification) -> bool:
@@ -139,7 +139,7 @@ class _SearchForNow(SearchEngine):
     """A search that gives way to the tree as soon as that fits."""
 
     @classmethod
-    def solved(cls, start: Start) -> Engine:
+    def solved(cls, start: TreeRoot) -> Engine:
         return _TreeIfItFits.solved(start)
 
     @property

@@ -18,16 +18,16 @@ from pctlbridge.synthesis.changes import (
     whole_mission,
 )
 from pctlbridge.synthesis.interface import NO_VEHICLE, Engine
-from pctlbridge.synthesis.policy import DONE, LOST, Places, Policy
+from pctlbridge.synthesis.policy import DONE, LOST, Policy, PolicyStates
 from pctlbridge.synthesis.readings import Driven, History, Reading, as_reading
 
-_NOWHERE = Places(np.zeros(1, np.int32), np.empty((1, 0)))
+_NOWHERE = PolicyStates(np.zeros(1, np.int32), np.empty((1, 0)))
 _GIVEN_UP = _NOWHERE._replace(node=np.full(1, LOST, np.int32))
 _ENDS_AT_ONCE = Task(hold=((),), goal=((),))
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ExecutionState:
     """`driven` are the stages since `engine` solved, and the `dropped` tasks were done before.
 
     `task` is the one under way at `place`, counted from 0 within the engine's. A policy file has no
@@ -36,7 +36,7 @@ class Course:
 
     engine: Engine | None
     policy: Policy | None
-    place: Places = _NOWHERE
+    place: PolicyStates = _NOWHERE
     policy_name: str = "optimal"
     dropped: tuple[Task, ...] = ()
     driven: History = ()
@@ -46,7 +46,7 @@ class Course:
     @classmethod
     def of(
         cls, source: Engine | Policy, policy_name: str = "optimal", dropped: tuple[Task, ...] = ()
-    ) -> "Course":
+    ) -> "ExecutionState":
         if isinstance(source, Policy):
             return cls(None, source, source.first(1))
         if source.scenario is None:
@@ -144,20 +144,22 @@ class Course:
         is_here = count == self.finished and count in self.openings
         return self.here if is_here else self._advanced(count)
 
-    def read(self, reading: Reading) -> "Course":
+    def read(self, reading: Reading) -> "ExecutionState":
         """After one more stage."""
         policy, reading = self.steering, as_reading(reading)
         policy.require_possible(self.place, reading)
         place = policy.after(self.place, np.array([reading], np.float64))
         driven = (*self.driven, Driven(int(policy.control_at(self.place)[0]), reading))
         task = int(policy.task_at(place if place.node[0] >= 0 else self.place)[0])
-        return Course(self.engine, policy, place, self.policy_name, self.dropped, driven, task)
+        return ExecutionState(
+            self.engine, policy, place, self.policy_name, self.dropped, driven, task
+        )
 
-    def following(self) -> list["Course"]:
+    def following(self) -> list["ExecutionState"]:
         """After each of the likely readings."""
         return list(map(self.read, self.steering.likely_readings(self.place)))
 
-    def changed(self, events: Iterable[Event]) -> "Course":
+    def changed(self, events: Iterable[Event]) -> "ExecutionState":
         """Replanned from the present state, once, after all of the events."""
         before, scenario, finished = self.specification, self.solved.scenario, self.finished
         self._require_open(not self.beyond_repair)
@@ -175,13 +177,13 @@ class Course:
                 raise InputError(START_IS_PAST)
             replace(scenario, specification=mission).require_clear_start()
 
-        def replanned(count: int) -> Course:
+        def replanned(count: int) -> ExecutionState:
             engine, left = self.with_finished(count), mission.after(count)
             if scenario is None or scenario is self.solved.scenario:
                 engine = engine.revised(left)
             else:
                 engine = engine.on_map(replace(scenario, specification=left))
-            return Course.of(engine, self.policy_name, mission.tasks[:count])
+            return ExecutionState.of(engine, self.policy_name, mission.tasks[:count])
 
         if self.openings == (finished,):
             return replanned(finished)

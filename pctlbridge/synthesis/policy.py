@@ -14,7 +14,7 @@ from pctlbridge.world.noise import Noise
 DONE, LOST = -1, -2
 
 
-class Places(NamedTuple):
+class PolicyStates(NamedTuple):
     """Where each run stands in a policy. A `place`, in the singular, holds one run.
 
     A run is under way while its node is 0 or more, and ends in DONE or LOST. What else the node and
@@ -24,10 +24,10 @@ class Places(NamedTuple):
     node: Indices  # [run]
     memory: Floats  # [run, slot]
 
-    def take(self, runs: Ints) -> "Places":
-        return Places(self.node[runs], self.memory[runs])
+    def take(self, runs: Ints) -> "PolicyStates":
+        return PolicyStates(self.node[runs], self.memory[runs])
 
-    def put(self, runs: Ints, places: "Places") -> None:
+    def put(self, runs: Ints, places: "PolicyStates") -> None:
         self.node[runs], self.memory[runs] = places
 
 
@@ -46,23 +46,23 @@ class Policy(ABC):
     speeds: tuple[float, ...] = field(kw_only=True)
 
     @abstractmethod
-    def first(self, count: int) -> Places:
+    def first(self, count: int) -> PolicyStates:
         """Where so many runs begin, in new arrays."""
 
     @abstractmethod
-    def control_at(self, places: Places) -> Indices:
+    def control_at(self, places: PolicyStates) -> Indices:
         """The index of the control that each run holds next. All must be under way."""
 
     @abstractmethod
-    def task_at(self, places: Places) -> Indices:
+    def task_at(self, places: PolicyStates) -> Indices:
         """How many tasks each run has finished. All must be under way."""
 
     @abstractmethod
-    def after(self, places: Places, readings: Floats) -> Places:
+    def after(self, places: PolicyStates, readings: Floats) -> PolicyStates:
         """One stage later. `readings` is [run] from a gyroscope, and [run, 3] from a fix."""
 
     @abstractmethod
-    def probability_at(self, place: Places) -> Fraction:
+    def probability_at(self, place: PolicyStates) -> Fraction:
         """The guaranteed chance of reaching DONE, which is 1 there and 0 at LOST."""
 
     @abstractmethod
@@ -85,22 +85,22 @@ class Policy(ABC):
     def probability(self) -> Fraction:
         return self.probability_at(self.first(1))
 
-    def version_at(self, places: Places) -> Indices:
+    def version_at(self, places: PolicyStates) -> Indices:
         """Which version of a `Schedule` is in force for each run, ended ones too."""
         return np.zeros_like(places.node)
 
-    def rate_at(self, place: Places) -> float:
+    def rate_at(self, place: PolicyStates) -> float:
         return float(self.controls[self.control_at(place)[0]])
 
-    def speed_at(self, place: Places) -> float:
+    def speed_at(self, place: PolicyStates) -> float:
         return float(self.speeds[self.control_at(place)[0]])
 
-    def require_possible(self, place: Places, reading: Reading) -> None:
+    def require_possible(self, place: PolicyStates, reading: Reading) -> None:
         require_gyro(self.noise, self.rate_at(place), reading)
 
-    def likely_readings(self, place: Places) -> list[Reading]:
+    def likely_readings(self, place: PolicyStates) -> list[Reading]:
         """A few that stand for all that may come next: the middle of each interval."""
         return list((self.rate_at(place) + self.noise.midpoints).tolist())
 
-    def draw_reading(self, place: Places, generator: np.random.Generator) -> Reading:
+    def draw_reading(self, place: PolicyStates, generator: np.random.Generator) -> Reading:
         return self.rate_at(place) + float(self.noise.draw(generator, 1)[0][0])

@@ -11,40 +11,42 @@ from pctlbridge.errors import TooLargeError
 from pctlbridge.runtime.arrays import Floats, Indices
 from pctlbridge.runtime.progress import Work, working
 from pctlbridge.synthesis.changes import MapChange, Schedule, Timed, after_change
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.policy import Places
-from pctlbridge.synthesis.table import Table
+from pctlbridge.synthesis.policy import PolicyStates
+from pctlbridge.synthesis.table import TablePolicy
 
 MAX_HISTORIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Versioned(Table):
+class _Versioned(TablePolicy):
     """A run remembers its version: `first_version`, and `version[n, i]` after `next[n, i]`."""
 
     first_version: int
     version: Indices
 
-    def first(self, count: int) -> Places:
-        return Places(super().first(count).node, np.full((count, 1), self.first_version, float))
+    def first(self, count: int) -> PolicyStates:
+        return PolicyStates(
+            super().first(count).node, np.full((count, 1), self.first_version, float)
+        )
 
-    def after(self, places: Places, readings: Floats) -> Places:
+    def after(self, places: PolicyStates, readings: Floats) -> PolicyStates:
         cells = self._cells(places, readings)
-        return Places(self.next[cells], self.version[cells][:, None].astype(float))
+        return PolicyStates(self.next[cells], self.version[cells][:, None].astype(float))
 
-    def version_at(self, places: Places) -> Indices:
+    def version_at(self, places: PolicyStates) -> Indices:
         return places.memory[:, 0].astype(np.int32)
 
 
 def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Schedule:
     """Replan once for each history that the engine's table can have at the stage of a change."""
-    course = Course.of(engine, policy_name)
+    course = ExecutionState.of(engine, policy_name)
     first = _table_of(course)
     if not engine.history_is_immaterial(changes):
         _require_few_histories(first, changes[-1].stage)
     with working("Replanning at the updates") as work:
-        builder = _Builder(changes, work)
+        builder = _ScheduleBuilder(changes, work)
         start, first_version = builder.enter(course, ())
     empty = first.control[:0], first.task[:0], first.next[:0], first.next[:0]
     control, task, following, version = map(
@@ -68,12 +70,12 @@ def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Sch
     return Schedule(policy, tuple(versions))
 
 
-def _table_of(course: Course) -> Table:
-    assert isinstance(course.policy, Table)
+def _table_of(course: ExecutionState) -> TablePolicy:
+    assert isinstance(course.policy, TablePolicy)
     return course.policy
 
 
-def _require_few_histories(policy: Table, stage: int) -> None:
+def _require_few_histories(policy: TablePolicy, stage: int) -> None:
     counts = {policy.start: 1}
     for _ in range(stage - policy.stage):
         following = defaultdict[int, int](int)
@@ -88,7 +90,7 @@ def _require_few_histories(policy: Table, stage: int) -> None:
             )
 
 
-class _Builder:
+class _ScheduleBuilder:
     """Nodes before the last update are made one by one. Whole policies hang below them."""
 
     def __init__(self, changes: Sequence[Timed], work: Work) -> None:
@@ -96,10 +98,10 @@ class _Builder:
         self.versions: dict[tuple[int, ...], int] = {}
         self.blocks: list[tuple[Indices, Indices, Indices, Indices]] = []
         self.nodes = 0
-        self.offsets: dict[Table, int] = {}
-        self.entered: dict[tuple[Table, int, int], tuple[int, int]] = {}
+        self.offsets: dict[TablePolicy, int] = {}
+        self.entered: dict[tuple[TablePolicy, int, int], tuple[int, int]] = {}
 
-    def enter(self, course: Course, applied: tuple[int, ...]) -> tuple[int, int]:
+    def enter(self, course: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
         """The node and the version of a run that has just arrived. `applied` indexes `changes`."""
         ahead = [timed for timed in self.changes if timed.stage >= course.stage]
         if not course.solved.history_is_immaterial(ahead):
@@ -111,7 +113,7 @@ class _Builder:
             self.entered[key] = self._replanned(course, applied)
         return self.entered[key]
 
-    def _replanned(self, course: Course, applied: tuple[int, ...]) -> tuple[int, int]:
+    def _replanned(self, course: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
         due = tuple(
             index
             for index, (stage, change) in enumerate(self.changes)

@@ -16,21 +16,21 @@ from pctlbridge.mdp.arithmetic import Numerators
 from pctlbridge.mdp.policies import Chain
 from pctlbridge.runtime.arrays import Floats, Indices
 from pctlbridge.storage.stored_json import Stored, validated
-from pctlbridge.synthesis.policy import DONE, LOST, Places, Policy
+from pctlbridge.synthesis.policy import DONE, LOST, Policy, PolicyStates
 from pctlbridge.synthesis.readings import intervals_of
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import MAX_STAGES
 
 
-class _StoredTable(Stored):
+class _StoredTablePolicy(Stored):
     start: int
     control: list[int]
     task: list[int]
     next: list[list[int]]
 
 
-class Move(NamedTuple):
+class TableStage(NamedTuple):
     """One stage of a table, from `node` to `reached`."""
 
     node: int
@@ -39,7 +39,7 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table(Policy):
+class TablePolicy(Policy):
     """At node n, steer `controls[control[n]]`; if interval i is measured, go to `next[n, i]`.
 
     A move leads to a later node, or to DONE or LOST. `task[n]` counts the tasks finished at n.
@@ -52,19 +52,19 @@ class Table(Policy):
     task: Indices
     next: Indices
 
-    def first(self, count: int) -> Places:
-        return Places(np.full(count, self.start, np.int32), np.empty((count, 0)))
+    def first(self, count: int) -> PolicyStates:
+        return PolicyStates(np.full(count, self.start, np.int32), np.empty((count, 0)))
 
-    def control_at(self, places: Places) -> Indices:
+    def control_at(self, places: PolicyStates) -> Indices:
         return self.control[places.node]
 
-    def task_at(self, places: Places) -> Indices:
+    def task_at(self, places: PolicyStates) -> Indices:
         return self.task[places.node]
 
-    def after(self, places: Places, readings: Floats) -> Places:
-        return Places(self.next[self._cells(places, readings)], places.memory)
+    def after(self, places: PolicyStates, readings: Floats) -> PolicyStates:
+        return PolicyStates(self.next[self._cells(places, readings)], places.memory)
 
-    def probability_at(self, place: Places) -> Fraction:
+    def probability_at(self, place: PolicyStates) -> Fraction:
         return self.probability_of(int(place.node[0]))
 
     def probability_of(self, node: int) -> Fraction:
@@ -73,11 +73,11 @@ class Table(Policy):
         numerators, scale = self._chances
         return Fraction(int(numerators[node]), scale)
 
-    def move(self, node: int, interval: int) -> Move:
+    def move(self, node: int, interval: int) -> TableStage:
         branch = branch_of(int(self.control[node]), interval, self.noise.intervals)
-        return Move(node, branch, int(self.next[node, interval]))
+        return TableStage(node, branch, int(self.next[node, interval]))
 
-    def likeliest_moves(self, node: int) -> Iterator[Move]:
+    def likeliest_moves(self, node: int) -> Iterator[TableStage]:
         """Steer on from `node`, each time with the likeliest reading that does not lose."""
         chances, count = self.noise.chances, self.noise.intervals
         preferred = sorted(range(count), key=lambda i: (-chances[i], abs(2 * i + 1 - count)))
@@ -99,7 +99,7 @@ class Table(Policy):
         stage: int,
         data: dict[str, Any],
     ) -> Self:
-        saved = validated(_StoredTable, data)
+        saved = validated(_StoredTablePolicy, data)
         count = len(saved.control)
         if len(saved.task) != count or list(map(len, saved.next)) != [noise.intervals] * count:
             raise InputError("control, task and next must have one entry for each node")
@@ -117,7 +117,7 @@ class Table(Policy):
             raise InputError(f"a run could take more than {MAX_STAGES} stages")
         return table
 
-    def _cells(self, places: Places, readings: Floats) -> tuple[Indices, Any]:
+    def _cells(self, places: PolicyStates, readings: Floats) -> tuple[Indices, Any]:
         return places.node, intervals_of(self.noise, self._rates[places.node], readings)
 
     @cached_property
@@ -149,7 +149,7 @@ class Table(Policy):
         return numerators, denominator**depth
 
 
-def table_of(chain: Chain, scenario: Scenario, stage: int) -> Table:
+def table_of(chain: Chain, scenario: Scenario, stage: int) -> TablePolicy:
     """The decisions that a policy can reach, and nothing else."""
     mdp, graph = chain.mdp, chain.mdp.graph
     codes = [-1 if (code := control_of(action)) is None else code for action in mdp.actions]
@@ -167,11 +167,13 @@ def table_of(chain: Chain, scenario: Scenario, stage: int) -> Table:
     branches = graph.first_branch[deciding, None] + np.arange(scenario.noise.intervals)
     rows = control[deciding], chain.task[deciding], node_of[end[graph.target[branches]]]
     vehicle, start = scenario.vehicle, int(node_of[end[0]])
-    table = Table(vehicle.controls, scenario.noise, stage, start, *rows, speeds=vehicle.speeds)
+    table = TablePolicy(
+        vehicle.controls, scenario.noise, stage, start, *rows, speeds=vehicle.speeds
+    )
     return _without_hopeless_nodes(table)
 
 
-def _without_hopeless_nodes(table: Table) -> Table:
+def _without_hopeless_nodes(table: TablePolicy) -> TablePolicy:
     """A search that was cut short may steer on where no chance is left."""
     kept = np.asarray(table._chances[0][:LOST] > 0, np.bool_)
     if kept.all():

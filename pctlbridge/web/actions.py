@@ -28,12 +28,12 @@ from pctlbridge.synthesis.changes import Event, MapChange
 MAX_NAME_LENGTH = 200
 
 
-class Action(Stored):
+class PageAction(Stored):
     @abstractmethod
     def apply(self, negotiation: Negotiation) -> Negotiation: ...
 
 
-class Change(Action):
+class ApplyEvents(PageAction):
     """Events as the dialogue writes them."""
 
     events: list[str]
@@ -42,7 +42,7 @@ class Change(Action):
         return negotiation.update(*self.events)
 
 
-class SetThreshold(Action):
+class SetThreshold(PageAction):
     """Rule 5 or rule 6, whichever leads to `chance`."""
 
     task: int
@@ -55,7 +55,7 @@ class SetThreshold(Action):
         return negotiation.update(update)
 
 
-class SetDeadline(Action):
+class SetDeadline(PageAction):
     """Rules 1 and 2 give each goal clause this deadline in place of its own, or none."""
 
     task: int
@@ -72,7 +72,7 @@ class SetDeadline(Action):
         return negotiation.update(*updates_between(mission, edited))
 
 
-class Draw(Action):
+class Draw(PageAction):
     """A region appears or grows. With no `name`, it is a new pallet.
 
     Every unfinished task may be made to `avoid` it, and it may become a goal of task `goal_of`.
@@ -102,7 +102,7 @@ class Draw(Action):
         return negotiation.update(*events)
 
 
-class Move(Action):
+class MoveRegion(PageAction):
     name: str
     dx: float
     dy: float
@@ -111,7 +111,7 @@ class Move(Action):
         return negotiation.update(MapChange(self.name, shift=(self.dx, self.dy)))
 
 
-class Remove(Action):
+class Remove(PageAction):
     """A region goes, and with it the demands to keep out of it that are not locked."""
 
     name: str
@@ -126,7 +126,7 @@ class Remove(Action):
         return negotiation.update(MapChange(self.name), *idle)
 
 
-class Drive(Action):
+class Drive(PageAction):
     """One stage with random noise, after deploying the vehicle if need be."""
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
@@ -136,7 +136,7 @@ class Drive(Action):
         return deployed if deployed.course.complete else deployed.drive()
 
 
-class Undo(Action):
+class Undo(PageAction):
     steps: int = 1
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
@@ -145,12 +145,12 @@ class Undo(Action):
         return negotiation
 
 
-ACTIONS: dict[str, type[Action]] = {
-    "change": Change,
+ACTIONS: dict[str, type[PageAction]] = {
+    "change": ApplyEvents,
     "threshold": SetThreshold,
     "deadline": SetDeadline,
     "draw": Draw,
-    "move": Move,
+    "move": MoveRegion,
     "remove": Remove,
     "drive": Drive,
     "undo": Undo,

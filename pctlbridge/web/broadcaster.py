@@ -5,7 +5,7 @@ import json
 from collections.abc import AsyncIterator
 
 
-class Board:
+class Broadcaster:
     """A tab that is new, or slow, gets only the latest on each topic."""
 
     def __init__(self) -> None:

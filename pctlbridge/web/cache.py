@@ -20,7 +20,7 @@ def step_limit(negotiation: Negotiation) -> AbstractContextManager[object]:
 
 
 @dataclass(frozen=True)
-class Memo:
+class CacheEntry:
     """`news` goes by topic. `prepared` has the negotiations that some events lead to."""
 
     news: dict[str, View | None] = field(default_factory=dict)
@@ -37,20 +37,20 @@ class Memo:
         return result
 
 
-class Memos:
+class Cache:
     def __init__(self) -> None:
-        self._by_step: dict[Step, Memo] = {}
+        self._by_step: dict[Step, CacheEntry] = {}
 
-    def of(self, negotiation: Negotiation) -> Memo:
+    def of(self, negotiation: Negotiation) -> CacheEntry:
         step = negotiation.steps[-1]
-        memo = self._by_step.pop(step, Memo())
+        memo = self._by_step.pop(step, CacheEntry())
         self._by_step[step] = memo
         if len(self._by_step) > _STATES_KEPT:
             del self._by_step[next(iter(self._by_step))]
         return memo
 
 
-def prepare(negotiation: Negotiation, memo: Memo, *, holds: bool) -> None:
+def prepare(negotiation: Negotiation, memo: CacheEntry, *, holds: bool) -> None:
     """Work out the removals of holds, or else the new goals, before they are asked for.
 
     These two rules need new states, and so take as long as a solve. The other four are quick.

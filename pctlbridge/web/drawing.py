@@ -13,7 +13,7 @@ from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.report.ground import view_of
 from pctlbridge.report.paths import true_paths
 from pctlbridge.runtime.arrays import Floats
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.web.mission import View, finished_tasks
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end
@@ -120,7 +120,7 @@ def _role(negotiation: Negotiation, scenario: Scenario, name: str) -> View:
     }
 
 
-def _trail(course: Course) -> Floats:
+def _trail(course: ExecutionState) -> Floats:
     """[point, x/y/heading], as far as the readings tell. An arc is bent to end at its fix."""
     vehicle = course.solved.world.vehicle
     shares = np.linspace(0, 1, POINTS_PER_STAGE + 1)[1:]

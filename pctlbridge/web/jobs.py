@@ -13,7 +13,7 @@ from pctlbridge.runtime.progress import CancelToken, Work, cancelled_by, shown_b
 Result = TypeVar("Result")
 
 
-class Job:
+class BackgroundJob:
     """Cancelling does not wait for the thread: its inputs are immutable, its result is dropped."""
 
     def __init__(self, title: str) -> None:

@@ -12,10 +12,10 @@ from aiohttp.http import HttpProcessingError
 
 from pctlbridge.errors import CancelledError, Error, InputError, located
 from pctlbridge.storage.stored_json import Stored, parse_json, validated
-from pctlbridge.web.actions import ACTIONS, Change
+from pctlbridge.web.actions import ACTIONS, ApplyEvents
 from pctlbridge.web.evidence import FILES
 from pctlbridge.web.guard import MAX_REQUEST_BYTES, Guard
-from pctlbridge.web.session import ConflictError, Desk
+from pctlbridge.web.session import ConflictError, Session
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -35,10 +35,10 @@ class _Lane(Stored):
     lane: str
 
 
-async def serve(desk: Desk, listener: socket.socket, announce: Callable[[str], None]) -> None:
+async def serve(desk: Session, listener: socket.socket, announce: Callable[[str], None]) -> None:
     """Until cancelled. `announce` gets the page's address once it answers."""
     guard = Guard(listener.getsockname()[1])
-    application = _Routes(desk, guard).application()
+    application = _Handlers(desk, guard).application()
     runner = web.AppRunner(application, access_log=None, logger=_log, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -49,8 +49,8 @@ async def serve(desk: Desk, listener: socket.socket, announce: Callable[[str], N
         await runner.cleanup()
 
 
-class _Routes:
-    def __init__(self, desk: Desk, guard: Guard) -> None:
+class _Handlers:
+    def __init__(self, desk: Session, guard: Guard) -> None:
         self.desk, self.guard = desk, guard
         self.files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self.tabs: set[web.WebSocketResponse] = set()
@@ -118,7 +118,7 @@ class _Routes:
         if verb in FILES:
             return web.Response(body=await desk.file(verb))
         if verb == "preview":
-            return web.json_response(await desk.preview(validated(Change, data)))
+            return web.json_response(await desk.preview(validated(ApplyEvents, data)))
         if verb in ACTIONS:
             with located("the request"):
                 action = validated(ACTIONS[verb], data)

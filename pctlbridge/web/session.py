@@ -11,12 +11,12 @@ from typing import TypeVar
 from pctlbridge.errors import CancelledError, Error, InputError
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import parse_target
-from pctlbridge.web.actions import Action, Change, Drive, Undo
-from pctlbridge.web.broadcaster import Board
-from pctlbridge.web.cache import Memos, prepare, step_limit
+from pctlbridge.web.actions import ApplyEvents, Drive, PageAction, Undo
+from pctlbridge.web.broadcaster import Broadcaster
+from pctlbridge.web.cache import Cache, prepare, step_limit
 from pctlbridge.web.drawing import ground_view, runs_view, scene_view, window_of
 from pctlbridge.web.evidence import file_of, storm_view
-from pctlbridge.web.jobs import Job
+from pctlbridge.web.jobs import BackgroundJob
 from pctlbridge.web.mission import View, figure, mission_view, offers_view, phase_of
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ class ConflictError(Error):
     """The request was made for a state that has passed, or while other work is under way."""
 
 
-class Desk:
+class Session:
     """Only the event loop's thread changes it. A `revision` numbers each state that it has shown.
 
     At most one job runs in each lane. `main` holds up other requests, while `runs`, `offers`,
@@ -39,12 +39,12 @@ class Desk:
 
     def __init__(self, negotiation: Negotiation, path: Path, title: str) -> None:
         self.negotiation, self.path, self.title = negotiation, path, title
-        self.board, self.revision = Board(), 0
+        self.board, self.revision = Broadcaster(), 0
         self._window, self._stamp = window_of(negotiation), _stamp_of(path)
         self._undone: list[Negotiation] = []
-        self._memos = Memos()
+        self._memos = Cache()
         self._suggested_at: int | None = None
-        self._jobs: dict[str, Job] = {}
+        self._jobs: dict[str, BackgroundJob] = {}
         self._follow_up: asyncio.Task[None] | None = None
         self._show(self._views(negotiation))
 
@@ -68,11 +68,11 @@ class Desk:
         for job in filter(None, map(self._jobs.get, lanes)):
             job.cancel()
 
-    async def act(self, action: Action) -> None:
+    async def act(self, action: PageAction) -> None:
         before, memo = self.negotiation, self._memos.of(self.negotiation)
 
         def work() -> Negotiation:
-            if isinstance(action, Change):
+            if isinstance(action, ApplyEvents):
                 return memo.after(before, *action.events)
             with step_limit(before):
                 return action.apply(before)
@@ -92,7 +92,7 @@ class Desk:
             self._keep(self.negotiation)
             self._post_mission()
 
-    async def preview(self, change: Change) -> View:
+    async def preview(self, change: ApplyEvents) -> View:
         before, memo = self.negotiation, self._memos.of(self.negotiation)
 
         def view() -> View:
@@ -142,7 +142,7 @@ class Desk:
         negotiation.save(self.path)
         self.negotiation, self._stamp = negotiation, _stamp_of(self.path)
 
-    async def _require_own_file(self, job: Job) -> None:
+    async def _require_own_file(self, job: BackgroundJob) -> None:
         """Steps that another program, such as the dialogue, has saved are taken up and not lost."""
         if (stamp := _stamp_of(self.path)) in (self._stamp, None):
             return
@@ -228,9 +228,9 @@ class Desk:
             return await job.run(work)
 
     @contextmanager
-    def _job(self, lane: str, title: str) -> Iterator[Job]:
+    def _job(self, lane: str, title: str) -> Iterator[BackgroundJob]:
         self.cancel(lane)
-        self._jobs[lane] = job = Job(title)
+        self._jobs[lane] = job = BackgroundJob(title)
         self._post_progress()
         try:
             yield job

@@ -13,13 +13,13 @@ from pctlbridge.world.schema import MapTable, ScenarioTable, key_text
 from pctlbridge.world.shapes import Layout, Shape, shape_from_data, union_of
 
 
-class Reading(NamedTuple):
+class LoadedLayout(NamedTuple):
     layout: Layout
     maps: list[Map]
     warnings: list[str]
 
 
-def read_layout(table: ScenarioTable, folder: Path) -> Reading:
+def read_layout(table: ScenarioTable, folder: Path) -> LoadedLayout:
     """Shapes of the same name are united. The workspace is cut to what every floor map covers."""
     if len({tuple(source.origin) for source in table.map if source.origin}) > 1:
         raise InputError("map: all maps must have the same origin")
@@ -42,7 +42,7 @@ def read_layout(table: ScenarioTable, folder: Path) -> Reading:
             limits.append(shape_from_data(table.workspace))
     shapes = {name: union_of(pieces) for name, pieces in parts.items()}
     warnings = [*_doubts(floors, len(maps))]
-    return Reading(Layout(shapes, _common_part(limits)), maps, warnings)
+    return LoadedLayout(Layout(shapes, _common_part(limits)), maps, warnings)
 
 
 def _floors(grids: list[tuple[MapTable, Map]]) -> list[tuple[MapTable, Map]]:

@@ -42,7 +42,7 @@ Angle = Annotated[float, PlainValidator(read_angle)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     @model_validator(mode="before")
@@ -72,19 +72,19 @@ class Table(BaseModel):
             raise described(error) from None
 
 
-class StartErrorTable(Table):
+class StartErrorTable(TomlTable):
     position: Number = 0.0
     heading: Angle = 0.0
 
 
-class FixTable(Table):
+class FixTable(TomlTable):
     """Both keys are required, since one that is forgotten would claim a perfect sensor."""
 
     position: Number
     heading: Angle
 
 
-class VehicleTable(Table):
+class VehicleTable(TomlTable):
     start: Annotated[tuple[float, float, float], PlainValidator(read_pose)]
     stage_duration: Number
     stages: Count
@@ -110,7 +110,7 @@ class VehicleTable(Table):
         return Vehicle(**keys)
 
 
-class NoiseTable(Table):
+class NoiseTable(TomlTable):
     max: Angle
     intervals: Count | None = None
     distribution: str | None = None
@@ -118,7 +118,7 @@ class NoiseTable(Table):
     weights: list[Annotated[Fraction, PlainValidator(read_fraction)]] | None = None
 
 
-class MapTable(Table):
+class MapTable(TomlTable):
     file: str
     region: str | None = None
     name_property: str | None = None
@@ -131,7 +131,7 @@ class MapTable(Table):
     points_and_lines: Annotated[str | float, PlainValidator(_skip_or_width)] | None = None
 
 
-class ScenarioTable(Table):
+class ScenarioTable(TomlTable):
     version: int
     specification: str | None = None
     locked: Names = Field(default_factory=list)

@@ -11,7 +11,7 @@ from pctlbridge.crossval.cases import random_session
 from pctlbridge.crossval.cyclic import cyclic_session
 from pctlbridge.crossval.own_solvers import load_function
 from pctlbridge.crossval.reports import first_difference
-from pctlbridge.crossval.solvers import Figure
+from pctlbridge.crossval.solvers import Quantity
 from pctlbridge.crossval.workbench import crossval
 from pctlbridge.errors import CheckerError, InputError
 from pctlbridge.formats.reading import read_model
@@ -134,7 +134,7 @@ def test_a_wrong_solver_gives_status_1_and_a_minimal_report(run, own, tmp_path):
 
 
 def test_fractions_are_compared_exactly_and_floats_are_not():
-    figure, near = Figure(0, 0, "value"), Fraction(1, 3) + Fraction(1, 10**30)
+    figure, near = Quantity(0, 0, "value"), Fraction(1, 3) + Fraction(1, 10**30)
     assert first_difference({figure: [Fraction(1, 3)]}, {figure: [near]})
     assert not first_difference({figure: [Fraction(1, 3)]}, {figure: [1 / 3]})
     assert first_difference({figure: [Fraction(1, 3)]}, {figure: [0.3333]})

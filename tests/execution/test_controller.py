@@ -9,7 +9,7 @@ from pctlbridge.execution.controller import Controller
 from pctlbridge.execution.policy_file import load_policy, save_policy
 from pctlbridge.logic.updates import parse_update
 from pctlbridge.planning.plan import solve
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import branches_of
 
 
@@ -43,8 +43,10 @@ def test_the_controller_and_its_file_deliver_the_probability(tmp_path):
 def test_a_search_result_drives_and_takes_updates(field):
     found = solve(FIELD, method="search")
     assert chance_by_driving(Controller(found), field.scenario.noise) == field.probability
-    course = Course.of(found.engine).following()[1]
-    course = course if course.control is not None else Course.of(found.engine).following()[0]
+    course = ExecutionState.of(found.engine).following()[1]
+    course = (
+        course if course.control is not None else ExecutionState.of(found.engine).following()[0]
+    )
     changed = course.changed([])
     assert changed.engine.method == "search"
     on_tree = field.advanced(course.driven, course.task)
@@ -89,7 +91,7 @@ def test_a_map_change_keeps_the_uncertainty_gathered(lane):
 def test_a_lost_run_is_revived_only_if_its_hold_was_intact():
     outcomes = set()
     for plan in uncertain_plans(12):
-        courses = [Course.of(plan.engine)]
+        courses = [ExecutionState.of(plan.engine)]
         for course in courses:
             if course.control is not None:
                 courses += course.following()
@@ -147,7 +149,7 @@ def test_a_policy_replaces_no_other_kind_of_file(field, tmp_path):
 
 
 def test_a_relaxation_before_the_last_stage(lane):
-    course = Course.of(lane.engine).following()[1].following()[1].following()[1]
+    course = ExecutionState.of(lane.engine).following()[1].following()[1].following()[1]
     relaxed = course.changed([parse_update("remove-hold 2 !wall")])
     assert (
         relaxed.probability == relaxed.engine.from_scratch().probability >= course.probability > 0

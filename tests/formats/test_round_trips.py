@@ -14,7 +14,7 @@ from pctlbridge.logic.parser import parse_specification
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.mdp.policies import induced_chain
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.modelcheck.exported_properties import Properties
+from pctlbridge.modelcheck.exported_properties import ExportedProperties
 
 FILES = [
     ("prism", "model.prism"),
@@ -41,7 +41,7 @@ def test_a_model_comes_back_with_the_same_values(format, name, tmp_path):
         mdp, specification = random_case(seed, two_valued=seed % 2 == 0)
         model, _ = named_model(mdp, specification.literals, merge=seed % 3 == 0)
         write_model(model, tmp_path, format)
-        query = parse_specification(Properties(model, specification, format).value())
+        query = parse_specification(ExportedProperties(model, specification, format).value())
         back = read_model(tmp_path / name, atoms=query.atoms)
         before, after = solve_mdp(mdp, specification), solve_mdp(back, query)
         assert (after.value, after.probability) == (before.value, before.probability)

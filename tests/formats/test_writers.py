@@ -31,13 +31,13 @@ def looked_up(table, state):
 
 @given(st.lists(st.booleans(), min_size=1, max_size=30))
 def test_a_table_gives_each_state_its_entry(flags):
-    table = prism_writer.Table.of_set(np.flatnonzero(flags), len(flags))
+    table = prism_writer.StepFunction.of_set(np.flatnonzero(flags), len(flags))
     assert [looked_up(table, state) == "true" for state in range(len(flags))] == flags
 
 
 def test_a_table_of_several_blocks_is_balanced_and_right():
     states = np.arange(10_000)
-    table = prism_writer.Table.of(states, states * 7)
+    table = prism_writer.StepFunction.of(states, states * 7)
     assert [looked_up(table, at) for at in (0, 4999, 5000, 9999)] == [
         "0",
         "34993",

@@ -42,7 +42,7 @@ from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, Update, applicable_updates
 from pctlbridge.synthesis.changes import NewTasks
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.world.vehicle import arc_end
 
 SECONDS = float(os.environ.get("PCTLBRIDGE_MACHINE_SECONDS", 0))
@@ -159,7 +159,9 @@ class Mission(RuleBasedStateMachine):
         result = pb.simulate(plan, 300, updates=[(stage, event)])
         assert result.broken_promises == 0
         if self.way.exact:
-            assert result.probability == mean_of_fresh_solves(Course.of(plan.engine), stage, event)
+            assert result.probability == mean_of_fresh_solves(
+                ExecutionState.of(plan.engine), stage, event
+            )
         self.figures.append(result.probability)
 
     @precondition(lambda self: changeable(self) and "r0" not in self.truths[0].scenario.regions)

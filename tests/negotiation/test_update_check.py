@@ -10,7 +10,7 @@ from pctlbridge.logic.updates import applicable_updates, parse_update
 from pctlbridge.negotiation.update_check import check_updates, update_findings
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.planning.plan import Plan, solve
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 
 pytest.importorskip("stormpy")
 
@@ -37,7 +37,7 @@ def test_imported_models_and_search_results(storm):
 @settings(max_examples=12)
 @given(data=st.data())
 def test_random_sequences_of_updates_and_stages(storm, data):
-    course = Course.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
+    course = ExecutionState.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
     for _ in range(4):
         if course.control is not None and data.draw(st.booleans()):
             driven = data.draw(st.sampled_from(course.following()))

@@ -12,7 +12,7 @@ from pctlbridge.logic.specification import Specification, Task
 from pctlbridge.synthesis.readings import branches_of
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.arc_engine import Start
+from pctlbridge.synthesis.tree.arc_engine import TreeRoot
 from pctlbridge.synthesis.tree.engine import TreeEngine
 
 TRUE_VEHICLES = 24
@@ -35,7 +35,7 @@ class Truth(NamedTuple):
 
 def fresh_solve(truth, finished):
     left = replace(truth.scenario, specification=truth.scenario.specification.after(finished))
-    return TreeEngine.solved(Start(Abstraction(left, Settings()), left, truth.history))
+    return TreeEngine.solved(TreeRoot(Abstraction(left, Settings()), left, truth.history))
 
 
 def fresh_figure(truth):

@@ -18,7 +18,7 @@ from pctlbridge.logic.updates import applicable_updates
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.runtime.progress import CancelToken, cancelled_by, shown_by
 from pctlbridge.storage.resources import WAREHOUSE
-from pctlbridge.synthesis.execution_state import Course
+from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.policy import DONE
 
 pytestmark = pytest.mark.usefixtures("first_cells_only")
@@ -99,7 +99,7 @@ def test_the_policy_and_its_file_keep_the_promise(way, tmp_path):
         assert result.promised / 2000 > plan.probability - Fraction(1, 20)
         pb.save_policy(plan, tmp_path / "policy.json")
         loaded = pb.load_policy(tmp_path / "policy.json")
-        courses = [(Course.of(plan.engine), Course.of(loaded))]
+        courses = [(ExecutionState.of(plan.engine), ExecutionState.of(loaded))]
         for ours, theirs in courses:
             assert (ours.control, ours.probability) == (theirs.control, theirs.probability)
             if ours.control is not None:
@@ -108,7 +108,7 @@ def test_the_policy_and_its_file_keep_the_promise(way, tmp_path):
 
 @driving_engines
 def test_many_runs_at_once_go_as_each_alone(way):
-    start = Course.of(way.solve(way.uncertain(1)).engine)
+    start = ExecutionState.of(way.solve(way.uncertain(1)).engine)
     policy, alone = start.policy, start.following()
     readings = np.array([course.driven[0].reading for course in alone])
     places = policy.after(policy.first(len(alone)), readings)
@@ -121,7 +121,7 @@ def test_many_runs_at_once_go_as_each_alone(way):
 def test_advancing_by_a_reading_gives_the_policys_own_figure(way):
     compared = []
     for scenario in scenarios(way):
-        for course in Course.of(way.solve(scenario).engine).following():
+        for course in ExecutionState.of(way.solve(scenario).engine).following():
             if course.control is not None:
                 assert course.here.history == course.driven
                 assert course.here.probability >= course.probability

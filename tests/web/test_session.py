@@ -11,8 +11,8 @@ from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import solve
 from pctlbridge.runtime.progress import working
 from pctlbridge.storage.resources import WAREHOUSE
-from pctlbridge.web.actions import Change, Drive, Undo
-from pctlbridge.web.session import ConflictError, Desk
+from pctlbridge.web.actions import ApplyEvents, Drive, Undo
+from pctlbridge.web.session import ConflictError, Session
 
 
 class Stubborn:
@@ -33,7 +33,7 @@ class Stubborn:
 
 def test_long_work_is_shown_and_can_be_cancelled(field, tmp_path):
     async def story():
-        desk, slow = Desk(Negotiation.start(field), tmp_path / "talk.json", "field"), Stubborn()
+        desk, slow = Session(Negotiation.start(field), tmp_path / "talk.json", "field"), Stubborn()
         attending, acting = map(asyncio.create_task, (desk.attend(), desk.act(slow)))
         async for message in desk.board.messages():
             progress = json.loads(message).get("work", {}).get("main")
@@ -65,16 +65,16 @@ def test_relaxations_are_worked_out_ahead_for_the_state_that_they_belong_to(tmp_
     assert 0 < both.probability < relaxed.probability < 1
 
     async def story():
-        desk = Desk(start, tmp_path / "talk.json", "starter")
+        desk = Session(start, tmp_path / "talk.json", "starter")
         attending = asyncio.create_task(desk.attend())
         async for message in desk.board.messages():
             if "offers" in json.loads(message):
                 break
         with monkeypatch.context() as patch:
             patch.setattr(Negotiation, "update", None)
-            await desk.act(Change(events=[relax]))
+            await desk.act(ApplyEvents(events=[relax]))
         assert desk.negotiation.probability == relaxed.probability
-        for action in (Undo(), Change(events=[tighten]), Change(events=[relax])):
+        for action in (Undo(), ApplyEvents(events=[tighten]), ApplyEvents(events=[relax])):
             await desk.act(action)
         assert desk.negotiation.probability == both.probability
         attending.cancel()
@@ -86,7 +86,7 @@ def test_a_step_that_cannot_be_saved_is_not_taken(field, tmp_path):
     (tmp_path / "file").touch()
 
     async def story():
-        desk = Desk(Negotiation.start(field), tmp_path / "file" / "talk.json", "field")
+        desk = Session(Negotiation.start(field), tmp_path / "file" / "talk.json", "field")
         with pytest.raises(InputError, match="cannot be written"):
             await desk.act(Drive())
         assert desk.revision == 1 and not desk.negotiation.deployed

@@ -10,9 +10,9 @@ import numpy as np
 
 from pctlbridge.checkers.checker import Answer, Checker
 from pctlbridge.checkers.prism import Prism
-from pctlbridge.checkers.source.differences import Difference, differences
+from pctlbridge.checkers.source.differences import DialectDifference, differences
 from pctlbridge.checkers.source.prism import check_with_prism
-from pctlbridge.checkers.source.results import Results
+from pctlbridge.checkers.source.results import SourceResults
 from pctlbridge.checkers.source.storm import check_program, check_table
 from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import CheckerError
@@ -40,7 +40,7 @@ class Original:
     answers: tuple[Answer, ...]
     states: int
     exact: bool
-    differences: tuple[Difference, ...]
+    differences: tuple[DialectDifference, ...]
 
 
 def reads_original(model: ImportedModel, checker: Checker) -> bool:
@@ -98,7 +98,7 @@ def _own_constants(model: ImportedModel) -> str:
 
 def _ask_storm(
     model: ImportedModel, storm: Storm, path: Path, formulas: Sequence[Pctl]
-) -> tuple[list[str], Results]:
+) -> tuple[list[str], SourceResults]:
     if model.program_scope:
         texts = [prism_text(each, model.spelled) for each in formulas]
         return texts, storm.call(check_program, path, _own_constants(model), texts, storm.exact)
@@ -120,7 +120,7 @@ def _ask_prism(
     prism: Prism,
     files: list[Path],
     formulas: Sequence[Pctl],
-) -> tuple[list[str], Results]:
+) -> tuple[list[str], SourceResults]:
     arguments = [files[0].name]
     if not model.program_scope:
         arguments = ["-importmodel", "model." + ",".join(each.suffix[1:] for each in files)]
@@ -137,7 +137,7 @@ def _ask_prism(
     return texts, check_with_prism(prism, files[0].parent, arguments, numbers, exact)
 
 
-def _their_numbers(model: ImportedModel, results: Results) -> Indices:
+def _their_numbers(model: ImportedModel, results: SourceResults) -> Indices:
     """A table keeps its numbering. Other states are known by their variables, if those suffice."""
     if not model.program_scope:
         return model.origin

@@ -24,7 +24,7 @@ _RESERVED = {
 
 
 @dataclass(frozen=True, order=True)
-class Difference:
+class DialectDifference:
     """`checker` refuses `text`, or else gives it another meaning than `prism -exact` and we do."""
 
     line: int
@@ -38,31 +38,31 @@ class Difference:
         return f"line {self.line}: {self.checker} {verb} `{self.text}`: {self.cause}."
 
 
-def differences(model: ImportedModel) -> list[Difference]:
+def differences(model: ImportedModel) -> list[DialectDifference]:
     """By line. Only a model in the PRISM language has any."""
     if model.path is None or format_of(model.path) != "prism":
         return []
     items = parse_model(read_source(model.path))
-    exact, rounded = _Reading(items, model, False), _Reading(items, model, True)
+    exact, rounded = _SourceScan(items, model, False), _SourceScan(items, model, True)
     found = {*exact.found, *_in_declarations(items), *_by_rounding(model, exact, rounded)}
     return sorted(found)
 
 
-def _refused(syntax: Syntax, cause: str, checker: str = "Storm") -> Difference:
-    return Difference(syntax.line, syntax.brief, checker, True, cause)
+def _refused(syntax: Syntax, cause: str, checker: str = "Storm") -> DialectDifference:
+    return DialectDifference(syntax.line, syntax.brief, checker, True, cause)
 
 
-def _misread(syntax: Syntax, cause: str) -> Difference:
-    return Difference(syntax.line, syntax.brief, "Storm", False, cause)
+def _misread(syntax: Syntax, cause: str) -> DialectDifference:
+    return DialectDifference(syntax.line, syntax.brief, "Storm", False, cause)
 
 
-class _Reading:
+class _SourceScan:
     """The model read once more. `decisions` are where a double becomes a truth or an integer."""
 
     def __init__(self, items: Sequence[Item], model: ImportedModel, in_doubles: bool) -> None:
         self.in_doubles = in_doubles
         self.decisions: list[tuple[Syntax, Term]] = []
-        self.found: list[Difference] = []
+        self.found: list[DialectDifference] = []
         self._on_numbers: set[int] = set()
         scope = Scope(model.constants)
         scope.other_constants = model.program_scope.other_constants if model.program_scope else ()
@@ -81,7 +81,9 @@ class _Reading:
         self.found += self._in_expression(syntax, operands)
         return term
 
-    def _in_expression(self, syntax: Syntax, operands: Sequence[Term]) -> Iterator[Difference]:
+    def _in_expression(
+        self, syntax: Syntax, operands: Sequence[Term]
+    ) -> Iterator[DialectDifference]:
         def bare(position: int) -> Syntax:
             each = syntax.operands[position]
             return each._replace(operator="()") if each.bracketed else each
@@ -111,7 +113,9 @@ class _Reading:
             yield _refused(syntax, "it has no func( )")
 
 
-def _by_rounding(model: ImportedModel, exact: _Reading, rounded: _Reading) -> Iterator[Difference]:
+def _by_rounding(
+    model: ImportedModel, exact: _SourceScan, rounded: _SourceScan
+) -> Iterator[DialectDifference]:
     for (syntax, ours), (_, theirs) in zip(exact.decisions, rounded.decisions, strict=False):
         with suppress(InputError):
             differing = np.flatnonzero(model.values(ours, {}) != model.values(theirs, {}))
@@ -124,10 +128,10 @@ def _by_rounding(model: ImportedModel, exact: _Reading, rounded: _Reading) -> It
                 )
 
 
-def _in_declarations(items: Sequence[Item]) -> Iterator[Difference]:
+def _in_declarations(items: Sequence[Item]) -> Iterator[DialectDifference]:
     types = [each.word for each in items if isinstance(each, ModelType)]
     if not types:
-        yield Difference(1, "no model type", "Storm", True, "it needs the word mdp")
+        yield DialectDifference(1, "no model type", "Storm", True, "it needs the word mdp")
     elif types[0].value not in ("dtmc", "mdp") or not isinstance(items[0], ModelType):
         yield _refused(types[0], "it needs dtmc or mdp as the first word")
     definitions = [each for each in items if isinstance(each, Definition)]
@@ -150,7 +154,7 @@ def _in_declarations(items: Sequence[Item]) -> Iterator[Difference]:
     yield from _synchronised_globals(modules, {each.name.value for each in shared})
 
 
-def _synchronised_globals(modules: Sequence[Module], shared: set[str]) -> list[Difference]:
+def _synchronised_globals(modules: Sequence[Module], shared: set[str]) -> list[DialectDifference]:
     """The first one is enough."""
     return [
         _refused(target, "a command with an action may not change a global variable", "PRISM")

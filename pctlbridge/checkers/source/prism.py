@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pctlbridge.checkers.prism import PRECISION, Prism
-from pctlbridge.checkers.source.results import Results, answer_from
+from pctlbridge.checkers.source.results import SourceResults, answer_from
 from pctlbridge.errors import CheckerError
 from pctlbridge.runtime.processes import ending
 
@@ -17,7 +17,7 @@ _STATE_VALUE = re.compile(r"^\d+(?::\((.*)\))?=(\S+)", re.M)
 
 def check_with_prism(
     prism: Prism, folder: Path, arguments: Sequence[str], properties: Sequence[str], exact: bool
-) -> Results:
+) -> SourceResults:
     """Each property must be a number, since of a truth PRISM lists only some states."""
     queries = [*properties, '"init" ? 1 : 0']
     (folder / "queries.props").write_text("".join(f"filter(printall, {q});\n" for q in queries))
@@ -45,7 +45,7 @@ def check_with_prism(
         columns = np.array([row.split(",") for row in rows.split("\n")], np.int64).T
         variables = dict(zip(listed[1].split(), columns, strict=False))
     initial = np.array(is_initial.values)[is_initial.value_of].argmax()
-    return Results(answers, variables, int(initial), exact)
+    return SourceResults(answers, variables, int(initial), exact)
 
 
 def _output(prism: Prism, folder: Path, arguments: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from pctlbridge.runtime.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class SourceResults:
     """`variables` has the columns that the checker tells. `initial` is one initial state."""
 
     answers: Sequence[Answer]

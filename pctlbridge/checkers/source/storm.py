@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pctlbridge.checkers.source.results import Results, answer_from
+from pctlbridge.checkers.source.results import SourceResults, answer_from
 from pctlbridge.checkers.storm_child import load_model
 from pctlbridge.formats.stormpy_reader import variables_of
 from pctlbridge.runtime.arrays import Flags
 
 
-def check_program(path: Path, constants: str, properties: list[str], exact: bool) -> Results:
+def check_program(path: Path, constants: str, properties: list[str], exact: bool) -> SourceResults:
     """The PRISM language or JANI."""
     import stormpy
 
@@ -33,7 +33,7 @@ def check_program(path: Path, constants: str, properties: list[str], exact: bool
 
 def check_table(
     path: Path, labels: Mapping[str, Flags], properties: list[str], exact: bool
-) -> Results:
+) -> SourceResults:
     """UMB or DRN. Storm cannot evaluate an expression there, so those come as `labels`."""
     import stormpy
 
@@ -45,7 +45,7 @@ def check_table(
     return _checked(model, list(map(stormpy.parse_property, properties)))
 
 
-def _checked(model: Any, properties: list[Any]) -> Results:
+def _checked(model: Any, properties: list[Any]) -> SourceResults:
     import stormpy
 
     answers = []
@@ -58,4 +58,4 @@ def _checked(model: Any, properties: list[Any]) -> Results:
             texts = list(map(str, result.get_value_vector()))
         answers.append(answer_from(texts))
     variables = {name: column.astype(np.int64) for name, column in variables_of(model).items()}
-    return Results(answers, variables, next(iter(model.initial_states)), model.is_exact)
+    return SourceResults(answers, variables, next(iter(model.initial_states)), model.is_exact)

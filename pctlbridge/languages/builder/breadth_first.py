@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pctlbridge.languages.builder.bytecode import UNKNOWN, Memory, Table, number_of, run
+from pctlbridge.languages.builder.bytecode import UNKNOWN, HashTable, Memory, number_of, run
 from pctlbridge.runtime.arrays import Indices, Ints
 from pctlbridge.runtime.kernels import inlined, kernel
 
@@ -42,18 +42,18 @@ class Code(NamedTuple):
     is_chain: bool
 
 
-class Search(NamedTuple):
+class StateSpace(NamedTuple):
     """A distribution is a place in `outcomes`: a count, then pairs of update and probability."""
 
-    states: Table
-    probabilities: Table
+    states: HashTable
+    probabilities: HashTable
     outcomes: Ints
     branches: Indices
     last_branch_to: Indices
     progress: Ints
 
 
-class Scratch(NamedTuple):
+class ExpansionScratch(NamedTuple):
     """Party i has the commands `enabled[starts[i]:starts[i+1]]`, and is at `picked[i]` of those."""
 
     enabled: Ints
@@ -67,7 +67,9 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def explore(code: Code, memory: Memory, search: Search, scratch: Scratch, stop: int) -> int:
+def explore(
+    code: Code, memory: Memory, search: StateSpace, scratch: ExpansionScratch, stop: int
+) -> int:
     """Add the branches of each state before `stop`. A state that is cut short leaves none."""
     progress, fields, branches = search.progress, code.fields, search.branches
     while progress[STATE] < min(stop, search.states.used[0]):
@@ -101,7 +103,7 @@ def explore(code: Code, memory: Memory, search: Search, scratch: Scratch, stop: 
 
 
 @inlined
-def _find_enabled(code: Code, memory: Memory, scratch: Scratch, together: int) -> int:
+def _find_enabled(code: Code, memory: Memory, scratch: ExpansionScratch, together: int) -> int:
     """The number of parties if each has an enabled command, else 0. It is -1 for a question."""
     commands, first, count = code.commands, code.first_party[together], 0
     parties: int = code.first_party[together + 1] - first
@@ -127,7 +129,7 @@ def _find_enabled(code: Code, memory: Memory, scratch: Scratch, together: int) -
 
 
 @inlined
-def _pick_next(scratch: Scratch, parties: int) -> bool:
+def _pick_next(scratch: ExpansionScratch, parties: int) -> bool:
     for party in range(parties):
         scratch.picked[party] += 1
         if scratch.picked[party] < scratch.starts[party + 1]:
@@ -140,8 +142,8 @@ def _pick_next(scratch: Scratch, parties: int) -> bool:
 def _add_choice(
     code: Code,
     memory: Memory,
-    search: Search,
-    scratch: Scratch,
+    search: StateSpace,
+    scratch: ExpansionScratch,
     parties: int,
     choice: int,
     begin: int,
@@ -192,7 +194,9 @@ def _add_choice(
 
 
 @inlined
-def _assign(code: Code, memory: Memory, scratch: Scratch, progress: Ints, update: int) -> int:
+def _assign(
+    code: Code, memory: Memory, scratch: ExpansionScratch, progress: Ints, update: int
+) -> int:
     """Write an update into `key`. All of its values are those of the old state."""
     fields, assignments, key = code.fields, code.assignments, scratch.key
     for at in range(code.first_assignment[update], code.first_assignment[update + 1]):
@@ -215,11 +219,11 @@ def _assign(code: Code, memory: Memory, scratch: Scratch, progress: Ints, update
 
 
 @inlined
-def _derived(probabilities: Table, triple: Ints, how: int, left: int, right: int) -> int:
+def _derived(probabilities: HashTable, triple: Ints, how: int, left: int, right: int) -> int:
     triple[0], triple[1], triple[2] = how, left, right
     return number_of(probabilities, triple)
 
 
 @inlined
-def _room(table: Table) -> int:
+def _room(table: HashTable) -> int:
     return len(table.keys) - table.used[0]  # type: ignore[no-any-return]

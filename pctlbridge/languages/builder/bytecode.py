@@ -17,7 +17,7 @@ UNKNOWN = -(2**63) + 1
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
-class Table(NamedTuple):
+class HashTable(NamedTuple):
     """The first `used[0]` rows of `keys` are distinct. A slot holds a row's number plus one."""
 
     keys: Ints
@@ -30,13 +30,13 @@ class Memory(NamedTuple):
 
     values: Ints
     stack: Ints
-    questions: Table
+    questions: HashTable
     answers: Ints
     asked: Ints
 
 
 @kernel
-def number_of(table: Table, key: Ints) -> int:
+def number_of(table: HashTable, key: Ints) -> int:
     """The row that holds the first words of `key`. It is added if it is new; there must be room."""
     keys, slots, width = table.keys, table.slots, table.keys.shape[1]
     code = 0
@@ -59,7 +59,7 @@ def number_of(table: Table, key: Ints) -> int:
 
 
 @kernel
-def add_all(table: Table, keys: Ints) -> None:
+def add_all(table: HashTable, keys: Ints) -> None:
     for row in range(len(keys)):
         number_of(table, keys[row])
 

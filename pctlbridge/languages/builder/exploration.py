@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.languages.builder import breadth_first
-from pctlbridge.languages.builder.bytecode import UNKNOWN, Memory, Table, add_all, number_of
+from pctlbridge.languages.builder.bytecode import UNKNOWN, HashTable, Memory, add_all, number_of
 from pctlbridge.languages.builder.compiling import Compiled
 from pctlbridge.languages.builder.distributions import exact_distribution
 from pctlbridge.languages.builder.initial import initial_valuations
@@ -98,7 +98,7 @@ class _Explorer:
             np.full(2 * self.longest_question, UNKNOWN),
             _zeros(2),
         )
-        self.search = breadth_first.Search(
+        self.search = breadth_first.StateSpace(
             _table(self.words, 1024),
             _table(3, 1024),
             _zeros(1024),
@@ -107,7 +107,7 @@ class _Explorer:
             _zeros(6),
         )
         lengths = (*[commands + len(code.first_command)] * 5, self.words, 3, variables)
-        self.scratch = breadth_first.Scratch(*map(_zeros, lengths))
+        self.scratch = breadth_first.ExpansionScratch(*map(_zeros, lengths))
         self._number(Fraction(1))
 
     @property
@@ -257,12 +257,12 @@ def _extended(array: NDArray[Any], length: int, filling: int = 0) -> NDArray[Any
     return longer
 
 
-def _table(width: int, rows: int) -> Table:
+def _table(width: int, rows: int) -> HashTable:
     slots = np.zeros(2 << (rows - 1).bit_length(), np.int32)
-    return Table(np.empty((rows, width), np.int64), slots, _zeros(1))
+    return HashTable(np.empty((rows, width), np.int64), slots, _zeros(1))
 
 
-def _with_room(table: Table, count: int, most: int = 2**31) -> Table:
+def _with_room(table: HashTable, count: int, most: int = 2**31) -> HashTable:
     used = int(table.used[0])
     if used + count <= len(table.keys):
         return table

@@ -22,7 +22,7 @@ class Variable(NamedTuple):
     value_names: tuple[str, ...] = ()
 
 
-class Update(NamedTuple):
+class WeightedUpdate(NamedTuple):
     probability: Term
     assignments: tuple[tuple[str, Term], ...]
 
@@ -32,7 +32,7 @@ class Command:
     """`name` is for a choice that has no action."""
 
     guard: Term
-    updates: tuple[Update, ...]
+    updates: tuple[WeightedUpdate, ...]
     place: str
     name: str
 

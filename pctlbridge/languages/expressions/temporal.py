@@ -25,7 +25,7 @@ _FILTERS: dict[str, tuple[Type | None, Type | None]] = {
 _NOT_PCTL = "is LTL, which is not supported: in PCTL each path operator has a P of its own"
 
 
-class Question(NamedTuple):
+class OperatorHead(NamedTuple):
     """Of a P operator. A query has no `relation`, and a plain P no `optimum`."""
 
     optimum: str | None
@@ -33,7 +33,7 @@ class Question(NamedTuple):
     bound: Fraction = Fraction(0)
 
 
-class Steps(NamedTuple):
+class StepInterval(NamedTuple):
     """The steps at which a path operator looks, both included."""
 
     first: int = 0
@@ -52,7 +52,7 @@ def typed_temporal(operands: Sequence[Term], syntax: Syntax) -> Term:
 
 
 def _probability(operands: Sequence[Term], syntax: Syntax) -> Term:
-    path, question = operands[0], Question(*syntax.value)
+    path, question = operands[0], OperatorHead(*syntax.value)
     while path.operator == "!" and path.type == "path":
         path = path.operands[0]
     if path.type != "path":
@@ -88,7 +88,7 @@ def _path(operands: Sequence[Term], syntax: Syntax) -> Term:
             last = step - (relation == "<")
     if last is not None and last < first:
         raise syntax.error(f"the step bound of {syntax.brief} leaves no step")
-    return compound(syntax.operator, operands[:count], "path", syntax, Steps(first, last))
+    return compound(syntax.operator, operands[:count], "path", syntax, StepInterval(first, last))
 
 
 def _filter(operands: Sequence[Term], syntax: Syntax) -> Term:

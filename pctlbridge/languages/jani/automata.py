@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from pctlbridge.errors import InputError
-from pctlbridge.languages.builder.program import Command, Program, Synchronisation, Update
+from pctlbridge.languages.builder.program import Command, Program, Synchronisation, WeightedUpdate
 from pctlbridge.languages.expressions.scope import Scope
 from pctlbridge.languages.expressions.syntax import Source
 from pctlbridge.languages.expressions.terms import Term, Type
@@ -19,7 +19,7 @@ from pctlbridge.languages.jani.variables import (
     declare_variables,
     define_constants,
 )
-from pctlbridge.languages.properties.file import Entry, PropertiesFile
+from pctlbridge.languages.properties.file import PropertiesFile, PropertyEntry
 from pctlbridge.logic.syntax import parse_number
 
 VERSION = 1
@@ -110,7 +110,7 @@ def _edges(automaton: Automaton, types: Mapping[str, Type]) -> dict[str | None, 
     return by_action
 
 
-def _update(destination: Any, automaton: Automaton, types: Mapping[str, Type]) -> Update:
+def _update(destination: Any, automaton: Automaton, types: Mapping[str, Type]) -> WeightedUpdate:
     """What an edge gives to a transient variable is a reward, and is left out."""
     translate, scope = automaton.translate, automaton.translate.scope
     assignments: list[tuple[str, Term]] = []
@@ -128,10 +128,10 @@ def _update(destination: Any, automaton: Automaton, types: Mapping[str, Type]) -
     if len(automaton.locations) > 1:
         assignments.append((automaton.location, scope.term(translate(location))))
     probability = translate(destination.get("probability", {"exp": 1})["exp"])
-    return Update(scope.term(probability, "double"), tuple(assignments))
+    return WeightedUpdate(scope.term(probability, "double"), tuple(assignments))
 
 
-def _entry(written: Any, translate: Translator) -> Entry:
+def _entry(written: Any, translate: Translator) -> PropertyEntry:
     place = f"property {written['name']}"
     translate = replace(translate.at(place), in_property=True)
     name = translate.label(written["name"])
@@ -139,5 +139,5 @@ def _entry(written: Any, translate: Translator) -> Entry:
         with _reading(place):
             body = translate(written["expression"])
     except InputError as error:
-        return Entry(name, "", None, None, str(error))
-    return Entry(name, str(body), None, body)
+        return PropertyEntry(name, "", None, None, str(error))
+    return PropertyEntry(name, str(body), None, body)

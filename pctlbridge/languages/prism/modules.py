@@ -9,8 +9,8 @@ from pctlbridge.languages.builder.program import (
     Command,
     Program,
     Synchronisation,
-    Update,
     Variable,
+    WeightedUpdate,
     checked_variable,
 )
 from pctlbridge.languages.expressions.scope import Definition, RenamedScope, Scope
@@ -166,7 +166,7 @@ def _command(
 
     guard, sure = instance.scope.term(written.guard, "bool"), literal(1, "int", written.guard)
     updates = [
-        Update(
+        WeightedUpdate(
             instance.scope.term(each.probability, "double") if each.probability else sure,
             tuple(assignment(*pair) for pair in each.assignments),
         )

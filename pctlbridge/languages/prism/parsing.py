@@ -10,7 +10,7 @@ from lark import Lark, UnexpectedInput, UnexpectedToken
 from pctlbridge.languages.expressions.syntax import Source, Syntax
 from pctlbridge.languages.expressions.types import FUNCTIONS
 from pctlbridge.languages.prism.declarations import Item
-from pctlbridge.languages.prism.trees import READING, Models, Properties
+from pctlbridge.languages.prism.trees import READING, Models, PropertyTrees
 from pctlbridge.logic.syntax import pointed
 from pctlbridge.storage.files import read_text
 from pctlbridge.storage.resources import resource_folder
@@ -62,7 +62,7 @@ def _model_parser() -> Lark:
 @cache
 def _property_parser() -> Lark:
     grammar = _grammar("prism.lark", "properties.lark")
-    return Lark(grammar, parser="lalr", start="statements", transformer=Properties())
+    return Lark(grammar, parser="lalr", start="statements", transformer=PropertyTrees())
 
 
 def _parse(parser: Lark, rule: str, source: Source, start: int, stop: int) -> Any:

@@ -200,7 +200,7 @@ class Models(Expressions):
         return _joined("rename", parts, tuple(map(str, parts[1:])))
 
 
-class Properties(Expressions):
+class PropertyTrees(Expressions):
     def statements(self, parts: Parts) -> Parts:
         return parts
 

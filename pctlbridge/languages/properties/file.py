@@ -32,7 +32,7 @@ _OUT_OF_SCOPE = {
 }
 
 
-class Entry(NamedTuple):
+class PropertyEntry(NamedTuple):
     """A property as it was written. It has a `body`, or else a `refusal`."""
 
     name: Syntax | None
@@ -49,7 +49,7 @@ class Entry(NamedTuple):
 class PropertiesFile(NamedTuple):
     """`unusable` has the names that statements which we cannot read would have defined."""
 
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[PropertyEntry, ...] = ()
     definitions: tuple[Definition, ...] = ()
     unusable: tuple[tuple[Syntax, str], ...] = ()
 
@@ -67,12 +67,12 @@ def read_properties(path: Path) -> PropertiesFile:
             unusable += [(name, cause)] if name else []
             if not _DECLARATION.match(source.text, start):
                 text = _NAMED.sub("", str(whole), count=1) if name else str(whole)
-                entries.append(Entry(name, text.rstrip("; "), whole.line, None, cause))
+                entries.append(PropertyEntry(name, text.rstrip("; "), whole.line, None, cause))
             continue
         for item in items:
             if isinstance(item, Statement):
                 line = (item.name or item.body).line
-                entries.append(Entry(item.name, str(item.body), line, item.body))
+                entries.append(PropertyEntry(item.name, str(item.body), line, item.body))
             elif isinstance(item, Definition):
                 definitions.append(item)
     if not (entries or definitions or unusable):

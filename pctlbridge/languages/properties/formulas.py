@@ -7,9 +7,9 @@ from fractions import Fraction
 from pctlbridge.errors import InputError
 from pctlbridge.languages.expressions.scope import Scope
 from pctlbridge.languages.expressions.syntax import bounded_recursion
-from pctlbridge.languages.expressions.temporal import Question
+from pctlbridge.languages.expressions.temporal import OperatorHead
 from pctlbridge.languages.expressions.terms import SOLVED, Term
-from pctlbridge.languages.properties.file import Entry
+from pctlbridge.languages.properties.file import PropertyEntry
 from pctlbridge.logic import pctl
 from pctlbridge.logic.formulas import FALSE, TRUE, And, Expression, Literal, Not, Or
 
@@ -28,7 +28,7 @@ class BoundExpression(Expression):
 
 
 @dataclass(frozen=True, eq=False)
-class Property:
+class ModelProperty:
     """With a `refusal` it cannot be answered. It has a `formula` if it is plain PCTL."""
 
     name: str | None
@@ -43,11 +43,13 @@ class _NotPlain(Exception):
     """The term holds a filter, or arithmetic on a probability."""
 
 
-def bound_property(entry: Entry, scope: Scope, chooses: bool, one_start: bool) -> Property:
+def bound_property(
+    entry: PropertyEntry, scope: Scope, chooses: bool, one_start: bool
+) -> ModelProperty:
     """`chooses` says whether the model has a choice anywhere."""
     about = entry.name and entry.name.value[1:-1], entry.text, entry.line
     if entry.body is None:
-        return Property(*about, entry.refusal)
+        return ModelProperty(*about, entry.refusal)
     try:
         with bounded_recursion():
             term = scope.term(entry.body)
@@ -57,14 +59,14 @@ def bound_property(entry: Entry, scope: Scope, chooses: bool, one_start: bool) -
                 raise entry.body.error(f"the property has more than {MAX_SOLVED_SIZE:,} parts")
             if chooses:
                 _require_optima(term)
-            return Property(*about, None, term, _plain(term, one_start))
+            return ModelProperty(*about, None, term, _plain(term, one_start))
     except InputError as error:
-        return Property(*about, str(error))
+        return ModelProperty(*about, str(error))
 
 
 def operator_formula(term: Term, state_formula: Callable[[Term], pctl.StateFormula]) -> pctl.Pctl:
     """A P operator, with its operands as `state_formula` gives them."""
-    question: Question = term.value
+    question: OperatorHead = term.value
     path = _path(term.operands[0], state_formula)
     query = pctl.Query(question.optimum != "min", path, implied=question.optimum is None)
     if question.relation is None:

@@ -7,12 +7,12 @@ from pctlbridge.logic.pctl import task_queries
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.arithmetic import Numerators
 from pctlbridge.mdp.solvers.evaluation import Evaluation
-from pctlbridge.mdp.solvers.reachability import Reach, best_stop
+from pctlbridge.mdp.solvers.reachability import Reachability, best_stop
 
 
 class SolvedTask(NamedTuple):
-    value: Reach
-    probability: Reach
+    value: Reachability
+    probability: Reachability
 
 
 def solve_tasks(evaluation: Evaluation, specification: Specification) -> list[SolvedTask]:

@@ -7,7 +7,7 @@ from pctlbridge.logic.pctl import RELATIONS, Bound, Pctl, Query, StateFormula
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.solvers.acyclic import acyclic_until
 from pctlbridge.mdp.solvers.bounded_until import Listener, stepped
-from pctlbridge.mdp.solvers.reachability import Reach, until
+from pctlbridge.mdp.solvers.reachability import Reachability, until
 from pctlbridge.mdp.values import Values
 from pctlbridge.runtime.arrays import Flags
 
@@ -23,7 +23,7 @@ class Evaluation:
     def __init__(self, mdp: Mdp) -> None:
         self.mdp = mdp
         self._values: dict[Query, Values] = {}
-        self._reaches: dict[tuple[bytes, bytes, bool], Reach] = {}
+        self._reaches: dict[tuple[bytes, bytes, bool], Reachability] = {}
 
     def of(self, formula: Pctl) -> Values | Flags:
         return self.values(formula) if isinstance(formula, Query) else self.truth(formula)
@@ -47,7 +47,7 @@ class Evaluation:
             self._values[query] = self.solved(query)
         return self._values[query]
 
-    def reach(self, query: Query) -> Reach:
+    def reach(self, query: Query) -> Reachability:
         """The query's until without its bounds and its negation, in the direction that it needs."""
         hold, goal = self.truth(query.path.hold), self.truth(query.path.goal)
         maximise = query.maximise != query.path.negated and self.mdp.choices > self.mdp.states

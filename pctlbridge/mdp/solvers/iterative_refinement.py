@@ -27,7 +27,7 @@ _Scaled = tuple[Numerators, int]
 
 def refined(staying: list[Row], constants: list[fmpq]) -> list[fmpq] | None:
     """The exact solution, or None if the system is too ill-conditioned for doubles."""
-    system = _System(staying)
+    system = _LinearSystem(staying)
     if (solve := system.factorised()) is None:
         return None
     scale = math.lcm(*{int(each.q) for each in constants})
@@ -61,7 +61,7 @@ def refined(staying: list[Row], constants: list[fmpq]) -> list[fmpq] | None:
     return [fmpq(each, scale << -power) for each in total]
 
 
-class _System:
+class _LinearSystem:
     """I − P, as integers over `unit`."""
 
     def __init__(self, staying: list[Row]) -> None:

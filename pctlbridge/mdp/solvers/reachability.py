@@ -21,7 +21,7 @@ _LOST, _WON = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class Reachability:
     """The values, the ranks that prove them, and a policy that attains them.
 
     `rank` is -1 where the value is 0. `choice` is -1 where no choice matters.
@@ -32,12 +32,12 @@ class Reach:
     choice: Indices
 
 
-def until(mdp: Mdp, hold: Flags, goal: Flags, maximise: bool) -> Reach:
+def until(mdp: Mdp, hold: Flags, goal: Flags, maximise: bool) -> Reachability:
     enabled = hold[owners(mdp.graph.first_choice)]
     return _reach(mdp.graph, list(map(as_rational, mdp.probabilities)), enabled, goal, maximise)
 
 
-def best_stop(mdp: Mdp, hold: Flags, gate: Flags, payoff: Values) -> Reach:
+def best_stop(mdp: Mdp, hold: Flags, gate: Flags, payoff: Values) -> Reachability:
     """The most that a policy can expect, if it may stop at any gate and take the payoff there.
 
     Stopping is one more choice, which wins with the payoff as its probability.
@@ -59,12 +59,12 @@ def best_stop(mdp: Mdp, hold: Flags, gate: Flags, payoff: Values) -> Reach:
     found = _reach(extended, chances, np.ones(len(origin), np.bool_), everywhere == states, True)
     choice = np.append(np.where(origin < mdp.choices, origin, -1), -1)[found.choice[:states]]
     values = Values(found.values.numbers, found.values.value_of[:states])
-    return Reach(values, found.rank[:states], choice.astype(np.int32))
+    return Reachability(values, found.rank[:states], choice.astype(np.int32))
 
 
 def _reach(
     graph: Graph, chances: Sequence[fmpq], enabled: Flags, goal: Flags, maximise: bool
-) -> Reach:
+) -> Reachability:
     if not all(chances):
         possible = np.array(list(map(bool, chances)))[graph.probability_of]
         kept = offsets(possible)[graph.first_branch]
@@ -89,11 +89,11 @@ def _reach(
     optimal[origin[best]] = True
     if maximise:
         # Inside an end component all choices look alike, but only some lead to its exit.
-        return Reach(values, *attractor(graph, goal, optimal))
+        return Reachability(values, *attractor(graph, goal, optimal))
     optimal |= enabled & (rank < 0)[state_of] & staying_within(graph, rank < 0)
     choice = np.full(len(goal), -1, np.int32)
     choice[state_of[optimal][::-1]] = np.flatnonzero(optimal)[::-1]
-    return Reach(values, rank, choice)
+    return Reachability(values, rank, choice)
 
 
 def _without_end_components(

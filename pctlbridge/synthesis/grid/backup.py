@@ -37,7 +37,15 @@ from pctlbridge.synthesis.grid.simd import (
     where,
     widened,
 )
-from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE, STOP, Bytes, Shorts, Steps
+from pctlbridge.synthesis.grid.stencil import (
+    FIRST_MOVE,
+    HAND_OVER,
+    ONE,
+    STOP,
+    Bytes,
+    Shorts,
+    Stencil,
+)
 
 TILE = LANES * LANES
 _PLANE = TILE + 8 * LANES  # A scratch plane, with room for loads that run past its last row.
@@ -66,7 +74,7 @@ class Runs(NamedTuple):
     slot: Ints
 
 
-class Scratch(NamedTuple):
+class BackupScratch(NamedTuple):
     """Rings have a place for each heading of a report's window."""
 
     score: Shorts  # [ring, action, cell]
@@ -78,9 +86,9 @@ class Scratch(NamedTuple):
     best_total: Shorts
 
 
-def new_scratch(steps: Steps) -> Scratch:
+def new_scratch(steps: Stencil) -> BackupScratch:
     ring, actions = steps.heading_window, FIRST_MOVE + len(steps.spare)
-    return Scratch(
+    return BackupScratch(
         np.ones(ring * actions * _PLANE, np.uint16),
         np.zeros((ring, actions), np.bool_),
         np.zeros(ring * _PLANE, np.uint16),
@@ -90,7 +98,7 @@ def new_scratch(steps: Steps) -> Scratch:
 
 @kernel
 def back_up(
-    steps: Steps, inputs: Inputs, runs: Runs, work: Scratch, values: Shorts, choices: Bytes
+    steps: Stencil, inputs: Inputs, runs: Runs, work: BackupScratch, values: Shorts, choices: Bytes
 ) -> None:
     """Write V and π of the runs' inner cells to their slots of `values` and `choices`."""
     ring, rim = steps.heading_window, (steps.window - 1) * (LANES + 1)
@@ -112,7 +120,9 @@ def back_up(
 
 
 @kernel
-def worst_scores(steps: Steps, inputs: Inputs, cells: Indices, scores: Ints, band: Shorts) -> None:
+def worst_scores(
+    steps: Stencil, inputs: Inputs, cells: Indices, scores: Ints, band: Shorts
+) -> None:
     """The least score of each move over some cells."""
     for move in range(len(scores)):
         scores[move] = ALL
@@ -130,7 +140,7 @@ def _band(scratch: Shorts, at: int) -> Any:
 
 
 @inlined
-def _move_score(steps: Steps, inputs: Inputs, heading: int, place: int, move: int) -> Any:
+def _move_score(steps: Stencil, inputs: Inputs, heading: int, place: int, move: int) -> Any:
     room = both(load_band(inputs.inside, place, steps.columns), steps.sector[heading])
     if not nonzero(room):
         return room
@@ -154,7 +164,7 @@ def _move_score(steps: Steps, inputs: Inputs, heading: int, place: int, move: in
 
 
 @inlined
-def _hand_over_score(steps: Steps, inputs: Inputs, heading: int, place: int) -> Any:
+def _hand_over_score(steps: Stencil, inputs: Inputs, heading: int, place: int) -> Any:
     goal = load_band(inputs.goal, place, steps.columns)
     if not nonzero(goal):
         return goal
@@ -169,7 +179,7 @@ def _hand_over_score(steps: Steps, inputs: Inputs, heading: int, place: int) -> 
 
 @inlined
 def _score(
-    steps: Steps, inputs: Inputs, work: Scratch, heading: int, corner: int, slot: int
+    steps: Stencil, inputs: Inputs, work: BackupScratch, heading: int, corner: int, slot: int
 ) -> None:
     actions = work.promising.shape[1]
     for action in range(HAND_OVER, actions):
@@ -186,7 +196,7 @@ def _score(
 
 
 @inlined
-def _choose(steps: Steps, earlier: Bytes, corner: int, work: Scratch, slot: int) -> None:
+def _choose(steps: Stencil, earlier: Bytes, corner: int, work: BackupScratch, slot: int) -> None:
     """π of the reports whose headings are in the ring.
 
     Ties go to handing over, then to the choice of the next stage, which keeps the quickest sure
@@ -219,7 +229,7 @@ def _choose(steps: Steps, earlier: Bytes, corner: int, work: Scratch, slot: int)
 
 
 @inlined
-def _over_headings(steps: Steps, work: Scratch, action: int) -> None:
+def _over_headings(steps: Stencil, work: BackupScratch, action: int) -> None:
     """The least score, and the sum of Q in units so large that a whole window's fits 16 bits."""
     ring, actions = work.promising.shape
     bits = 1
@@ -236,7 +246,7 @@ def _over_headings(steps: Steps, work: Scratch, action: int) -> None:
 
 
 @inlined
-def _over_window(steps: Steps, work: Scratch, at: int) -> Any:
+def _over_window(steps: Stencil, work: BackupScratch, at: int) -> Any:
     worst, total = full_band(ALL), full_band(0)
     for offset in steps.window_in_tile:
         worst = least(worst, _band(work.worst, at + offset))
@@ -246,7 +256,7 @@ def _over_window(steps: Steps, work: Scratch, at: int) -> Any:
 
 
 @inlined
-def _value(steps: Steps, work: Scratch, slot: int, values: Shorts, out: int) -> None:
+def _value(steps: Stencil, work: BackupScratch, slot: int, values: Shorts, out: int) -> None:
     ring, actions = work.promising.shape
     rim, used = (steps.window - 1) * (LANES + 1), work.worst
     for at in range(0, TILE, _BAND_CELLS):

@@ -21,7 +21,7 @@ _CLEAR_OF_A_BORDER = 1.002
 
 
 @dataclass(frozen=True)
-class Lattice:
+class PoseGrid:
     """Square cells, with `headings` equal angles. `anchor` is the centre of cell (0, 0, 0).
 
     Report m stands for the true cells m to m + window - 1, on each axis. `rounding` is far more,
@@ -61,7 +61,7 @@ class Lattice:
         return np.floor(scaled - doubt).astype(np.int64), np.floor(scaled + doubt).astype(np.int64)
 
 
-def lattice_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> Lattice:
+def lattice_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
     """Cells of about the given size, made larger where that narrows the window of a report."""
     fix = fix or PoseError(0, 0)
     cell = _fitted(cell, fix.position)
@@ -73,7 +73,7 @@ def lattice_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: 
     return exact_lattice(vehicle, fix, cell, headings)
 
 
-def exact_lattice(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> Lattice:
+def exact_lattice(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
     x, y, heading = vehicle.start
     fix, angle = fix or PoseError(0, 0), math.tau / headings
     extent = (abs(x) + abs(y) + 2 * vehicle.range) / cell + (abs(heading) + MAX_HEADING) / angle
@@ -82,7 +82,7 @@ def exact_lattice(vehicle: Vehicle, fix: PoseError | None, cell: float, headings
         1 + math.ceil(2 * (error / size + 2 * rounding)) if error else 1
         for error, size in ((fix.position, cell), (min(fix.heading, math.pi), angle))
     ]
-    return Lattice(vehicle.start, cell, headings, windows[0], windows[1], rounding)
+    return PoseGrid(vehicle.start, cell, headings, windows[0], windows[1], rounding)
 
 
 def _fitted(size: float, error: float) -> float:

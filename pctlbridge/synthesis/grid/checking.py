@@ -28,7 +28,7 @@ from pctlbridge.synthesis.grid.induced import (
 )
 from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
 from pctlbridge.synthesis.grid.stencil import ONE, Shorts
-from pctlbridge.synthesis.grid.strategy import Table
+from pctlbridge.synthesis.grid.strategy import ActionTable
 from pctlbridge.synthesis.interface import Engine
 
 QUERY = 'Pmin=? [ F "done" ]'
@@ -44,7 +44,7 @@ _SCOPE = (
 
 
 def check_walk(
-    table: Table | None, visits: Walk, claimed: Fraction, checker: Checker, format: str
+    table: ActionTable | None, visits: Walk, claimed: Fraction, checker: Checker, format: str
 ) -> CheckResult:
     """The checker's least chance of `done` must be at least ours, at every cell."""
     checker.require_format(format)
@@ -95,7 +95,9 @@ def check_walk(
     return CheckResult(checker.name, tuple(details), exact, checker.version, tuple(notes))
 
 
-def _whole_model(table: Table | None, visits: Walk, probability: Fraction) -> tuple[Mdp, Ints]:
+def _whole_model(
+    table: ActionTable | None, visits: Walk, probability: Fraction
+) -> tuple[Mdp, Ints]:
     if table and visits:
         return induced_model(table, visits, range(len(visits)))
     return decided_model(probability == 1)
@@ -116,7 +118,7 @@ def _at_every_cell(ours: list[Shorts], theirs: list[Ints]) -> Finding:
 
 
 def _in_slices(
-    table: Table, visits: Walk, sizes: list[int], storm: Storm
+    table: ActionTable, visits: Walk, sizes: list[int], storm: Storm
 ) -> tuple[Fraction, list[Ints], int]:
     """Storm's value at the start, its values at the cells of each stage, and how many runs it took.
 
@@ -152,7 +154,7 @@ def _named(mdp: Mdp) -> NamedModel:
 
 
 def export_walk(
-    engine: Engine, table: Table | None, visits: Walk, folder: Path, format: str, merge: bool
+    engine: Engine, table: ActionTable | None, visits: Walk, folder: Path, format: str, merge: bool
 ) -> Export:
     branches = sum(branches_in(table, stage) for stage in visits) if table else 0
     if branches * _BYTES_PER_BRANCH > engine.settings.memory_limit * 1e6 or branches > 2**30:
@@ -183,7 +185,7 @@ def export_walk(
 
 
 def _state_map(
-    table: Table | None, visits: Walk, first_stage: int, starts: Ints, number_of: Indices
+    table: ActionTable | None, visits: Walk, first_stage: int, starts: Ints, number_of: Indices
 ) -> Iterator[bytes]:
     """A row for each state that is a cell. A merged state gets the first of its cells."""
     yield b"state,stage,task,x,y,heading\n"

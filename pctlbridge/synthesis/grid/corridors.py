@@ -11,7 +11,7 @@ import shapely
 
 from pctlbridge.geometry.routes import spread_lengths
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.simd import ALL
 from pctlbridge.synthesis.grid.stencil import SECTORS, Shorts
 
@@ -23,14 +23,14 @@ _CLEARANCES = (0.65, 0.3)  # In stage lengths.
 _SECTORS_ASIDE = 2
 
 
-class Footprint(NamedTuple):
+class ReachableTube(NamedTuple):
     places: Floats
     tasks: Ints
     sectors: Shorts  # A bit for each sector of the headings.
 
-    def after(self, finished: int, left: int) -> "Footprint":
+    def after(self, finished: int, left: int) -> "ReachableTube":
         kept = (self.tasks >= finished) & (self.tasks < finished + left)
-        return Footprint(self.places[kept], self.tasks[kept] - finished, self.sectors[kept])
+        return ReachableTube(self.places[kept], self.tasks[kept] - finished, self.sectors[kept])
 
 
 class Corridor(NamedTuple):
@@ -67,7 +67,7 @@ class _Ways(NamedTuple):
 class Routes:
     """Shortest ways from `points`, each in its task, with the length of `stages` stages to go."""
 
-    def __init__(self, terrain: Terrain, points: Floats, tasks: Ints, stages: int) -> None:
+    def __init__(self, terrain: DistanceField, points: Floats, tasks: Ints, stages: int) -> None:
         scenario, vehicle = terrain.scenario, terrain.scenario.vehicle
         self.stride = vehicle.stage_length
         self.range, self.late = max(stages, 0) * self.stride, stages < 0
@@ -115,7 +115,7 @@ class Routes:
         centre = (self.detour <= allowed) | self.starts
         return self._around(centre * np.uint16(ALL), self.room / 2)
 
-    def along(self, footprint: Footprint, room: float) -> Corridor:
+    def along(self, footprint: ReachableTube, room: float) -> Corridor:
         """Near where a policy can be, and heading much as it does there."""
         sectors = np.zeros(self.holds.shape, np.uint16)
         nodes = self._nodes(footprint.places, footprint.tasks)
@@ -191,7 +191,9 @@ def _widened(sectors: Shorts, by: int) -> Shorts:
     return np.asarray(np.bitwise_or.reduce([_turned(sectors, n) for n in range(-by, by + 1)]))
 
 
-def _box(terrain: Terrain, points: Floats, reach: float, room: float) -> tuple[Floats, Floats]:
+def _box(
+    terrain: DistanceField, points: Floats, reach: float, room: float
+) -> tuple[Floats, Floats]:
     """What is in reach and in the workspace, or else not far from the regions and the points."""
     least, most = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     if terrain.scenario.workspace is None:

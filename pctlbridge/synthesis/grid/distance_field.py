@@ -50,7 +50,7 @@ class Depths(NamedTuple):
         return [reduce(join, map(depth, clause), np.array(empty)) for clause in clauses]
 
 
-class Terrain:
+class DistanceField:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.names = scenario, scenario.region_names
         self.shapes = [scenario.regions[name] for name in self.names]

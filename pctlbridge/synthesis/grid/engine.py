@@ -13,12 +13,12 @@ from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.changes import Schedule, Timed, after_change
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy import POSE, TASK, GridPolicy
-from pctlbridge.synthesis.grid.policy_evaluation import Opening, Start, Walk
+from pctlbridge.synthesis.grid.policy_evaluation import InitialCells, Opening, Walk
 from pctlbridge.synthesis.grid.policy_reuse import is_as_hard, serves
-from pctlbridge.synthesis.grid.refinement import Outcome, refine
+from pctlbridge.synthesis.grid.refinement import RefinementResult, refine
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.strategy import Strategy
 from pctlbridge.synthesis.grid.switched_policy import relay, unchanged
@@ -72,7 +72,7 @@ class GridEngine(Engine):
         settings: Settings,
         history: History,
         origin: Origin,
-        found: Outcome,
+        found: RefinementResult,
     ) -> "GridEngine":
         policy = GridPolicy.of(*_robot(scenario), found.strategy, origin.stage, origin.poses[0])
         return cls(
@@ -271,7 +271,7 @@ class GridEngine(Engine):
         """The drift. With a fix: its error, and what the other errors add in one stage."""
         vehicle, fix, duration = scenario.vehicle, scenario.fix, scenario.vehicle.stage_duration
         if fix is None:
-            return np.array(list(map(Terrain(scenario).drift, np.ceil(way[:, 2] / duration))))
+            return np.array(list(map(DistanceField(scenario).drift, np.ceil(way[:, 2] / duration))))
         share = vehicle.speed_error + fix.heading + scenario.noise.max * duration / 2
         radii = np.full(len(way), 2 * fix.position + vehicle.stage_length * share)
         if not self.history:
@@ -329,10 +329,10 @@ class GridEngine(Engine):
         near = self._origin.start(strategy.lattice, strategy.frame, tasks, opening).cells
         reached = np.intersect1d(near[task], strategy.walked(memory, stage)[-1][task].cells)
         near[task] = reached if len(reached) else near[task]
-        return strategy, strategy.walked(memory, last, (stage, Start(near, opening)))
+        return strategy, strategy.walked(memory, last, (stage, InitialCells(near, opening)))
 
 
-def _best(found: Outcome, least: int) -> Strategy | None:
+def _best(found: RefinementResult, least: int) -> Strategy | None:
     """Of a solve that is one among many, which Ctrl-C is meant to end all together."""
     if found.limit == INTERRUPTED:
         raise KeyboardInterrupt

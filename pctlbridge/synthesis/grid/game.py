@@ -9,16 +9,16 @@ from pctlbridge.logic.specification import Threshold
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
 from pctlbridge.runtime.threads import Threads, thread_count
 from pctlbridge.synthesis.grid.backup import TILE, Inputs, Runs, back_up, new_scratch, worst_scores
-from pctlbridge.synthesis.grid.cells import Lattice
+from pctlbridge.synthesis.grid.cells import PoseGrid
 from pctlbridge.synthesis.grid.corridors import Corridor
-from pctlbridge.synthesis.grid.distance_field import Terrain
-from pctlbridge.synthesis.grid.label_rasters import Ground
+from pctlbridge.synthesis.grid.distance_field import DistanceField
+from pctlbridge.synthesis.grid.label_rasters import LabelRasters
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening
 from pctlbridge.synthesis.grid.reach import WHOLE_WEIGHT, build_reach
 from pctlbridge.synthesis.grid.stencil import ONE, Bytes, build_steps, bytes_to_build
 from pctlbridge.synthesis.grid.tiles import (
-    Results,
+    TileBackups,
     commit,
     exchange_choices,
     renew_blocks,
@@ -55,8 +55,8 @@ class Game:
 
     def __init__(
         self,
-        terrain: Terrain,
-        lattice: Lattice,
+        terrain: DistanceField,
+        lattice: PoseGrid,
         corridor: Corridor,
         origin: Origin,
         *,
@@ -82,7 +82,7 @@ class Game:
         self._layers: list[_Layer] = []  # Each after its sources.
         self._finishing: list[_Layer] = []  # W of each task.
         self.backups = 0  # Of one heading of one tile.
-        self._undo: list[list[tuple[Bytes, Results]]] = []
+        self._undo: list[list[tuple[Bytes, TileBackups]]] = []
 
     @property
     def cost(self) -> float:
@@ -121,7 +121,9 @@ class Game:
         self._steps, self._scratch = steps, [new_scratch(steps) for _ in range(thread_count())]
         self._starts = self.origin.start(lattice, frame, tasks, None).cells
         deepest = int(steps.depth.max()) + 1
-        self._ground = Ground(self.terrain, lattice, frame, self._tiling, self.corridor, deepest)
+        self._ground = LabelRasters(
+            self.terrain, lattice, frame, self._tiling, self.corridor, deepest
+        )
         following: list[_Layer] = []
         for task in reversed(range(tasks)):
             gate = self._layer(task, following[:1]) if following and task in self._gated else None
@@ -173,7 +175,7 @@ class Game:
         threads = len(self._scratch) if len(tile) > _FEWEST_TILES_TO_SHARE else 1
         layer.opening = self._open(layer)
         layer.pending, layer.changed = np.zeros((2, *layer.changed.shape), np.bool_)
-        results = Results(tile, np.empty(size, np.uint16), np.empty(size, np.uint8))
+        results = TileBackups(tile, np.empty(size, np.uint16), np.empty(size, np.uint8))
         runs = runs_over(tile, tiling, steps.columns)
 
         def work_out(thread: int) -> None:
@@ -195,18 +197,18 @@ class Game:
             self._in_threads(phase, threads)
         self.backups += len(tile)
 
-    def _keep_choices(self, layer: _Layer, results: Results) -> None:
+    def _keep_choices(self, layer: _Layer, results: TileBackups) -> None:
         """Put the new choices in place, and STOP in the tiles that the vehicle cannot yet be in."""
         left = _listed(layer.touched & (np.ceil(layer.first_stage) == self._stage + 1))
-        for each in results, Results(left, _NOTHING, np.zeros(len(left) * TILE, np.uint8)):
+        for each in results, TileBackups(left, _NOTHING, np.zeros(len(left) * TILE, np.uint8)):
             differed = self._exchange(layer.inputs.choice, each)
             if layer in self._finishing and differed.any():
                 earlier = each.choices.reshape(-1, TILE)[differed].ravel()
-                undoing = Results(each.tile[differed], _NOTHING, earlier)
+                undoing = TileBackups(each.tile[differed], _NOTHING, earlier)
                 self._undo[-1].append((layer.inputs.choice, undoing))
                 self.memory += earlier.nbytes
 
-    def _exchange(self, choice: Bytes, results: Results) -> Flags:
+    def _exchange(self, choice: Bytes, results: TileBackups) -> Flags:
         differed = np.empty(len(results.tile), np.bool_)
         exchange_choices(self._steps, self._tiling, results, choice, differed)
         return differed

@@ -18,7 +18,7 @@ from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.synthesis.grid.policy_evaluation import Visit, Walk
 from pctlbridge.synthesis.grid.reach import WHOLE_WEIGHT
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE, Shorts
-from pctlbridge.synthesis.grid.strategy import Table
+from pctlbridge.synthesis.grid.strategy import ActionTable
 
 FINISHED = Literal("done")
 ACTION = "adversary"
@@ -36,7 +36,7 @@ class Stage(NamedTuple):
     weight: Indices
 
 
-def branches_in(table: Table, visits: Sequence[Visit]) -> int:
+def branches_in(table: ActionTable, visits: Sequence[Visit]) -> int:
     """About how many a stage has."""
     parts = np.diff(table.reach.first_part).mean()
     moves = sum(int(np.bitwise_count(visit.actions >> FIRST_MOVE).sum()) for visit in visits)
@@ -44,7 +44,7 @@ def branches_in(table: Table, visits: Sequence[Visit]) -> int:
 
 
 def induced_model(
-    table: Table, visits: Walk, stages: range, ending: Shorts | None = None
+    table: ActionTable, visits: Walk, stages: range, ending: Shorts | None = None
 ) -> tuple[Mdp, Ints]:
     """The model of some stages of a walk, and the state of each stage's first cell.
 
@@ -57,7 +57,7 @@ def induced_model(
     for stage in stages:
         stop_if_cancelled()
         following = visits[stage + 1] if stage + 1 < len(visits) else None
-        parts.append(_Builder(table, visits[stage], following, numbers).stage())
+        parts.append(_InducedMdpBuilder(table, visits[stage], following, numbers).stage())
     if ending is not None:
         # These weights are in parts of ONE, and are told apart by their sign.
         weights = np.c_[ending, ONE - ending].ravel().astype(np.int32)
@@ -104,9 +104,13 @@ def _choosing(targets: Ints | Indices) -> Stage:
     return Stage(counts, np.ones_like(sure), targets.astype(np.int32).ravel(), sure)
 
 
-class _Builder:
+class _InducedMdpBuilder:
     def __init__(
-        self, table: Table, visits: list[Visit], following: list[Visit] | None, numbers: Indices
+        self,
+        table: ActionTable,
+        visits: list[Visit],
+        following: list[Visit] | None,
+        numbers: Indices,
     ) -> None:
         self.reach, self.frame, self.numbers = table.reach, table.frame, numbers
         self.visits, self.following = visits, following

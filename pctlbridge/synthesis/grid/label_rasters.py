@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
-from pctlbridge.synthesis.grid.cells import Frame, Lattice
+from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
 from pctlbridge.synthesis.grid.corridors import Corridor
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.simd import ALL, LANES
 from pctlbridge.synthesis.grid.stencil import DEPTH_UNIT, Bytes, Shorts
 from pctlbridge.synthesis.grid.tiles import Tiling, tiles_near
@@ -24,13 +24,13 @@ class Planes(NamedTuple):
     goal_tiles: Flags
 
 
-class Ground:
+class LabelRasters:
     """Depths beyond `deepest` are all alike."""
 
     def __init__(
         self,
-        terrain: Terrain,
-        lattice: Lattice,
+        terrain: DistanceField,
+        lattice: PoseGrid,
         frame: Frame,
         tiling: Tiling,
         corridor: Corridor,

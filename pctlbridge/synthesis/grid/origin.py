@@ -6,8 +6,8 @@ import numpy as np
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.runtime.arrays import Floats, Ints
-from pctlbridge.synthesis.grid.cells import Frame, Lattice, cells_between
-from pctlbridge.synthesis.grid.policy_evaluation import Opening, Start, distinct
+from pctlbridge.synthesis.grid.cells import Frame, PoseGrid, cells_between
+from pctlbridge.synthesis.grid.policy_evaluation import InitialCells, Opening, distinct
 from pctlbridge.world.vehicle import PoseError
 
 _MOST_CELLS = 20_000_000
@@ -24,27 +24,31 @@ class Origin(NamedTuple):
     poses: Floats
     tasks: Ints
     error: PoseError
-    of: Lattice | None = None
+    of: PoseGrid | None = None
 
     @classmethod
     def at(cls, stage: int, pose: Floats, error: PoseError) -> "Origin":
         return cls(stage, np.array([pose], np.float64), np.zeros(1, np.int64), error)
 
     @classmethod
-    def in_cells(cls, stage: int, lattice: Lattice, cells: list[Ints]) -> "Origin":
+    def in_cells(cls, stage: int, lattice: PoseGrid, cells: list[Ints]) -> "Origin":
         """`cells` are those of each task."""
         tasks = np.repeat(np.arange(len(cells)), list(map(len, cells)))
         error = PoseError(lattice.cell / 2, float(lattice.size[2]) / 2)
         return cls(stage, lattice.centres(np.concatenate(cells)), tasks, error, lattice)
 
-    def cells(self, lattice: Lattice) -> Ints:
+    def cells(self, lattice: PoseGrid) -> Ints:
         """[pose, cell, axis]."""
         first, last = lattice.spans(self.poses, PoseError() if lattice == self.of else self.error)
         if len(first) * np.prod((last - first).max(axis=0) + 1.0) > _MOST_CELLS:
             raise TooLargeError("the vehicle may be in too many cells")
         return cells_between(first, last)
 
-    def start(self, lattice: Lattice, frame: Frame, tasks: int, opening: Opening | None) -> Start:
+    def start(
+        self, lattice: PoseGrid, frame: Frame, tasks: int, opening: Opening | None
+    ) -> InitialCells:
         numbers = frame.numbers(self.cells(lattice)).astype(np.int32)
         task_of = self.tasks if opening is None else np.full(1, opening.task)
-        return Start([distinct(numbers[task_of == task].ravel()) for task in range(tasks)], opening)
+        return InitialCells(
+            [distinct(numbers[task_of == task].ravel()) for task in range(tasks)], opening
+        )

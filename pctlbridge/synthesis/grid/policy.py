@@ -13,7 +13,7 @@ from pctlbridge.synthesis.grid.cells import MAX_HEADING
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, ONE
 from pctlbridge.synthesis.grid.storing import read_strategy, stored_strategy
 from pctlbridge.synthesis.grid.strategy import Strategy
-from pctlbridge.synthesis.policy import DONE, LOST, Places, Policy
+from pctlbridge.synthesis.policy import DONE, LOST, Policy, PolicyStates
 from pctlbridge.synthesis.readings import Reading, intervals_of, require_pose
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.vehicle import PoseError, Vehicle, arc_end
@@ -36,7 +36,7 @@ class GridPolicy(Policy):
     vehicle: Vehicle
     fix: PoseError | None
     strategy: Strategy | None
-    place: Places
+    place: PolicyStates
     stated: int
     shift: int = 0
 
@@ -55,7 +55,9 @@ class GridPolicy(Policy):
         if strategy and strategy.opening:
             task = strategy.opening.task
             node = DONE if task == strategy.tasks else len(strategy.keys)
-        place = Places(np.array([node], np.int32), np.array([[*pose, task, stage]], np.float64))
+        place = PolicyStates(
+            np.array([node], np.int32), np.array([[*pose, task, stage]], np.float64)
+        )
         return cls(
             vehicle.controls,
             noise,
@@ -68,10 +70,10 @@ class GridPolicy(Policy):
             stated=strategy.worth if strategy else 0,
         )
 
-    def first(self, count: int) -> Places:
+    def first(self, count: int) -> PolicyStates:
         return self.place.take(np.zeros(count, np.int64))
 
-    def control_at(self, places: Places) -> Indices:
+    def control_at(self, places: PolicyStates) -> Indices:
         strategy = self.strategy
         moves = np.full(
             len(places.node), strategy.opening.move if strategy and strategy.opening else 0
@@ -81,10 +83,10 @@ class GridPolicy(Policy):
             moves[listed] = strategy.choices[places.node[listed]] - FIRST_MOVE
         return moves.astype(np.int32)
 
-    def task_at(self, places: Places) -> Indices:
+    def task_at(self, places: PolicyStates) -> Indices:
         return places.memory[:, TASK].astype(np.int32) - np.int32(self.shift)
 
-    def after(self, places: Places, readings: Floats) -> Places:
+    def after(self, places: PolicyStates, readings: Floats) -> PolicyStates:
         memory = places.memory.copy()
         memory[:, POSE] = self.poses_after(memory[:, POSE], self.control_at(places), readings)
         memory[:, STAGE] += 1
@@ -97,30 +99,30 @@ class GridPolicy(Policy):
         middles = self.noise.midpoints[intervals_of(self.noise, rates, readings)]
         return arc_end(poses, rates + middles, speeds, self.vehicle.stage_duration)
 
-    def entered(self, memory: Floats) -> Places:
+    def entered(self, memory: Floats) -> PolicyStates:
         """The places of runs that have just taken a reading."""
         if (strategy := self.strategy) is None:
-            return Places(np.full(len(memory), LOST, np.int32), memory)
+            return PolicyStates(np.full(len(memory), LOST, np.int32), memory)
         stages, tasks = (memory[:, column].astype(np.int64) for column in (STAGE, TASK))
         entries, memory[:, TASK] = strategy.look_up(stages, tasks, memory[:, POSE])
         ended = np.where(memory[:, TASK] == strategy.tasks, DONE, LOST)
-        return Places(np.where(entries >= 0, entries, ended).astype(np.int32), memory)
+        return PolicyStates(np.where(entries >= 0, entries, ended).astype(np.int32), memory)
 
-    def worth_at(self, place: Places) -> int:
+    def worth_at(self, place: PolicyStates) -> int:
         node = int(place.node[0])
         if node < 0 or self.strategy is None:
             return ONE * (node == DONE)
         begins = place.memory[0, STAGE] == self.stage
         return self.stated if begins else int(self.strategy.chances[node])
 
-    def probability_at(self, place: Places) -> Fraction:
+    def probability_at(self, place: PolicyStates) -> Fraction:
         return Fraction(self.worth_at(place), ONE)
 
-    def from_place(self, place: Places) -> Self:
+    def from_place(self, place: PolicyStates) -> Self:
         stage, task = int(place.memory[0, STAGE]), int(place.memory[0, TASK])
         return replace(self, stage=stage, place=place, stated=self.worth_at(place), shift=task)
 
-    def require_possible(self, place: Places, reading: Reading) -> None:
+    def require_possible(self, place: PolicyStates, reading: Reading) -> None:
         if self.fix is None:
             return super().require_possible(place, reading)
         pose, before = np.array(require_pose(reading)), place.memory[0, POSE]
@@ -157,15 +159,15 @@ class GridPolicy(Policy):
         if not math.dist(position, vehicle.start[:2]) <= farthest:
             raise InputError(f"the vehicle cannot get as far from its start as {position}")
 
-    def likely_readings(self, place: Places) -> list[Reading]:
+    def likely_readings(self, place: PolicyStates) -> list[Reading]:
         errors = np.linspace(-1, 1, 2 * _LIKELY_READINGS + 1)[1::2] * self.noise.max
         return [self.reading_with(place, error) for error in errors.tolist()]
 
-    def draw_reading(self, place: Places, generator: np.random.Generator) -> Reading:
+    def draw_reading(self, place: PolicyStates, generator: np.random.Generator) -> Reading:
         """A fix is taken to be exact, so that the reading is all that there is to remember."""
         return self.reading_with(place, float(self.noise.draw(generator, 1)[0][0]))
 
-    def reading_with(self, place: Places, noise: float) -> Reading:
+    def reading_with(self, place: PolicyStates, noise: float) -> Reading:
         """The reading after a stage with this noise and no other error."""
         rate = self.rate_at(place) + noise
         if self.fix is None:

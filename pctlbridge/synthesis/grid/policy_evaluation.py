@@ -28,7 +28,15 @@ from pctlbridge.synthesis.grid.simd import (
     where,
     widened,
 )
-from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE, STOP, Bytes, Shorts, Steps
+from pctlbridge.synthesis.grid.stencil import (
+    FIRST_MOVE,
+    HAND_OVER,
+    ONE,
+    STOP,
+    Bytes,
+    Shorts,
+    Stencil,
+)
 
 _BYTES_PER_VISITED_CELL = 36
 _NO_CELLS = np.zeros(0, np.int32)
@@ -42,7 +50,7 @@ class Opening(NamedTuple):
     move: int
 
 
-class Start(NamedTuple):
+class InitialCells(NamedTuple):
     """The cells of each task. Without an `opening`, they are reported like any others."""
 
     cells: list[Indices]
@@ -59,14 +67,14 @@ class Visit(NamedTuple):
     blocks: Indices  # Those that its moves probe.
 
 
-class Worths(NamedTuple):
+class StageValues(NamedTuple):
     """Both are [stage, task]."""
 
     values: list[list[Shorts]]  # V of each cell.
     chances: list[list[Shorts]]  # The least Q of each report.
 
 
-class _Found(NamedTuple):
+class _CellSet(NamedTuple):
     """A set of cells and blocks under construction."""
 
     marks: Bytes
@@ -79,15 +87,15 @@ Walk = list[list[Visit]]
 
 
 def walk(
-    steps: Steps,
-    start: Start,
+    steps: Stencil,
+    start: InitialCells,
     choices: Iterable[Sequence[Bytes]],
     memory: float,
     poll: Callable[[], None] = stop_if_cancelled,
 ) -> Walk:
     """`choices` has each task's action for every report of the frame, a stage at a time."""
     size, visits, arriving = steps.headings * steps.plane, Walk(), start.cells
-    found = _Found(
+    found = _CellSet(
         np.zeros(2 * size, np.uint8), np.empty(2 * size, np.int32), np.zeros(LANES, np.uint16)
     )
     for stage, stage_choices in enumerate(choices):
@@ -115,11 +123,11 @@ def walk(
 
 
 def evaluate(
-    steps: Steps,
+    steps: Stencil,
     visits: Walk,
     last_values: Sequence[Shorts] | None = None,
     poll: Callable[[], None] = stop_if_cancelled,
-) -> Worths:
+) -> StageValues:
     """With `last_values`, the cells of the last stage are worth those, unless they hand over."""
     size, tasks = steps.headings * steps.plane, len(visits[0])
     value, choice = np.zeros(2 * size, np.uint16), np.zeros(size, np.uint8)
@@ -128,7 +136,7 @@ def evaluate(
         np.zeros((FIRST_MOVE + len(steps.spare) + 1) * LANES, np.uint16),
     )
     later: list[tuple[Indices, Shorts]] = []
-    result = Worths([], [])
+    result = StageValues([], [])
     for stage in reversed(visits):
         poll()
         present: list[tuple[Indices, Shorts]] = []
@@ -182,7 +190,7 @@ def _mask(cells: Indices, actions: Ints, first: int, stop: int, wanted: int, lan
 
 
 @inlined
-def _list(start: int, mask: Any, found: _Found, count: int) -> int:
+def _list(start: int, mask: Any, found: _CellSet, count: int) -> int:
     """Add the lanes of a mask, from a start, to those found."""
     marks = load(found.marks, start)
     fresh = bits_of(both(mask, equal(marks, 0)))
@@ -195,14 +203,14 @@ def _list(start: int, mask: Any, found: _Found, count: int) -> int:
 
 
 @inlined
-def _reports(steps: Steps, cell: int, turn: int) -> int:
+def _reports(steps: Stencil, cell: int, turn: int) -> int:
     """The first of a cell's reports that have the heading so many cells before its own."""
     report = cell - turn * steps.plane - (steps.window - 1) * (steps.columns + 1)
     return report + steps.headings * steps.plane if report < 0 else report
 
 
 @inlined
-def _corner(steps: Steps, block: int, corner: int) -> int:
+def _corner(steps: Stencil, block: int, corner: int) -> int:
     size = steps.headings * steps.plane
     cell = block - size + (corner & 1) + (corner >> 1 & 1) * steps.columns
     cell += (corner >> 2) * steps.plane
@@ -210,7 +218,7 @@ def _corner(steps: Steps, block: int, corner: int) -> int:
 
 
 @kernel
-def _read(steps: Steps, choice: Bytes, cells: Indices, actions: Ints, found: _Found) -> int:
+def _read(steps: Stencil, choice: Bytes, cells: Indices, actions: Ints, found: _CellSet) -> int:
     """List the reports that the cells can give, and note the actions that they lead to."""
     count = first = 0
     for index, cell in enumerate(cells):
@@ -232,7 +240,7 @@ def _read(steps: Steps, choice: Bytes, cells: Indices, actions: Ints, found: _Fo
 
 
 @kernel
-def _move(steps: Steps, cells: Indices, actions: Ints, found: _Found) -> int:
+def _move(steps: Stencil, cells: Indices, actions: Ints, found: _CellSet) -> int:
     """List the cells and the blocks that the moves can reach."""
     count = first = 0
     while first < len(cells):
@@ -259,7 +267,7 @@ def _move(steps: Steps, cells: Indices, actions: Ints, found: _Found) -> int:
 
 @kernel
 def _value(
-    steps: Steps,
+    steps: Stencil,
     visit: Visit,
     choice: Bytes,
     payoff: Shorts,
@@ -311,7 +319,13 @@ def _least_worth(worths: Shorts, lane: int, actions: int) -> int:
 
 @inlined
 def _lower_chances(
-    steps: Steps, cell: int, present: Any, taken: int, choice: Bytes, worths: Shorts, chance: Shorts
+    steps: Stencil,
+    cell: int,
+    present: Any,
+    taken: int,
+    choice: Bytes,
+    worths: Shorts,
+    chance: Shorts,
 ) -> None:
     """Lower the chance of each report of a row's cells to the Q of its action at that cell."""
     for turn in range(steps.heading_window):
@@ -326,7 +340,7 @@ def _lower_chances(
 
 
 @inlined
-def _move_worth(steps: Steps, value: Shorts, heading: int, place: int, move: int) -> Any:
+def _move_worth(steps: Stencil, value: Shorts, heading: int, place: int, move: int) -> Any:
     sums, worst = widened(full_row(0)), full_row(ONE)
     for part in range(steps.first_part[move], steps.first_part[move + 1]):
         reached = full_row(ONE)

@@ -8,7 +8,7 @@ import shapely
 
 from pctlbridge.logic.formulas import Clause
 from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.policy import GridPolicy
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.world.scenario import Scenario
@@ -67,7 +67,7 @@ def _stays_clear(policy: GridPolicy, scenario: Scenario, task: int, clause: Clau
     footprint = strategy.footprint
     centres = footprint.places[footprint.tasks == task + policy.shift, :2]
     reach = vehicle.stage_length * (1 + vehicle.speed_error) + vehicle.body_radius
-    reach += strategy.lattice.cell + Terrain(scenario).drift(vehicle.stages)
+    reach += strategy.lattice.cell + DistanceField(scenario).drift(vehicle.stages)
     points = shapely.multipoints(np.asarray(centres))
     return any(
         not shapely.dwithin(scenario.regions[name], points, reach + scenario.slack_of(name))

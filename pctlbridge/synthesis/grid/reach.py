@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pctlbridge.runtime.arrays import Floats, Ints
-from pctlbridge.synthesis.grid.cells import Lattice
+from pctlbridge.synthesis.grid.cells import PoseGrid
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.vehicle import Vehicle
 
@@ -29,7 +29,7 @@ _LEAST_SINC = -0.22
 Interval = tuple[Floats, Floats]
 
 
-class Reach(NamedTuple):
+class ReachSets(NamedTuple):
     """The parts of move a's noise are `first_part[a]` up to `first_part[a + 1]`.
 
     A part has at least its weight, in 2^-16. The `spare` weight may fall on any part. From any
@@ -65,7 +65,7 @@ class _Sector(NamedTuple):
 
 
 @lru_cache(maxsize=8)  # Every round and update at one size of cell has the same.
-def build_reach(vehicle: Vehicle, noise: Noise, lattice: Lattice, nominal: bool) -> Reach:
+def build_reach(vehicle: Vehicle, noise: Noise, lattice: PoseGrid, nominal: bool) -> ReachSets:
     """Of the true pose, or of the `nominal` one, which takes the middle of a measured interval."""
     error = 0.0 if nominal else vehicle.speed_error
     parts, boxes, discs = [], [], []
@@ -85,7 +85,7 @@ def build_reach(vehicle: Vehicle, noise: Noise, lattice: Lattice, nominal: bool)
     first, last = (np.concatenate(each, axis=1) for each in zip(*boxes, strict=True))
     last[..., 2] = np.minimum(last[..., 2], first[..., 2] + lattice.headings - 1)  # A full circle.
     centre, radius = (np.concatenate(each, axis=1) for each in zip(*discs, strict=True))
-    return Reach(
+    return ReachSets(
         np.cumsum([0, *map(len, parts)]),
         np.concatenate(parts).astype(np.int64),
         np.array([WHOLE_WEIGHT - sum(weights) for weights in parts]),
@@ -98,7 +98,7 @@ def build_reach(vehicle: Vehicle, noise: Noise, lattice: Lattice, nominal: bool)
 
 
 def _split(
-    noise: Noise, rate: float, duration: float, lattice: Lattice, nominal: bool
+    noise: Noise, rate: float, duration: float, lattice: PoseGrid, nominal: bool
 ) -> list[_Part]:
     """Cut the noise where the turn passes a whole number of cells, so that parts reach few."""
     cells = duration / lattice.size[2]  # Turned in a stage, for each unit of angular velocity.
@@ -134,7 +134,7 @@ def _by_intervals(
     return parts
 
 
-def _sector(lattice: Lattice, speed: Interval, rate: Interval, time: Interval) -> _Sector:
+def _sector(lattice: PoseGrid, speed: Interval, rate: Interval, time: Interval) -> _Sector:
     """Arrays are [heading, item]. The slope of sinc at x is at most |x|/3, and at most 0.44."""
     low, high = _product(rate, (time[0] / 2, time[1] / 2))
     steepest = np.minimum(np.maximum(-low, high) / 3, 0.44)

@@ -19,16 +19,16 @@ from pctlbridge.synthesis.grid.cells import (
     LARGEST_FRAME,
     MAX_HEADINGS,
     MAX_ROUNDING,
-    Lattice,
+    PoseGrid,
     lattice_for,
 )
 from pctlbridge.synthesis.grid.corridors import Corridor, Routes
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening, walk
 from pctlbridge.synthesis.grid.stencil import ONE
-from pctlbridge.synthesis.grid.strategy import Strategy, Table, strategy_of
+from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
 from pctlbridge.synthesis.interface import INTERRUPTED
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario import Scenario
@@ -49,7 +49,7 @@ _WORK_TO_DECIDE, _WORK_TO_POLISH, _WORK_FOR_A_CELL = 2e9, 3e8, 10
 _BYTES_OF_THE_PROGRAM = 150e6
 
 
-class Outcome(NamedTuple):
+class RefinementResult(NamedTuple):
     """`hopeless` says that no way is short enough, and `limit` what cut the work short."""
 
     strategy: Strategy | None
@@ -58,7 +58,7 @@ class Outcome(NamedTuple):
 
 
 class _Round(NamedTuple):
-    lattice: Lattice
+    lattice: PoseGrid
     width: int  # Of the corridor, as a rank.
     corridor: Callable[[], Corridor]
     sure: bool
@@ -86,7 +86,7 @@ def refine(
     earlier: Strategy | None = None,
     shift: int = 0,
     most_work: float = math.inf,
-) -> Outcome:
+) -> RefinementResult:
     """The best strategy found, or the first that is worth `enough`.
 
     The corridors also cover where an `earlier` one went, whose first `shift` tasks are done.
@@ -95,7 +95,7 @@ def refine(
         refinement = _Refinement(scenario, origin, settings, work)
         refinement.most_work = most_work
         if refinement.routes.spare < 0:
-            return Outcome(None, hopeless=True)
+            return RefinementResult(None, hopeless=True)
         try:
             refinement.run(enough, earlier, shift)
         except OutOfTimeError:
@@ -106,14 +106,14 @@ def refine(
             refinement.limit = "the memory limit"
         except KeyboardInterrupt:
             refinement.limit = INTERRUPTED
-        return Outcome(refinement.best, limit=refinement.limit)
+        return RefinementResult(refinement.best, limit=refinement.limit)
 
 
-def routes_for(terrain: Terrain, origin: Origin) -> Routes:
+def routes_for(terrain: DistanceField, origin: Origin) -> Routes:
     return Routes(terrain, origin.poses, origin.tasks, terrain.horizon - origin.stage)
 
 
-def level_lattice(scenario: Scenario, cells: int, headings: int) -> Lattice:
+def level_lattice(scenario: Scenario, cells: int, headings: int) -> PoseGrid:
     """A vehicle that turns little in a stage needs finer headings to be sure that it turns."""
     vehicle = scenario.vehicle
     if turn := max(map(abs, vehicle.controls)) * vehicle.stage_duration:
@@ -154,7 +154,7 @@ def played(
     start = origin.start(game.lattice, game.frame, tasks, opened)
     visits = walk(game.steps, start, game.choices_from(best_stage), memory - game.memory / 2, poll)
     none = np.zeros(0, np.int64), np.zeros(0, np.uint8)
-    plan = Table(game.lattice, game.reach, game.frame, origin, tasks, opened, *none)
+    plan = ActionTable(game.lattice, game.reach, game.frame, origin, tasks, opened, *none)
     return strategy_of(plan, visits, poll)
 
 
@@ -176,7 +176,7 @@ class _Refinement:
         self.deadline, self.counts_work = current_deadline(), settings.time_limit is None
         memory = settings.memory_limit * 1e6
         self.memory = max(memory - _BYTES_OF_THE_PROGRAM, memory / 4)
-        self.terrain = Terrain(scenario)
+        self.terrain = DistanceField(scenario)
         self.routes = routes_for(self.terrain, origin)
         self.best: Strategy | None = None
         self.limit: str | None = None
@@ -215,7 +215,7 @@ class _Refinement:
                 "split the mission."
             )
 
-    def _lattices(self) -> Iterator[Lattice]:
+    def _lattices(self) -> Iterator[PoseGrid]:
         first, *finer = dict.fromkeys(level_lattice(self.scenario, *level) for level in _LEVELS)
         if first.rounding > MAX_ROUNDING:
             raise InputError(
@@ -230,7 +230,7 @@ class _Refinement:
                 yield level_lattice(self.scenario, *level)
 
     def _rounds(
-        self, lattice: Lattice, earlier: Strategy | None, shift: int, finer: bool
+        self, lattice: PoseGrid, earlier: Strategy | None, shift: int, finer: bool
     ) -> list[_Round]:
         routes, best = self.routes, self.best
 

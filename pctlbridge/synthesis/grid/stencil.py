@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.runtime.arrays import Flags, Ints
-from pctlbridge.synthesis.grid.cells import Frame, Lattice
-from pctlbridge.synthesis.grid.reach import Reach
+from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
+from pctlbridge.synthesis.grid.reach import ReachSets
 from pctlbridge.synthesis.grid.simd import BAND, LANES
 
 Shorts = NDArray[np.uint16]
@@ -20,7 +20,7 @@ STOP, HAND_OVER, FIRST_MOVE = range(3)
 _BYTES_PER_PROBE = 64  # While they are built.
 
 
-class Steps(NamedTuple):
+class Stencil(NamedTuple):
     """An array of values has a frame's cells, and then the least of each block of 2 × 2 × 2.
 
     The least value in a part's reach set is the least at its probes: these are offsets from the
@@ -45,7 +45,7 @@ class Steps(NamedTuple):
     window_in_frame: Ints
 
 
-def build_steps(reach: Reach, lattice: Lattice, frame: Frame) -> Steps:
+def build_steps(reach: ReachSets, lattice: PoseGrid, frame: Frame) -> Stencil:
     first, last = reach.first, reach.last
     by_blocks, counts = _probing(reach)
     offsets = np.indices(counts.tolist()).reshape(3, -1).T
@@ -59,7 +59,7 @@ def build_steps(reach: Reach, lattice: Lattice, frame: Frame) -> Steps:
     probe = np.sort(by_blocks * frame.size + heading * frame.plane + y * frame.columns + x)
     repeated = np.diff(probe, prepend=probe[..., :1] - 1) == 0
     window = np.arange(lattice.window)
-    return Steps(
+    return Stencil(
         reach.first_part,
         reach.weight,
         reach.spare,
@@ -79,16 +79,16 @@ def build_steps(reach: Reach, lattice: Lattice, frame: Frame) -> Steps:
     )
 
 
-def bytes_to_build(reach: Reach) -> float:
+def bytes_to_build(reach: ReachSets) -> float:
     return _BYTES_PER_PROBE * reach.first[..., 0].size * float(_probing(reach)[1].prod())
 
 
-def _probing(reach: Reach) -> tuple[Flags, Ints]:
+def _probing(reach: ReachSets) -> tuple[Flags, Ints]:
     """Which boxes are probed by blocks, and the most probes that any needs on each axis."""
     by_blocks = np.asarray((reach.last > reach.first).all(axis=-1, keepdims=True))
     return by_blocks, ((reach.last - reach.first) // (1 + by_blocks) + 1).max(axis=(0, 1))
 
 
-def margin_for(reach: Reach, lattice: Lattice) -> int:
+def margin_for(reach: ReachSets, lattice: PoseGrid) -> int:
     """How far from a frame's edge the policy must keep, for every offset to stay inside."""
     return reach.farthest + 2 * lattice.window + BAND

@@ -24,7 +24,7 @@ from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening
 from pctlbridge.synthesis.grid.reach import build_reach
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, ONE, bytes_to_build, margin_for
-from pctlbridge.synthesis.grid.strategy import Strategy, Table, strategy_of
+from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
 from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.vehicle import MAX_STAGES, PoseError, Vehicle
@@ -40,7 +40,7 @@ _Task = Annotated[int, Field(ge=0, le=MAX_TASKS)]
 _Index = Annotated[int, Field(ge=-(2**30), le=2**30)]
 
 
-class _StoredTable(Stored):
+class _StoredActionTable(Stored):
     cell: float
     headings: Annotated[int, Field(ge=8, le=MAX_HEADINGS)]
     windows: list[int]
@@ -67,10 +67,12 @@ class StoredGrid(Stored):
     task: _Task
     shift: _Task
     stated: Annotated[int, Field(ge=0, le=ONE)]
-    table: _StoredTable | None
+    table: _StoredActionTable | None
 
 
-def stored_strategy(vehicle: Vehicle, fix: PoseError | None, table: Table | None) -> dict[str, Any]:
+def stored_strategy(
+    vehicle: Vehicle, fix: PoseError | None, table: ActionTable | None
+) -> dict[str, Any]:
     return {
         "start": list(vehicle.start),
         "duration": vehicle.stage_duration,
@@ -111,7 +113,7 @@ def read_strategy(
     return saved, vehicle, fix, strategy_of(table, visits)
 
 
-def _stored_table(table: Table) -> dict[str, Any]:
+def _stored_table(table: ActionTable) -> dict[str, Any]:
     assert table.opening
     return {
         "cell": table.lattice.cell,
@@ -130,7 +132,9 @@ def _stored_table(table: Table) -> dict[str, Any]:
     }
 
 
-def _table(saved: _StoredTable, vehicle: Vehicle, fix: PoseError | None, noise: Noise) -> Table:
+def _table(
+    saved: _StoredActionTable, vehicle: Vehicle, fix: PoseError | None, noise: Noise
+) -> ActionTable:
     """The kernels check no bounds, so every cell that they could touch is checked here."""
     if not vehicle.stage_length / (FINEST + 1) <= saved.cell <= 1e12:
         raise InputError("the size of a cell is out of range")
@@ -164,7 +168,7 @@ def _table(saved: _StoredTable, vehicle: Vehicle, fix: PoseError | None, noise: 
     if not saved.first_task <= saved.tasks or not saved.tasks:
         raise InputError("a task number is out of range")
     opening = Opening(0, saved.first_task, saved.first_move)
-    return Table(lattice, reach, frame, origin, saved.tasks, opening, keys, choices)
+    return ActionTable(lattice, reach, frame, origin, saved.tasks, opening, keys, choices)
 
 
 def _pair(error: PoseError) -> list[float]:

@@ -11,32 +11,32 @@ import numpy as np
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.runtime.kernels import kernel
 from pctlbridge.runtime.progress import stop_if_cancelled
-from pctlbridge.synthesis.grid.cells import Frame, Lattice
-from pctlbridge.synthesis.grid.corridors import Footprint
+from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
+from pctlbridge.synthesis.grid.corridors import ReachableTube
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.policy_evaluation import Opening, Start, Walk, evaluate, walk
-from pctlbridge.synthesis.grid.reach import Reach
+from pctlbridge.synthesis.grid.policy_evaluation import InitialCells, Opening, Walk, evaluate, walk
+from pctlbridge.synthesis.grid.reach import ReachSets
 from pctlbridge.synthesis.grid.stencil import (
     HAND_OVER,
     ONE,
     STOP,
     Bytes,
     Shorts,
-    Steps,
+    Stencil,
     build_steps,
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ActionTable:
     """A key is (stages since the origin · tasks + task) · cells of the frame + report.
 
     Keys ascend, and a report that has none means STOP. Without an `opening`, the origin has a
     reading too.
     """
 
-    lattice: Lattice
-    reach: Reach
+    lattice: PoseGrid
+    reach: ReachSets
     frame: Frame
     origin: Origin
     tasks: int
@@ -45,7 +45,7 @@ class Table:
     choices: Bytes
 
     @cached_property
-    def steps(self) -> Steps:
+    def steps(self) -> Stencil:
         return build_steps(self.reach, self.lattice, self.frame)
 
     def look_up(self, stages: Ints, tasks: Ints, poses: Floats) -> tuple[Ints, Ints]:
@@ -63,7 +63,7 @@ class Table:
         return entries, tasks
 
     def walked(
-        self, memory: float, last: int | None = None, start: tuple[int, Start] | None = None
+        self, memory: float, last: int | None = None, start: tuple[int, InitialCells] | None = None
     ) -> Walk:
         """Up to the `last` stage, from the origin or from the start at a stage."""
         stage, cells = start or (
@@ -88,13 +88,13 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Strategy(Table):
+class Strategy(ActionTable):
     """A table with what it is worth, in parts of ONE. With a reading, `worth` is only a mean."""
 
     worth: int
     chances: Shorts  # [entry]
     cells: int  # How many it can reach, counted at each stage and task.
-    footprint: Footprint  # Where it steers.
+    footprint: ReachableTube  # Where it steers.
 
     @property
     def last_stage(self) -> int:
@@ -107,7 +107,7 @@ class Strategy(Table):
 
 
 def strategy_of(
-    plan: Table, visits: Walk, poll: Callable[[], None] = stop_if_cancelled
+    plan: ActionTable, visits: Walk, poll: Callable[[], None] = stop_if_cancelled
 ) -> Strategy:
     """`plan` gives all but the entries, which are those that the walk met."""
     frame, opening = plan.frame, plan.opening
@@ -131,13 +131,15 @@ def strategy_of(
             _tread(plan.steps, visit.cells, visit.actions, reached[task])
             filled, cells = filled + len(kept), cells + len(visit.cells)
     tasks, places = np.nonzero(reached)
-    footprint = Footprint(plan.lattice.centres(frame.cells(places)), tasks, reached[tasks, places])
+    footprint = ReachableTube(
+        plan.lattice.centres(frame.cells(places)), tasks, reached[tasks, places]
+    )
     given = plan.lattice, plan.reach, frame, plan.origin, plan.tasks, opening
     return Strategy(*given, columns[0], columns[1], worth, columns[2], cells, footprint)
 
 
 @kernel
-def _tread(steps: Steps, cells: Indices, actions: Ints, sectors: Shorts) -> None:
+def _tread(steps: Stencil, cells: Indices, actions: Ints, sectors: Shorts) -> None:
     for index, cell in enumerate(cells):
         if actions[index] != 1 << STOP:
             heading, place = divmod(np.uint32(cell), np.uint32(steps.plane))

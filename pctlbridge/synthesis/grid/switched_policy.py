@@ -15,7 +15,7 @@ from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
 from pctlbridge.synthesis.grid.refinement import refine
 from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import Strategy
-from pctlbridge.synthesis.policy import DONE, Places, Policy
+from pctlbridge.synthesis.policy import DONE, Policy, PolicyStates
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario import Scenario
 
@@ -23,26 +23,26 @@ _LEG = 5  # One more column of a run's memory.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Relay(Policy):
+class SwitchedPolicy(Policy):
     """Each of `legs` takes over at its stage. Only its guarantee at the start is known."""
 
     legs: tuple[GridPolicy, ...]
     worth: int
 
-    def first(self, count: int) -> Places:
+    def first(self, count: int) -> PolicyStates:
         node, memory = self.legs[0].first(count)
-        return Places(node, np.c_[memory, np.zeros(count)])
+        return PolicyStates(node, np.c_[memory, np.zeros(count)])
 
-    def control_at(self, places: Places) -> Indices:
+    def control_at(self, places: PolicyStates) -> Indices:
         return self._leg(places).control_at(places)
 
-    def task_at(self, places: Places) -> Indices:
+    def task_at(self, places: PolicyStates) -> Indices:
         return self._leg(places).task_at(places)
 
-    def version_at(self, places: Places) -> Indices:
+    def version_at(self, places: PolicyStates) -> Indices:
         return places.memory[:, _LEG].astype(np.int32)
 
-    def after(self, places: Places, readings: Floats) -> Places:
+    def after(self, places: PolicyStates, readings: Floats) -> PolicyStates:
         """The runs are all at one stage."""
         leg = self._leg(places)
         places = leg.after(places, readings)
@@ -58,7 +58,7 @@ class Relay(Policy):
             places.put(going, following.entered(memory))
         return places
 
-    def probability_at(self, place: Places) -> Fraction:
+    def probability_at(self, place: PolicyStates) -> Fraction:
         return Fraction(self.worth, ONE)
 
     def to_stored(self) -> dict[str, Any]:
@@ -68,14 +68,14 @@ class Relay(Policy):
     def from_stored(cls, *_: Any) -> Self:
         raise NotImplementedError("a policy file holds no updates")
 
-    def _leg(self, places: Places) -> GridPolicy:
+    def _leg(self, places: PolicyStates) -> GridPolicy:
         return self.legs[int(places.memory[:1, _LEG].sum())]
 
 
-def unchanged(policy: GridPolicy, stages: Sequence[int]) -> Relay:
+def unchanged(policy: GridPolicy, stages: Sequence[int]) -> SwitchedPolicy:
     """One policy all the way, though a new version comes into force at each of the stages."""
     legs = policy, *(replace(policy, stage=stage) for stage in stages)
-    return Relay(
+    return SwitchedPolicy(
         policy.controls,
         policy.noise,
         policy.stage,
@@ -87,7 +87,7 @@ def unchanged(policy: GridPolicy, stages: Sequence[int]) -> Relay:
 
 def relay(
     first: GridPolicy, visits: Walk, later: Sequence[tuple[int, Scenario]], settings: Settings
-) -> Relay:
+) -> SwitchedPolicy:
     """`visits` is the first policy's walk, and `later` has the scenario from each stage on.
 
     No leg knows what comes after it. Each is solved from every cell that the one before can be in.

@@ -10,8 +10,8 @@ import numpy as np
 from pctlbridge.runtime.arrays import Flags, Ints
 from pctlbridge.runtime.kernels import inlined, kernel
 from pctlbridge.synthesis.grid.backup import TILE, Runs
-from pctlbridge.synthesis.grid.cells import Frame, Lattice
-from pctlbridge.synthesis.grid.reach import Reach
+from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
+from pctlbridge.synthesis.grid.reach import ReachSets
 from pctlbridge.synthesis.grid.simd import (
     LANES,
     above,
@@ -24,7 +24,7 @@ from pctlbridge.synthesis.grid.simd import (
     store,
     where,
 )
-from pctlbridge.synthesis.grid.stencil import Bytes, Shorts, Steps, margin_for
+from pctlbridge.synthesis.grid.stencil import Bytes, Shorts, Stencil, margin_for
 
 _LONGEST_RUN = 45
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint16)
@@ -45,7 +45,7 @@ class Tiling(NamedTuple):
     spread: Ints  # [end heading, start heading, least x/least y/most x/most y of the offsets]
 
 
-class Results(NamedTuple):
+class TileBackups(NamedTuple):
     """The backups of one stage, a slot for each heading of a tile."""
 
     tile: Ints  # [slot, tile row/tile column/heading]
@@ -53,7 +53,7 @@ class Results(NamedTuple):
     choices: Bytes
 
 
-def tiled(first: Ints, last: Ints, reach: Reach, lattice: Lattice) -> tuple[Frame, Tiling]:
+def tiled(first: Ints, last: Ints, reach: ReachSets, lattice: PoseGrid) -> tuple[Frame, Tiling]:
     """A frame for the cells from `first` to `last`."""
     rim, count = lattice.window - 1, lattice.headings
     inner, margin = LANES - max(2 * rim, 1), margin_for(reach, lattice)
@@ -90,9 +90,9 @@ def runs_over(tile: Ints, tiling: Tiling, columns: int) -> Runs:
 
 @kernel
 def commit(
-    steps: Steps,
+    steps: Stencil,
     tiling: Tiling,
-    results: Results,
+    results: TileBackups,
     value: Shorts,
     changed: Flags,
     affected: Flags,
@@ -123,7 +123,7 @@ def commit(
 
 @kernel
 def exchange_choices(
-    steps: Steps, tiling: Tiling, results: Results, choice: Bytes, differed: Flags
+    steps: Stencil, tiling: Tiling, results: TileBackups, choice: Bytes, differed: Flags
 ) -> None:
     """Swap the slots' choices with the frame's. Doing it again takes it back."""
     inside = above(tiling.inner, load(_LANE_NUMBERS, 0))
@@ -140,7 +140,7 @@ def exchange_choices(
 
 
 @kernel
-def renew_blocks(steps: Steps, tiling: Tiling, tile: Ints, value: Shorts) -> None:
+def renew_blocks(steps: Stencil, tiling: Tiling, tile: Ints, value: Shorts) -> None:
     """The least of each 2 × 2 × 2 block that has an inner cell of a tile, from its heading."""
     for down, across, heading in tile:
         corner = _corner(steps, tiling, down, across, heading) - steps.columns - 1
@@ -156,7 +156,7 @@ def renew_blocks(steps: Steps, tiling: Tiling, tile: Ints, value: Shorts) -> Non
 
 
 @inlined
-def _corner(steps: Steps, tiling: Tiling, down: int, across: int, heading: int) -> int:
+def _corner(steps: Stencil, tiling: Tiling, down: int, across: int, heading: int) -> int:
     row, column = tiling.margin + down * tiling.inner, tiling.margin + across * tiling.inner
     return heading * steps.plane + row * steps.columns + column
 

@@ -12,9 +12,9 @@ from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.time import stage_end
 from pctlbridge.mdp.model import Label
 from pctlbridge.runtime.arrays import Floats
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.policy import STAGE, GridPolicy
-from pctlbridge.synthesis.policy import Places
+from pctlbridge.synthesis.policy import PolicyStates
 from pctlbridge.synthesis.readings import Driven, History
 from pctlbridge.synthesis.views import Action, Fragment, Outcome, Tube
 from pctlbridge.world.scenario import Scenario
@@ -24,8 +24,8 @@ _SAMPLES_PER_STAGE = 8
 _OUTCOMES = 5
 
 
-class _Step(NamedTuple):
-    place: Places
+class _TypicalStage(NamedTuple):
+    place: PolicyStates
     driven: Driven
 
 
@@ -40,7 +40,7 @@ def tube_of(scenario: Scenario, history: History, policy: GridPolicy) -> Tube:
                 scenario.vehicle.start if scenario.fix else policy.controls[straightest],
             )
         ]
-    vehicle, terrain = scenario.vehicle, Terrain(scenario)
+    vehicle, terrain = scenario.vehicle, DistanceField(scenario)
     shares = np.arange(1, _SAMPLES_PER_STAGE + 1) / _SAMPLES_PER_STAGE
     discs, pose = np.zeros((len(driven), len(shares), 3)), np.array(vehicle.start)
     for stage, (move, reading) in enumerate(driven):
@@ -67,9 +67,9 @@ def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fr
         stage = first + int(gains.argmax() if gains.any() else len(run) - 1)
     if not first <= stage < first + len(run):
         raise InputError(f"the stage must be from {first} to {first + len(run) - 1}")
-    (place, (move, _)), terrain = run[stage - first], Terrain(scenario)
+    (place, (move, _)), terrain = run[stage - first], DistanceField(scenario)
 
-    def label(at: Places) -> Label:
+    def label(at: PolicyStates) -> Label:
         now = int(at.memory[0, STAGE])
         disc = np.array([[*at.memory[0, :2], _doubt(terrain, now)]])
         return _labels(terrain, disc, [stage_end(now, scenario.vehicle.stage_duration)])[0]
@@ -88,21 +88,21 @@ def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fr
     return Fragment(title, label(place), [Action(name, tuple(outcomes))])
 
 
-def _typical_run(policy: GridPolicy) -> list[_Step]:
+def _typical_run(policy: GridPolicy) -> list[_TypicalStage]:
     run, place = [], policy.first(1)
     while place.node[0] >= 0:
         reading = policy.reading_with(place, 0.0)
-        run.append(_Step(place, Driven(int(policy.control_at(place)[0]), reading)))
+        run.append(_TypicalStage(place, Driven(int(policy.control_at(place)[0]), reading)))
         place = policy.after(place, np.array([reading]))
     return run
 
 
-def _doubt(terrain: Terrain, stage: int) -> float:
+def _doubt(terrain: DistanceField, stage: int) -> float:
     fix = terrain.scenario.fix
     return fix.position if fix else terrain.drift(stage)
 
 
-def _labels(terrain: Terrain, discs: Floats, instants: list[Fraction]) -> list[Label]:
+def _labels(terrain: DistanceField, discs: Floats, instants: list[Fraction]) -> list[Label]:
     scenario, centres = terrain.scenario, shapely.points(discs[:, :2])
     labels: list[set[Literal]] = [
         {each for each, window in terrain.windows.items() if instant in window}

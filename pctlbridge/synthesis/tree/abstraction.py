@@ -13,14 +13,14 @@ from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.geometry.clock import Windows, bits_at, ticks_of
 from pctlbridge.geometry.edges import build_edge_index
 from pctlbridge.geometry.field import INSIDE, OUTSIDE, build_field
-from pctlbridge.geometry.labelling import Gauge, Labeller, label_arc, label_point, new_labeller
+from pctlbridge.geometry.labelling import Labeller, RegionTest, label_arc, label_point, new_labeller
 from pctlbridge.geometry.motion import Trail, build_motion, drive, new_trail
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.logic.time import time_window
 from pctlbridge.mdp.model import Label
 from pctlbridge.runtime.arrays import Floats, Record
 from pctlbridge.synthesis.settings import Settings
-from pctlbridge.synthesis.tree.pruning import Atlas, build_atlas
+from pctlbridge.synthesis.tree.pruning import DistanceMaps, build_atlas
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import Pose
 
@@ -77,7 +77,7 @@ class Abstraction:
         self._labels: dict[int, Label] = {}
 
     @cached_property
-    def atlas(self) -> Atlas:
+    def atlas(self) -> DistanceMaps:
         return build_atlas(self.field.edges, self.scenario.vehicle)
 
     @property
@@ -103,11 +103,14 @@ class Abstraction:
         for region, (name, pad) in enumerate(zip(self._regions, self._pads, strict=False)):
             inside, outside = (self._bit(Literal(name, side), watched) for side in (False, True))
             if body:
-                gauges += [Gauge(region, pad, inside, 0), Gauge(region, pad + body, 0, outside)]
+                gauges += [
+                    RegionTest(region, pad, inside, 0),
+                    RegionTest(region, pad + body, 0, outside),
+                ]
             else:
-                gauges.append(Gauge(region, pad, inside, outside))
+                gauges.append(RegionTest(region, pad, inside, outside))
         if self.workspace:
-            gauges.append(Gauge(len(self._regions), self._pads[-1] + body, self.workspace, 0))
+            gauges.append(RegionTest(len(self._regions), self._pads[-1] + body, self.workspace, 0))
         gauges = [gauge for gauge in gauges if gauge.inside or gauge.outside]
         return new_labeller(gauges, ticks_of(self._windows(watched), self.motion), self.workspace)
 

@@ -22,7 +22,7 @@ from pctlbridge.synthesis.interface import Engine
 from pctlbridge.synthesis.policy import LOST
 from pctlbridge.synthesis.readings import Driven, History, branches_of
 from pctlbridge.synthesis.replanning import replanned
-from pctlbridge.synthesis.table import Table, table_of
+from pctlbridge.synthesis.table import TablePolicy, table_of
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.losses import losses_of
 from pctlbridge.synthesis.tree.views import fragment_of, tube_along
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from pctlbridge.modelcheck.export import Export
 
 
-class Start(NamedTuple):
+class TreeRoot(NamedTuple):
     """What to solve. `head_start` is what an earlier engine hands on to one of its own kind."""
 
     abstraction: Abstraction
@@ -49,7 +49,7 @@ class ArcEngine(Engine):
 
     @classmethod
     @abstractmethod
-    def solved(cls, start: Start) -> Engine: ...
+    def solved(cls, start: TreeRoot) -> Engine: ...
 
     @abstractmethod
     def head_start_for(self, specification: Specification) -> object: ...
@@ -73,19 +73,21 @@ class ArcEngine(Engine):
         if not self.has_labels_for(specification):
             return self.on_map(scenario)
         head_start = self.head_start_for(specification)
-        return self.solved(Start(self.abstraction, scenario, self.history, head_start))
+        return self.solved(TreeRoot(self.abstraction, scenario, self.history, head_start))
 
     def advanced(self, driven: Sequence[Driven], finished: int) -> Engine:
         if len(self.history) + len(driven) > self.world.vehicle.stages:
             raise InputError(f"the vehicle has only {self.world.vehicle.stages} stages")
         scenario = replace(self.world, specification=self.specification.after(finished))
         head_start = self.head_start_after(branches_of(scenario, driven), finished)
-        return self.solved(Start(self.abstraction, scenario, (*self.history, *driven), head_start))
+        return self.solved(
+            TreeRoot(self.abstraction, scenario, (*self.history, *driven), head_start)
+        )
 
     def on_map(self, scenario: Scenario) -> Engine:
-        return self.solved(Start(Abstraction(scenario, self.settings), scenario, self.history))
+        return self.solved(TreeRoot(Abstraction(scenario, self.settings), scenario, self.history))
 
-    def policy(self, name: str = "optimal") -> Table:
+    def policy(self, name: str = "optimal") -> TablePolicy:
         return table_of(self.chain(name), self.world, len(self.history))
 
     def tasks_after(self, driven: Sequence[Driven], task: int) -> list[int]:

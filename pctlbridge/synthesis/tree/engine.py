@@ -18,7 +18,7 @@ from pctlbridge.synthesis.interface import Engine
 from pctlbridge.synthesis.readings import branches_of
 from pctlbridge.synthesis.replanning import replanned
 from pctlbridge.synthesis.solved import SolvedEngine
-from pctlbridge.synthesis.tree.arc_engine import ArcEngine, Start
+from pctlbridge.synthesis.tree.arc_engine import ArcEngine, TreeRoot
 from pctlbridge.synthesis.tree.store import CHOICE, arc_nodes
 from pctlbridge.synthesis.tree.tree import Tree, TreeTooLargeError, seed
 
@@ -35,7 +35,7 @@ _PRUNING_NOTE = (
 )
 
 
-class Grown(NamedTuple):
+class SolvedTree(NamedTuple):
     tree: Tree
     solution: Solution | None
 
@@ -47,11 +47,11 @@ class TreeEngine(SolvedEngine, ArcEngine):
     tree: Tree
 
     @classmethod
-    def solved(cls, start: Start) -> Engine:
+    def solved(cls, start: TreeRoot) -> Engine:
         abstraction, scenario, history, head_start = start
         stop_if_cancelled()
-        if not isinstance(head_start, Grown):
-            head_start = Grown(seed(abstraction, branches_of(scenario, history)), None)
+        if not isinstance(head_start, SolvedTree):
+            head_start = SolvedTree(seed(abstraction, branches_of(scenario, history)), None)
         tree = head_start.tree.covering(scenario.specification)
         solution = solve_mdp(tree.mdp, scenario.specification, head_start.solution)
         settings = abstraction.settings
@@ -63,16 +63,16 @@ class TreeEngine(SolvedEngine, ArcEngine):
     def states(self) -> int:
         return self.tree.states
 
-    def head_start_for(self, specification: Specification) -> Grown:
-        return Grown(self.tree, self.solution)
+    def head_start_for(self, specification: Specification) -> SolvedTree:
+        return SolvedTree(self.tree, self.solution)
 
-    def head_start_after(self, branches: Sequence[int], finished: int) -> Grown:
+    def head_start_after(self, branches: Sequence[int], finished: int) -> SolvedTree:
         tree, origin = self.tree.below(branches)
         if origin is None:
-            return Grown(tree, None)
+            return SolvedTree(tree, None)
         # The sink for what rounded chances leave over is no node, and comes last in both models.
         sinks = np.full(tree.mdp.states - len(origin), self.tree.mdp.states - 1, np.int32)
-        return Grown(tree, self.solution.restricted(tree.mdp, np.append(origin, sinks)))
+        return SolvedTree(tree, self.solution.restricted(tree.mdp, np.append(origin, sinks)))
 
     def covering(self, specification: Specification) -> Self:
         if not self.has_labels_for(specification) or self.tree.covers(specification):

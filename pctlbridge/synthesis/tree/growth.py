@@ -44,7 +44,7 @@ class Guide(NamedTuple):
     pruner: Pruner
 
 
-class Grown(NamedTuple):
+class GrownSubtrees(NamedTuple):
     dag: Dag  # It extends the old one.
     nodes: Ints  # [bud]
     buds: Records  # Where growth stopped short.
@@ -52,7 +52,7 @@ class Grown(NamedTuple):
     blurred: bool
 
 
-class _Work(NamedTuple):
+class _GrowthScratch(NamedTuple):
     trail: Trail
     labeller: Labeller
     labels: Ints  # [stage, place on the arc]
@@ -94,24 +94,24 @@ class Grower(NamedTuple):
         buds["history"][0, :stage] = history
         return buds[: bool(tasks)]
 
-    def grow(self, buds: Records, halt: Flags) -> Grown:
+    def grow(self, buds: Records, halt: Flags) -> GrownSubtrees:
         """Each bud's whole subtree."""
         return self._run(buds, buds[:0], self.guide.motion.stages, self.most_states, halt)
 
-    def sprout(self, buds: Records) -> Grown:
+    def sprout(self, buds: Records) -> GrownSubtrees:
         """Find the buds one stage further on."""
         return self.graft(buds, np.zeros(len(buds) * len(self.guide.motion.arc), _BUD))
 
-    def graft(self, buds: Records, further: Records) -> Grown:
+    def graft(self, buds: Records, further: Records) -> GrownSubtrees:
         """Each bud's subtree, given the nodes of the buds that `sprout` found."""
         return self._run(buds, further, int(buds["stage"][0]) + 1, 2**62, np.zeros(1, np.bool_))
 
     def _run(
         self, buds: Records, further: Records, last_stage: int, most_states: int, halt: Flags
-    ) -> Grown:
+    ) -> GrownSubtrees:
         motion, nodes = self.guide.motion, np.empty(len(buds), np.int64)
         for store in ever_larger_stores():
-            work = _Work(
+            work = _GrowthScratch(
                 private_copy(self.trail),
                 private_copy(self.labeller),
                 np.empty((motion.stages, MAX_LABELS), np.int64),
@@ -124,12 +124,12 @@ class Grower(NamedTuple):
             )
             _grow_buds(self.guide, self.old, store, work, buds, nodes)
         (states, met), blurred = work.tally[0].item(), bool(work.labeller.tally["gave_up"][0])
-        return Grown(contents(store), nodes, further[:met], states, blurred)
+        return GrownSubtrees(contents(store), nodes, further[:met], states, blurred)
 
 
 @kernel
 def _grow_buds(
-    guide: Guide, old: Dag, store: Store, work: _Work, buds: Records, nodes: Ints
+    guide: Guide, old: Dag, store: Store, work: _GrowthScratch, buds: Records, nodes: Ints
 ) -> None:
     for index in range(len(buds)):
         bud = buds[index]
@@ -140,7 +140,14 @@ def _grow_buds(
 
 @kernel
 def _grow(
-    guide: Guide, old: Dag, store: Store, work: _Work, stage: int, label: int, tasks: int, was: int
+    guide: Guide,
+    old: Dag,
+    store: Store,
+    work: _GrowthScratch,
+    stage: int,
+    label: int,
+    tasks: int,
+    was: int,
 ) -> int:
     """The node of a state that the given tasks can leave. In the old tree it was node `was`."""
     motion, child = guide.motion, work.child[stage]
@@ -190,7 +197,7 @@ def _recall(old: Dag, node: int, labels: Ints) -> tuple[int, int]:
 
 
 @inlined
-def _note_bud(work: _Work, stage: int, label: int, tasks: int, was: int) -> int:
+def _note_bud(work: _GrowthScratch, stage: int, label: int, tasks: int, was: int) -> int:
     bud = work.buds[work.tally[0].buds]
     work.tally[0].buds += 1
     bud.stage, bud.label, bud.tasks, bud.was = stage, label, tasks, was

@@ -21,7 +21,7 @@ from pctlbridge.mdp.model import Label
 from pctlbridge.synthesis.interface import Engine
 from pctlbridge.synthesis.policy import DONE, LOST
 from pctlbridge.synthesis.readings import branches_of
-from pctlbridge.synthesis.table import Table
+from pctlbridge.synthesis.table import TablePolicy
 from pctlbridge.synthesis.tree.abstraction import Abstraction, Arc
 from pctlbridge.synthesis.views import Loss
 from pctlbridge.world.scenario import Scenario
@@ -37,7 +37,7 @@ class _Exit(NamedTuple):
     history: tuple[int, ...]
 
 
-def losses_of(engine: Engine, abstraction: Abstraction, policy: Table) -> list[Loss]:
+def losses_of(engine: Engine, abstraction: Abstraction, policy: TablePolicy) -> list[Loss]:
     if policy.start == LOST:
         return [Loss(Fraction(1), "no path is sure to succeed")]
     exits = sorted(_exits(policy, branches_of(engine.world, engine.history)), reverse=True)
@@ -57,7 +57,7 @@ def _total(exits: list[_Exit]) -> Fraction:
     return sum((each.probability for each in exits), Fraction(0))
 
 
-def _exits(policy: Table, history: tuple[int, ...]) -> Iterator[_Exit]:
+def _exits(policy: TablePolicy, history: tuple[int, ...]) -> Iterator[_Exit]:
     """Push the probability through the policy, a stage at a time."""
     level = {policy.start: (Fraction(1), history)} if policy.start >= 0 else {}
     while level:
@@ -74,7 +74,9 @@ def _exits(policy: Table, history: tuple[int, ...]) -> Iterator[_Exit]:
         level = following
 
 
-def _cause(engine: Engine, abstraction: Abstraction, policy: Table, lost: _Exit) -> tuple[int, str]:
+def _cause(
+    engine: Engine, abstraction: Abstraction, policy: TablePolicy, lost: _Exit
+) -> tuple[int, str]:
     tasks, moves = engine.specification.tasks, list(policy.likeliest_moves(lost.node))
     history = [*lost.history, *(move.branch for move in moves[1:])]
     arcs = abstraction.arcs(history, engine.specification.atoms)[-len(moves) :]

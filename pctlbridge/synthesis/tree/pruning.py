@@ -34,7 +34,7 @@ _LEEWAY = 1.000001  # For rounding.
 _GOAL = record(tail=float, deepest=float, due=float, hold_due=float)
 
 
-class Atlas(NamedTuple):
+class DistanceMaps(NamedTuple):
     """Signed distances on one grid that covers all that the vehicle can reach."""
 
     distance: Floats  # [region, row, column]
@@ -52,7 +52,7 @@ class Pruner(NamedTuple):
     curvature: float
 
 
-def build_atlas(index: EdgeIndex, vehicle: Vehicle) -> Atlas:
+def build_atlas(index: EdgeIndex, vehicle: Vehicle) -> DistanceMaps:
     cell = max(vehicle.stage_length / _CELLS_PER_STAGE, 2 * vehicle.range / _MAX_CELLS_PER_SIDE)
     half = math.ceil(vehicle.range / cell) + 3
     corner = vehicle.start[0] - half * cell, vehicle.start[1] - half * cell
@@ -63,11 +63,11 @@ def build_atlas(index: EdgeIndex, vehicle: Vehicle) -> Atlas:
         sample_distances(index, region, corner, cell, distance[region], unused)
 
     list(in_threads(sample, range(len(distance))))
-    return Atlas(distance, corner, cell, vehicle.body_radius)
+    return DistanceMaps(distance, corner, cell, vehicle.body_radius)
 
 
 def build_pruner(
-    atlas: Atlas, motion: Motion, specification: Specification, bits: Callable[[Clause], int]
+    atlas: DistanceMaps, motion: Motion, specification: Specification, bits: Callable[[Clause], int]
 ) -> Pruner:
     everywhere = np.full(atlas.distance.shape[1:], NEVER)
 

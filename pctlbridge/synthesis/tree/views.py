@@ -10,7 +10,7 @@ from pctlbridge.geometry.motion import branch_of
 from pctlbridge.logic.formulas import Atom
 from pctlbridge.logic.time import stage_end
 from pctlbridge.mdp.model import Label
-from pctlbridge.synthesis.table import Table
+from pctlbridge.synthesis.table import TablePolicy
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.views import Action, Fragment, Outcome, Tube
 from pctlbridge.world.vehicle import arc_end
@@ -32,7 +32,7 @@ def fragment_of(
     abstraction: Abstraction,
     atoms: Sequence[Atom],
     history: tuple[int, ...],
-    table: Table,
+    table: TablePolicy,
     chances_after: Callable[[Sequence[int], int], list[Fraction] | None],
     stage: int | None,
 ) -> Fragment:

@@ -9,7 +9,7 @@ from support.grid_missions import NOISES, slalom
 
 from pctlbridge import solve
 from pctlbridge.synthesis.grid.cells import lattice_for
-from pctlbridge.synthesis.grid.distance_field import Terrain
+from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.refinement import played, routes_for
@@ -18,7 +18,7 @@ from pctlbridge.world.vehicle import PoseError, arc_end
 
 
 def game_of(scenario, cells=10, headings=72, **options):
-    vehicle, terrain = scenario.vehicle, Terrain(scenario)
+    vehicle, terrain = scenario.vehicle, DistanceField(scenario)
     origin = Origin.at(0, vehicle.start, vehicle.start_error if scenario.fix else PoseError())
     lattice = lattice_for(vehicle, scenario.fix, 1 / cells, headings)
     return Game(terrain, lattice, routes_for(terrain, origin).wide(1), origin, **options)

@@ -10,7 +10,7 @@ from pctlbridge.logic.specification import Specification
 from pctlbridge.runtime.progress import stop_if_cancelled, when_cancelled
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.growth import build_guide
-from pctlbridge.synthesis.tree.search.branch_and_bound import Place, bound_probability
+from pctlbridge.synthesis.tree.search.branch_and_bound import ArcState, bound_probability
 from pctlbridge.synthesis.tree.search.jobs import odds_for
 from pctlbridge.synthesis.tree.search.node import Window, new_scratch
 from pctlbridge.synthesis.tree.store import ever_larger_stores
@@ -31,7 +31,7 @@ def brief_search(
     halt = count.view(np.bool_)[4:5]
     when_cancelled(partial(halt.fill, True))
     work = new_scratch(guide, trail, abstraction.new_labeller(watched), halt)._replace(states=count)
-    place = Place(stage, history[-1] if history else 0, 0)
+    place = ArcState(stage, history[-1] if history else 0, 0)
     work.labels[stage, place.branch, 0], work.arc["labels"][stage, place.branch] = labels[-1], 1
     low, high = 0, odds.one
     for slack in (int(each * odds.one) for each in _SLACKS):

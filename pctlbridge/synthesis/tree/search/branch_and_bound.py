@@ -13,8 +13,8 @@ from pctlbridge.runtime.kernels import inlined, kernel
 from pctlbridge.synthesis.tree.growth import Guide
 from pctlbridge.synthesis.tree.pruning import within_reach
 from pctlbridge.synthesis.tree.search.node import (
-    Odds,
-    Scratch,
+    SearchScratch,
+    Weights,
     Window,
     next_interval,
     open_contest,
@@ -27,7 +27,7 @@ from pctlbridge.synthesis.tree.store import CHOICE, LEAF, NO_NODE, PASS, Store, 
 _ZERO: Any = np.int64(0)
 
 
-class Place(NamedTuple):
+class ArcState(NamedTuple):
     """A state: one of the labels along the arc that ends at `stage`."""
 
     stage: int
@@ -37,7 +37,7 @@ class Place(NamedTuple):
 
 @kernel
 def bound_value(
-    guide: Guide, odds: Odds, work: Scratch, place: Place, task: int, window: Window
+    guide: Guide, odds: Weights, work: SearchScratch, place: ArcState, task: int, window: Window
 ) -> tuple[int, int]:
     """V_j(s) = 1 if gate_j(s), else max_a Σ P·V_j(s') if hold_j(s), else 0."""
     if work.halt[0]:
@@ -61,7 +61,13 @@ def bound_value(
 
 @kernel
 def bound_probability(
-    guide: Guide, odds: Odds, store: Store, work: Scratch, place: Place, task: int, window: Window
+    guide: Guide,
+    odds: Weights,
+    store: Store,
+    work: SearchScratch,
+    place: ArcState,
+    task: int,
+    window: Window,
 ) -> tuple[int, int, int]:
     """W_j(s) = max(W_{j+1}(s) if gate_j(s), max_a Σ P·W_j(s') if hold_j(s), 0).
 
@@ -91,34 +97,36 @@ def bound_probability(
 
 
 @inlined
-def _label(work: Scratch, place: Place, index: int) -> int:
+def _label(work: SearchScratch, place: ArcState, index: int) -> int:
     return int(work.labels[place.stage, place.branch, index])
 
 
 @inlined
-def _last(work: Scratch, place: Place) -> int:
+def _last(work: SearchScratch, place: ArcState) -> int:
     return int(work.arc[place.stage, place.branch].labels - 1)
 
 
 @inlined
-def _arc_end(work: Scratch, place: Place) -> Place:
-    return Place(place.stage, place.branch, _last(work, place))
+def _arc_end(work: SearchScratch, place: ArcState) -> ArcState:
+    return ArcState(place.stage, place.branch, _last(work, place))
 
 
 @inlined
-def _next_place(odds: Odds, work: Scratch, stage: int) -> Place:
+def _next_place(odds: Weights, work: SearchScratch, stage: int) -> ArcState:
     contest = work.contest[stage]
-    return Place(stage + 1, branch_of(contest.control, contest.interval, len(odds.weight)), _ZERO)
+    return ArcState(
+        stage + 1, branch_of(contest.control, contest.interval, len(odds.weight)), _ZERO
+    )
 
 
 @inlined
-def _threshold(odds: Odds, task: int) -> Window:
+def _threshold(odds: Weights, task: int) -> Window:
     """The window that only decides whether V meets the task's threshold."""
     return Window(odds.least[task] - 1, odds.least[task], _ZERO)
 
 
 @inlined
-def _hopeful(guide: Guide, work: Scratch, place: Place, task: int) -> int:
+def _hopeful(guide: Guide, work: SearchScratch, place: ArcState, task: int) -> int:
     """Drive to the arc's end. Returns the tasks that can be under way there, and might finish."""
     if place.stage:
         drive(guide.motion, work.trail, place.stage - 1, place.branch)
@@ -129,7 +137,7 @@ def _hopeful(guide: Guide, work: Scratch, place: Place, task: int) -> int:
 
 @inlined
 def _thresholds_met(
-    guide: Guide, odds: Odds, work: Scratch, place: Place, task: int, hopeful: int
+    guide: Guide, odds: Weights, work: SearchScratch, place: ArcState, task: int, hopeful: int
 ) -> tuple[int, bool]:
     """The later tasks with V >= least at the arc's end, and whether any stayed undecided.
 
@@ -148,7 +156,7 @@ def _thresholds_met(
 
 
 @inlined
-def _mark_met(guide: Guide, work: Scratch, place: Place, met: int, wanted: int) -> int:
+def _mark_met(guide: Guide, work: SearchScratch, place: ArcState, met: int, wanted: int) -> int:
     """Note the `wanted` tasks that meet their thresholds at each label, from the arc's end back."""
     for index in range(_last(work, place), place.label - 1, -1):
         met = meeting(guide.tasks, met, _label(work, place, index), wanted)
@@ -157,7 +165,7 @@ def _mark_met(guide: Guide, work: Scratch, place: Place, met: int, wanted: int) 
 
 
 @inlined
-def _hand_over(guide: Guide, work: Scratch, place: Place, task: int) -> tuple[int, int]:
+def _hand_over(guide: Guide, work: SearchScratch, place: ArcState, task: int) -> tuple[int, int]:
     """Follow the arc until it ends or all is done. Returns where, and the tasks that go on."""
     last, noted, tasks = _last(work, place), work.tasks[place.stage], 1 << task
     for index in range(place.label, last + 1):
@@ -168,7 +176,7 @@ def _hand_over(guide: Guide, work: Scratch, place: Place, task: int) -> tuple[in
 
 
 @inlined
-def _decision(store: Store, work: Scratch, place: Place) -> int:
+def _decision(store: Store, work: SearchScratch, place: ArcState) -> int:
     """The node that applies the winning control. Where no policy follows, it ends in a leaf."""
     contest, child = work.contest[place.stage], work.best_child[place.stage]
     control, task = contest.best_control, contest.best_task
@@ -180,7 +188,9 @@ def _decision(store: Store, work: Scratch, place: Place) -> int:
 
 
 @inlined
-def _lead_in(store: Store, work: Scratch, place: Place, last: int, task: int, node: int) -> int:
+def _lead_in(
+    store: Store, work: SearchScratch, place: ArcState, last: int, task: int, node: int
+) -> int:
     """Put the arc's earlier states before `node`, each in the latest task that leads there."""
     link = work.child[place.stage, :1]
     link[0] = node

@@ -14,10 +14,10 @@ from pctlbridge.synthesis.readings import branches_of
 from pctlbridge.synthesis.settings import AUTO_TIME_LIMIT, BYTES_PER_STATE
 from pctlbridge.synthesis.solved import require_policy_name
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.arc_engine import ArcEngine, Start
+from pctlbridge.synthesis.tree.arc_engine import ArcEngine, TreeRoot
 from pctlbridge.synthesis.tree.engine import SMALL_TREE, TreeEngine
 from pctlbridge.synthesis.tree.search.bounded import brief_search
-from pctlbridge.synthesis.tree.search.result import Found, StoredPolicy
+from pctlbridge.synthesis.tree.search.result import SearchResult, StoredPolicy
 from pctlbridge.synthesis.tree.search.search import can_meet, search
 from pctlbridge.synthesis.tree.tree import TreeTooLargeError
 from pctlbridge.synthesis.views import Trial
@@ -48,7 +48,9 @@ class AsksSearch(ArcEngine):
         settings = replace(self.settings, memory_limit=memory, workers=None, scheduler=None)
         abstraction = Abstraction(scenario, settings)
         try:
-            return Trial(TreeEngine.solved(Start(abstraction, scenario, self.history)).probability)
+            return Trial(
+                TreeEngine.solved(TreeRoot(abstraction, scenario, self.history)).probability
+            )
         except TreeTooLargeError:
             mission = scenario.specification
             return brief_search(abstraction, mission, self.branches, _SEARCHED_IN_A_TRIAL)
@@ -58,14 +60,14 @@ class AsksSearch(ArcEngine):
 class SearchEngine(AsksSearch):
     method = "search"
 
-    found: Found
+    found: SearchResult
 
     @classmethod
-    def solved(cls, start: Start) -> Engine:
+    def solved(cls, start: TreeRoot) -> Engine:
         return cls.searched(start)
 
     @classmethod
-    def searched(cls, start: Start) -> Engine:
+    def searched(cls, start: TreeRoot) -> Engine:
         abstraction, scenario, history, head_start = start
         settings, branches = abstraction.settings, branches_of(scenario, history)
         seconds = settings.time_limit or (AUTO_TIME_LIMIT if settings.method == "auto" else None)

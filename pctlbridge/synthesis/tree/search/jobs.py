@@ -16,19 +16,19 @@ from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.threads import Threads, private_copy
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.growth import Guide
-from pctlbridge.synthesis.tree.search.branch_and_bound import Place, bound_probability
-from pctlbridge.synthesis.tree.search.node import Odds, Scratch, Window, new_scratch
+from pctlbridge.synthesis.tree.search.branch_and_bound import ArcState, bound_probability
+from pctlbridge.synthesis.tree.search.node import SearchScratch, Weights, Window, new_scratch
 from pctlbridge.synthesis.tree.store import NO_NODE, Dag, ever_larger_stores, extract
 
 
-class Problem(NamedTuple):
+class SearchProblem(NamedTuple):
     guide: Guide
-    odds: Odds
+    odds: Weights
     labeller: Labeller
     most_nodes: int
 
 
-class Job(NamedTuple):
+class SubtreeJob(NamedTuple):
     """The state at the first of `labels`, which end the last arc of `history`."""
 
     history: tuple[int, ...]
@@ -39,7 +39,7 @@ class Job(NamedTuple):
     horizon: int
 
 
-class Decision(NamedTuple):
+class SubtreeDecision(NamedTuple):
     labels: list[int]
     control: int
     outcomes: list["Bounds"]
@@ -50,13 +50,13 @@ class Bounds(NamedTuple):
 
     low: int
     high: int
-    policy: Dag | Decision | None
+    policy: Dag | SubtreeDecision | None
 
     def improved_by(self, new: "Bounds") -> "Bounds":
         return (new if new.low > self.low else self)._replace(high=min(self.high, new.high))
 
 
-def odds_for(abstraction: Abstraction, specification: Specification, stages_left: int) -> Odds:
+def odds_for(abstraction: Abstraction, specification: Specification, stages_left: int) -> Weights:
     chances = abstraction.scenario.noise.chances
     denominator = math.lcm(*(chance.denominator for chance in chances))
     if denominator > 2**30:
@@ -65,23 +65,23 @@ def odds_for(abstraction: Abstraction, specification: Specification, stages_left
     weights = [int(chance * denominator) for chance in chances]
     least = [task.threshold.least_numerator(one) for task in specification.tasks]
     attainable = sum(1 << task for task, value in enumerate(least) if value <= one)
-    return Odds(
+    return Weights(
         np.array(weights, np.int64), denominator, one, np.array(least, np.int64), attainable
     )
 
 
-def prepared(problem: Problem, job: Job, halt: Flags) -> tuple[Guide, Scratch]:
+def prepared(problem: SearchProblem, job: SubtreeJob, halt: Flags) -> tuple[Guide, SearchScratch]:
     guide = problem.guide._replace(motion=problem.guide.motion._replace(stages=job.horizon))
     return guide, new_scratch(guide, job.trail, private_copy(problem.labeller), halt)
 
 
-def run_job(problem: Problem, job: Job, halt: Flags) -> tuple[Bounds, int]:
+def run_job(problem: SearchProblem, job: SubtreeJob, halt: Flags) -> tuple[Bounds, int]:
     """The bounds, and the number of states labelled. A full store ends a try as a halt does."""
     guide, work = prepared(problem, job, halt)
     stage, branch = len(job.history), job.history[-1] if job.history else 0
     work.labels[stage, branch, : len(job.labels)] = job.labels
     work.arc["labels"][stage, branch] = len(job.labels)
-    best, place = Bounds(0, problem.odds.one, None), Place(stage, branch, 0)
+    best, place = Bounds(0, problem.odds.one, None), ArcState(stage, branch, 0)
     with _halting_after(job.seconds, halt):
         for store in ever_larger_stores(problem.most_nodes):
             low, high, node = bound_probability(

@@ -35,7 +35,7 @@ _CONTEST = record(
 )
 
 
-class Odds(NamedTuple):
+class Weights(NamedTuple):
     weight: Ints  # [interval], over `denominator`
     denominator: int
     one: int
@@ -51,7 +51,7 @@ class Window(NamedTuple):
     slack: int
 
 
-class Scratch(NamedTuple):
+class SearchScratch(NamedTuple):
     """`stage` counts the stages driven. An arc belongs to the stage at which it ends."""
 
     trail: Trail
@@ -68,10 +68,10 @@ class Scratch(NamedTuple):
     halt: Flags
 
 
-def new_scratch(guide: Guide, trail: Trail, labeller: Labeller, halt: Flags) -> Scratch:
+def new_scratch(guide: Guide, trail: Trail, labeller: Labeller, halt: Flags) -> SearchScratch:
     motion = guide.motion
     rows, branches = motion.stages + 1, len(motion.arc)
-    return Scratch(
+    return SearchScratch(
         trail,
         labeller,
         np.empty((rows, branches, MAX_LABELS), np.int64),
@@ -95,7 +95,7 @@ def open_contest(contest: Record, window: Window, high: int) -> None:
 
 @inlined
 def next_interval(
-    guide: Guide, odds: Odds, work: Scratch, stage: int, task: int, purpose: int
+    guide: Guide, odds: Weights, work: SearchScratch, stage: int, task: int, purpose: int
 ) -> bool:
     """Move on to the next control and interval whose value for `task` matters, if any does.
 
@@ -124,7 +124,7 @@ def next_interval(
 
 
 @inlined
-def window_after(contest: Record, odds: Odds) -> Window:
+def window_after(contest: Record, odds: Weights) -> Window:
     """The value v after this interval, of weight w, matters only between two bounds.
 
     The control loses while got + w·v + rest <= floor, and suffices once got + w·v >= beta.
@@ -136,14 +136,16 @@ def window_after(contest: Record, odds: Odds) -> Window:
 
 
 @inlined
-def report(contest: Record, odds: Odds, low: int, high: int) -> None:
+def report(contest: Record, odds: Weights, low: int, high: int) -> None:
     """The value after this interval lies from `low` to `high`."""
     contest.got += odds.weight[contest.interval] * low
     contest.most -= odds.weight[contest.interval] * (odds.one - high)
 
 
 @kernel
-def survey(guide: Guide, odds: Odds, work: Scratch, stage: int, task: int, control: int) -> None:
+def survey(
+    guide: Guide, odds: Weights, work: SearchScratch, stage: int, task: int, control: int
+) -> None:
     """Label a control's arcs. It ranks by what it can hope for, then by the way still needed."""
     motion, hope, needed = guide.motion, 0, 0.0
     for interval in range(motion.intervals):
@@ -186,7 +188,7 @@ def _open_control(contest: Record, options: Records) -> None:
 
 
 @inlined
-def _next_turn(odds: Odds, work: Scratch, stage: int) -> bool:
+def _next_turn(odds: Weights, work: SearchScratch, stage: int) -> bool:
     """The extreme intervals are the likeliest to refute a control, so they go first."""
     contest, intervals = work.contest[stage], len(odds.weight)
     refuted = contest.most <= (_floor(contest) + contest.slack) * odds.denominator
@@ -203,7 +205,7 @@ def _next_turn(odds: Odds, work: Scratch, stage: int) -> bool:
 
 
 @inlined
-def _close_control(odds: Odds, work: Scratch, stage: int) -> None:
+def _close_control(odds: Weights, work: SearchScratch, stage: int) -> None:
     """low = max(low, ⌊got⌋) and high = max(high, ⌈most⌉), in units of the denominator."""
     contest = work.contest[stage]
     contest.high = max(contest.high, -(-contest.most // odds.denominator))

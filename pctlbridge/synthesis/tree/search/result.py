@@ -45,7 +45,7 @@ class StoredPolicy:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class SearchResult:
     """No policy beats `upper_bound`. `complete` says that the search ran to its end."""
 
     policy: StoredPolicy

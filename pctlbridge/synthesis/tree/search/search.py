@@ -18,22 +18,28 @@ from pctlbridge.logic.advance import at_goal, holds
 from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.runtime.progress import stop_if_cancelled, working
 from pctlbridge.runtime.threads import Threads
-from pctlbridge.runtime.time_limit import Deadline, best_effort, clock, current_deadline, time_share
+from pctlbridge.runtime.time_limit import (
+    TimeLimit,
+    best_effort,
+    clock,
+    current_deadline,
+    time_share,
+)
 from pctlbridge.runtime.workers import HaltedError, Workers, cluster
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.growth import build_guide
 from pctlbridge.synthesis.tree.pruning import length_needed
 from pctlbridge.synthesis.tree.search.jobs import (
     Bounds,
-    Decision,
-    Job,
-    Problem,
+    SearchProblem,
+    SubtreeDecision,
+    SubtreeJob,
     odds_for,
     prepared,
     run_job,
 )
 from pctlbridge.synthesis.tree.search.node import Window, survey
-from pctlbridge.synthesis.tree.search.result import Found, StoredPolicy
+from pctlbridge.synthesis.tree.search.result import SearchResult, StoredPolicy
 from pctlbridge.synthesis.tree.store import CHOICE, LEAF, PASS, Dag, Merger, one_node
 
 _SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(1, 50), Fraction(1, 250), Fraction(0))
@@ -52,7 +58,7 @@ def search(
     history: Sequence[int],
     time_limit: float | None,
     incumbent: StoredPolicy | None = None,
-) -> Found:
+) -> SearchResult:
     """Stops at the time limit, or at Ctrl-C, with the best policy so far.
 
     That is never worse than `incumbent`, a policy that is known to serve the specification.
@@ -99,7 +105,7 @@ class _Search:
         self.abstraction, self.root, self.watched = abstraction, history, {*specification.literals}
         guide = build_guide(abstraction, specification)
         self.stages = self.horizon = max(guide.motion.stages, len(history))
-        self.problem = Problem(
+        self.problem = SearchProblem(
             guide,
             odds_for(abstraction, specification, self.stages - len(history)),
             abstraction.new_labeller(self.watched),
@@ -108,13 +114,13 @@ class _Search:
         self.workers = Workers(run_job, self.problem)
         self.known: dict[tuple[int, ...], Bounds] = {}
         self.states: list[int] = []
-        self.deadline: Deadline = current_deadline()
+        self.deadline: TimeLimit = current_deadline()
 
     def compile(self) -> None:
         """Run an empty job, so that the kernel is compiled by the thread that can say so."""
         run_job(self.problem, self.job(self.root, Window(0, 0, 0)), np.ones(1, np.bool_))
 
-    def run(self, incumbent: StoredPolicy | None) -> Found:
+    def run(self, incumbent: StoredPolicy | None) -> SearchResult:
         one = self.problem.odds.one
         if incumbent:
             worth = int(incumbent.chain.probability * one)
@@ -137,7 +143,7 @@ class _Search:
         # Values that do not fit 63 bits are rounded outwards, by at most a unit in each stage.
         exact = one == self.problem.odds.denominator ** (self.stages - len(self.root))
         complete = best.high - best.low <= (0 if exact else 2 * self.stages)
-        return Found(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
+        return SearchResult(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
 
     def _wait_for(self, future: Future[Bounds]) -> None:
         last = self.deadline.due + _SECONDS_TO_REPORT * self.workers.are_remote
@@ -175,14 +181,14 @@ class _Search:
         self.known[history] = known.improved_by(new)
         return self.known[history]
 
-    def job(self, history: tuple[int, ...], window: Window) -> Job:
+    def job(self, history: tuple[int, ...], window: Window) -> SubtreeJob:
         trail, labels = self.abstraction.follow(history, self.watched)
         labels = labels[-1:] if history == self.root else labels
         timed = self.workers.are_remote and self.deadline.due < math.inf
         seconds = self.deadline.seconds_left if timed else None
-        return Job(history, trail, labels, window, seconds, self.horizon)
+        return SubtreeJob(history, trail, labels, window, seconds, self.horizon)
 
-    def _can_split(self, job: Job) -> bool:
+    def _can_split(self, job: SubtreeJob) -> bool:
         """Whether much is left, and nothing but the first task can be under way."""
         motion, tasks = self.abstraction.motion, self.problem.guide.tasks
         depth = len(job.history) - len(self.root) + 1
@@ -193,7 +199,7 @@ class _Search:
             and all(holds(tasks, 0, label) and not at_goal(tasks, 0, label) for label in job.labels)
         )
 
-    def _split(self, job: Job) -> Bounds:
+    def _split(self, job: SubtreeJob) -> Bounds:
         """One stage of `bound_probability`, with a control's intervals searched side by side."""
         guide, work = prepared(self.problem, job, self.workers.halt)
         odds, motion = self.problem.odds, guide.motion
@@ -230,7 +236,7 @@ class _Search:
             low = total(each.low for each in outcomes) // odds.denominator
             high = max(best.high, -(-total(each.high for each in outcomes) // odds.denominator))
             if low > best.low:
-                best = Bounds(low, high, Decision(job.labels, control, outcomes))
+                best = Bounds(low, high, SubtreeDecision(job.labels, control, outcomes))
             best = best._replace(high=high)
         return best
 
