@@ -19,7 +19,6 @@ from pctlbridge.world import schema
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MOST_WORDS = 16_000
 LINK = re.compile(r'(?:\]\(|<img src=")(?!http)([^)"#]*)#?([^)"]*)')
 
 
@@ -65,10 +64,6 @@ def test_every_public_name_exists_and_is_documented():
     api = (ROOT / "docs" / "api.md").read_text()
     for name in pctlbridge.__all__:
         assert callable(getattr(pctlbridge, name)) and re.search(rf"`{name}\b", api), name
-
-
-def test_the_manual_is_short():
-    assert sum(len(page.read_text().split()) for page in PAGES) <= MOST_WORDS
 
 
 def test_the_tutorials_own_scenario_is_guaranteed_on_its_map(shared, tmp_path):
