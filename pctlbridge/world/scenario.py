@@ -16,12 +16,13 @@ from pctlbridge.logic.parser import parse_proposition, parse_specification
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.time import TIME, time_window
 from pctlbridge.world.noise import Noise
-from pctlbridge.world.quantities import read_fields, read_list, read_number
+from pctlbridge.world.quantities import LEFT_OUT, read_fields, read_list, read_number
 from pctlbridge.world.regions import MAX_VERTICES
 from pctlbridge.world.shapes import Layout, Shape, shape_from_data, union_of
-from pctlbridge.world.vehicle import PoseError, Vehicle, read_pose_error
+from pctlbridge.world.tracking import Chance, Tracking, read_chances, read_tracking
+from pctlbridge.world.vehicle import PoseError, Vehicle, beside_tracking, read_pose_error
 
-_KINDS = {"vehicle": Vehicle, "noise": Noise, "regions": Mapping, "stand_ins": Mapping}
+_KINDS = {"vehicle": Vehicle, "regions": Mapping, "stand_ins": Mapping}
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,18 @@ class Scenario(Drawable):
     that is `locked`. `stand_ins` names, for a goal region, the regions that may take its place.
     With a `fix`, the vehicle is told its pose after each stage, and the gyroscope is not used.
 
+    A robot that follows paths has `tracking` instead, and its `noise` is None. Only then may some
+    regions be there by `chance`.
+
     A polygon may stand for a curved shape. The two differ only within the region's slack of the
     polygon's boundary, so a disc that is larger by that is surely in, or surely out, of the true
     shape. Given as an argument, `slack` goes for every shape. Read back, it is the largest.
     """
 
     vehicle: Vehicle
-    noise: Noise
-    regions: Mapping[str, Geometry]
-    specification: Specification
+    noise: Noise = LEFT_OUT
+    regions: Mapping[str, Geometry] = LEFT_OUT
+    specification: Specification = LEFT_OUT
     workspace: Geometry | None = None
     locked: Clauses = ()
     stand_ins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -48,6 +52,8 @@ class Scenario(Drawable):
     files: tuple[Path, ...] = field(default=(), compare=False)  # What it was read from.
     warnings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # Likely slips.
     fix: PoseError | None = None
+    tracking: Tracking | None = field(default=None, kw_only=True)
+    chance: Mapping[str, Chance] = field(default_factory=dict, kw_only=True)
     # Carries each shape's own slack through `replace`, and spares it a second validation.
     layout: Layout = field(default=Layout({}), repr=False, kw_only=True)
 
@@ -57,6 +63,8 @@ class Scenario(Drawable):
         for name, kind in _KINDS.items():
             if not isinstance(value := getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+        read_fields(self, tracking=read_tracking, chance=read_chances)
+        self._require_one_kind_of_vehicle()
         if self.slack < 0:
             raise InputError(f"slack must be finite and not negative, not {self.slack}")
         stand_ins = {goal: _listed(others) for goal, others in self.stand_ins.items()}
@@ -64,6 +72,23 @@ class Scenario(Drawable):
         with located("specification"):
             for atom in self.specification.atoms:
                 self._require_known(atom)
+        with located("chance"):
+            for name in self.chance:
+                self._require_known(str(name))
+
+    def _require_one_kind_of_vehicle(self) -> None:
+        if self.tracking is not None:
+            if not self.vehicle.follows_paths:
+                raise beside_tracking("a vehicle with moves or stages")
+            for name in ("noise", "fix"):
+                if getattr(self, name) is not None:
+                    raise beside_tracking(name)
+        elif self.vehicle.follows_paths:
+            raise InputError("a vehicle without moves and stages follows paths, and needs tracking")
+        elif self.chance:
+            raise InputError("[chance] needs [tracking]: only a robot that follows paths looks")
+        elif not isinstance(self.noise, Noise):
+            raise InputError(f"noise must be a Noise, not {type(self.noise).__name__}")
 
     def _require_known(self, atom: Atom) -> None:
         if isinstance(atom, str):
@@ -104,16 +129,21 @@ class Scenario(Drawable):
     def require_clear_start(self) -> None:
         """Refuse a body that breaks the first hold where it stands.
 
-        This is for a fresh mission. Under way, the map may well change where the start was.
+        A robot that follows paths also needs room for its least tracking error. This is for a
+        fresh mission. Under way, the map may well change where the start was.
         """
         radius, (x, y, _) = self.vehicle.body_radius, self.vehicle.start
-        if radius == 0:
+        body = f"vehicle: at the start ({x:.9g}, {y:.9g}) the body, of body_radius {radius:g},"
+        if self.tracking is not None:
+            error = self.tracking.radii[0][0]
+            body += f" with the least tracking error of {error:g} m around it,"
+            radius += error
+        elif radius == 0:
             return
         centre = shapely.Point(x, y)
-        body = f"vehicle: at the start ({x:.9g}, {y:.9g}) the body, of body_radius {radius:g},"
         for clause in self.specification.tasks[0].hold:
             match clause:
-                case (Literal(str(name), True),):
+                case (Literal(str(name), True),) if name not in self.chance:
                     if (gap := shapely.distance(centre, self.regions[name])) <= radius:
                         where = f"{gap:.3g} m from it" if gap else "inside it"
                         raise InputError(f"{body} touches {name!r}: its centre is {where}")
@@ -148,6 +178,8 @@ def layout_fields(layout: Layout) -> dict[str, Any]:
 
 
 def _specification(value: object) -> Specification:
+    if value is None:
+        raise InputError("it is missing")
     return value if isinstance(value, Specification) else parse_specification(str(value))
 
 

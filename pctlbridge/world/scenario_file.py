@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,13 @@ from pctlbridge.world.scenario import Scenario, layout_fields
 from pctlbridge.world.scenario_warnings import bare_degrees, ignored_obstacles
 from pctlbridge.world.schema import (
     VERSION,
-    SavedTable,
-    ScenarioTable,
+    PathFollowerTable,
+    SavedSlackTable,
+    StagedScenarioTable,
+    TrackedScenarioTable,
     VehicleTable,
     require_version,
+    scenario_table,
 )
 from pctlbridge.world.shapes import Layout, Shape, shape_from_data
 from pctlbridge.world.vehicle import Vehicle
@@ -57,15 +61,12 @@ def load_scenario(
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
     """The scenario as JSON values that name no other file and lose no bit."""
-    noise = scenario.noise
     return {
         "version": VERSION,
         "specification": str(scenario.specification),
         "locked": [format_cnf((clause,)) for clause in scenario.locked],
         "stand_ins": {goal: list(others) for goal, others in scenario.stand_ins.items()},
-        "vehicle": _vehicle_data(scenario.vehicle),
-        "fix": scenario.fix and asdict(scenario.fix),
-        "noise": asdict(noise) | {"weights": noise.weights and list(map(str, noise.weights))},
+        **_vehicle_and_errors(scenario),
         "regions": {name: _to_wkb(region) for name, region in scenario.regions.items()},
         "workspace": None if scenario.workspace is None else _to_wkb(scenario.workspace),
         "slack": scenario.layout.least_slack,
@@ -77,18 +78,38 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
 def scenario_from_data(data: object) -> Scenario:
     """The inverse of `scenario_to_data`."""
     require_version(data)
-    table = SavedTable.checked(data)
+    if not isinstance(data, Mapping) or data.get("map"):
+        raise InputError("a saved scenario must be a table of keys that names no map")
+    added = SavedSlackTable.model_fields
+    saved = SavedSlackTable.checked({key: data[key] for key in data if key in added})
+    table = scenario_table({key: data[key] for key in data if key not in added})
 
     def shape(text: object, slack: float) -> Shape:
         try:
-            return shape_from_data(shapely.from_wkb(str(text)), max(slack, table.slack))
+            return shape_from_data(shapely.from_wkb(str(text)), max(slack, saved.slack))
         except (shapely.errors.ShapelyError, NotImplementedError, ValueError):
             raise InputError("a saved region is damaged") from None
 
-    own = table.region_slack
+    own = saved.region_slack
     regions = {name: shape(text, own.get(name, 0)) for name, text in table.regions.items()}
-    workspace = None if table.workspace is None else shape(table.workspace, table.workspace_slack)
-    return _assembled(table, None, Layout(regions, workspace, table.slack))
+    workspace = None if table.workspace is None else shape(table.workspace, saved.workspace_slack)
+    return _assembled(table, None, Layout(regions, workspace, saved.slack))
+
+
+def _vehicle_and_errors(scenario: Scenario) -> dict[str, Any]:
+    vehicle, noise = scenario.vehicle, scenario.noise
+    if scenario.tracking is None:
+        return {
+            "vehicle": _vehicle_data(vehicle),
+            "fix": scenario.fix and asdict(scenario.fix),
+            "noise": asdict(noise) | {"weights": noise.weights and list(map(str, noise.weights))},
+        }
+    follower = {key: getattr(vehicle, key) for key in PathFollowerTable.model_fields}
+    return {
+        "vehicle": follower | {"start": list(vehicle.start)},
+        "tracking": scenario.tracking.to_data(),
+        "chance": {name: chance.to_data() for name, chance in scenario.chance.items()},
+    }
 
 
 def _vehicle_data(vehicle: Vehicle) -> dict[str, Any]:
@@ -141,7 +162,7 @@ def _scenario(
     if not data:
         raise InputError("the file is empty. `pctlbridge init` writes a scenario to start from.")
     require_version(data)
-    table = ScenarioTable.checked(data)
+    table = scenario_table(data)
     layout, maps, warnings = read_layout(table, path.parent)
     scenario = _assembled(table, specification, layout)
     _require_known_names(scenario)
@@ -157,7 +178,9 @@ def _scenario(
     return replace(scenario, files=files, warnings=tuple(warnings))
 
 
-def _assembled(table: ScenarioTable, wanted: Specification | None, layout: Layout) -> Scenario:
+def _assembled(
+    table: StagedScenarioTable | TrackedScenarioTable, wanted: Specification | None, layout: Layout
+) -> Scenario:
     if wanted is None and table.specification is None:
         raise InputError("the key 'specification' is missing")
     parts: dict[str, Any] = layout_fields(layout) | {
@@ -166,13 +189,21 @@ def _assembled(table: ScenarioTable, wanted: Specification | None, layout: Layou
     }
     with located("vehicle"):
         parts["vehicle"] = table.vehicle.vehicle()
-    parts["fix"] = table.fix and dict(table.fix)
+    if isinstance(table, TrackedScenarioTable):
+        parts["tracking"] = dict(table.tracking)
+        parts["chance"] = {name: dict(chance) for name, chance in table.chance.items()}
+    else:
+        parts["fix"] = table.fix and dict(table.fix)
+        parts["noise"] = _noise(table)
+    parts["specification"] = wanted or table.specification
+    return Scenario(**parts)
+
+
+def _noise(table: StagedScenarioTable) -> Noise:
     with located("noise"):
         if table.fix is None and table.noise.intervals is None and table.noise.weights is None:
             raise InputError("the key 'intervals' is missing. It may be left out only with [fix]")
-        parts["noise"] = Noise(**dict(table.noise))
-    parts["specification"] = wanted or table.specification
-    return Scenario(**parts)
+        return Noise(**dict(table.noise))
 
 
 def _require_known_names(scenario: Scenario) -> None:
@@ -191,7 +222,8 @@ def _refuse_degrees(scenario: Scenario) -> None:
     """A start and regions that are together a speck, away from (0, 0), were typed in degrees."""
     corners = coordinates(scenario.regions.values())
     points = np.vstack([corners, scenario.vehicle.start[:2]])
-    speck = np.ptp(points, axis=0).max() < min(0.1, scenario.vehicle.stage_length / 100)
+    step = scenario.tracking.stretch if scenario.tracking else scenario.vehicle.stage_length
+    speck = np.ptp(points, axis=0).max() < min(0.1, step / 100)
     if len(corners) and speck and could_be_degrees(points) and np.abs(points).max() > 1:
         raise InputError(
             "the start and the regions look like longitude and latitude, but are read as metres. "

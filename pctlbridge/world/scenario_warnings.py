@@ -17,16 +17,16 @@ _ROUNDING = 0.02  # So that 6.3 passes for a whole circle.
 
 def bare_degrees(data: Mapping[str, Any]) -> Iterator[str]:
     """`data` is the file's TOML, already validated. An angle given as text is never doubted."""
-    vehicle, noise = data["vehicle"], data["noise"]
+    vehicle, noise = data["vehicle"], data.get("noise", {})
     # More than half a circle in both a second and a stage, or a whole one in a second.
-    wild_rate = min(max(math.pi, math.pi / vehicle["stage_duration"]), math.tau) + _ROUNDING
+    wild_rate = min(max(math.pi, math.pi / vehicle.get("stage_duration", 1)), math.tau) + _ROUNDING
     angles = [
         ("vehicle.start", [vehicle["start"][2]], math.tau + _ROUNDING, ""),
         ("vehicle.turn_rate", [vehicle.get("turn_rate")], wild_rate, "/s"),
         ("vehicle.controls", vehicle.get("controls", []), wild_rate, "/s"),
         ("vehicle.moves", [rate for _, rate in vehicle.get("moves", [])], wild_rate, "/s"),
         ("vehicle.start_error", [vehicle.get("start_error", {}).get("heading")], _WILD_ERROR, ""),
-        ("noise.max", [noise["max"]], _WILD_NOISE, "/s"),
+        ("noise.max", [noise.get("max")], _WILD_NOISE, "/s"),
         ("noise.sigma", [noise.get("sigma")], _WILD_NOISE, "/s"),
         ("fix.heading", [data.get("fix", {}).get("heading")], _WILD_ERROR, ""),
     ]

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +19,7 @@ from pydantic_core import ErrorDetails
 
 from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.world.quantities import read_angle, read_count, read_fraction, read_number
-from pctlbridge.world.vehicle import Vehicle, beside_moves, read_move, read_pose
+from pctlbridge.world.vehicle import Vehicle, beside_moves, beside_tracking, read_move, read_pose
 
 VERSION = 1
 _MAX_FAULTS_SHOWN = 8
@@ -52,14 +53,18 @@ class TomlTable(BaseModel):
             raise InputError(f"expected a table of keys, not {reprlib.repr(data)}")
         for key in data:
             if key not in cls.model_fields:
-                raise InputError(f"unknown key {key!r}. {cls._hint(str(key))}")
+                raise cls._unknown(key)
         return data
 
     @classmethod
+    def _unknown(cls, key: str) -> InputError:
+        return InputError(f"unknown key {key!r}. {cls._hint(str(key))}")
+
+    @classmethod
     def _hint(cls, key: str) -> str:
-        if key in ScenarioTable.model_fields:
+        if key in StagedScenarioTable.model_fields:
             return "It belongs at the top of the file, above the first [table]."
-        for name, table in (("vehicle", VehicleTable), ("noise", NoiseTable), ("map", MapTable)):
+        for name, table in _SECTIONS.items():
             if key in table.model_fields:
                 return f"It belongs under [{name}]."
         return nearest_hint(key, cls.model_fields)
@@ -110,6 +115,34 @@ class VehicleTable(TomlTable):
         return Vehicle(**keys)
 
 
+class PathFollowerTable(TomlTable):
+    """`[vehicle]` in a file with `[tracking]`."""
+
+    start: Annotated[tuple[float, float, float], PlainValidator(read_pose)]
+    speed: Number
+    body_radius: Number = 0.0
+
+    @classmethod
+    def _unknown(cls, key: str) -> InputError:
+        staged = key in VehicleTable.model_fields
+        return beside_tracking(key) if staged else super()._unknown(key)
+
+    def vehicle(self) -> Vehicle:
+        return Vehicle(**dict(self))
+
+
+class TrackingTable(TomlTable):
+    position: Number | None = None
+    risk: Any = ()
+    stretch: Number = 2.0
+    delay: Number = 0.0
+
+
+class ChanceTable(TomlTable):
+    probability: Any
+    seen_from: Number
+
+
 class NoiseTable(TomlTable):
     max: Angle
     intervals: Count | None = None
@@ -131,23 +164,58 @@ class MapTable(TomlTable):
     points_and_lines: Annotated[str | float, PlainValidator(_skip_or_width)] | None = None
 
 
+_SECTIONS: dict[str, type[TomlTable]] = {
+    "vehicle": VehicleTable,
+    "noise": NoiseTable,
+    "tracking": TrackingTable,
+    "map": MapTable,
+}
+
+
 class ScenarioTable(TomlTable):
+    """The keys that every scenario has, whatever its vehicle."""
+
     version: int
     specification: str | None = None
     locked: Names = Field(default_factory=list)
     workspace: Any = None
-    vehicle: VehicleTable
-    noise: NoiseTable
-    fix: FixTable | None = None
     map: Annotated[list[MapTable], BeforeValidator(_listed)] = Field(default_factory=list)
     regions: dict[str, Any] = Field(default_factory=dict)
     stand_ins: dict[str, Names] = Field(default_factory=dict)
 
 
-class SavedTable(ScenarioTable):
-    """`slack` goes for every shape, also one that comes later."""
+class StagedScenarioTable(ScenarioTable):
+    vehicle: VehicleTable
+    noise: NoiseTable
+    fix: FixTable | None = None
 
-    map: list[MapTable] = Field(default_factory=list, max_length=0)
+    @classmethod
+    def _unknown(cls, key: str) -> InputError:
+        if key == "chance":
+            return InputError("[chance] needs [tracking]: only a robot that follows paths looks")
+        if get_close_matches(key, ["tracking"], cutoff=0.7):
+            return InputError(f"unknown key {key!r}. Did you mean 'tracking'?")
+        return super()._unknown(key)
+
+
+class TrackedScenarioTable(ScenarioTable):
+    vehicle: PathFollowerTable
+    tracking: TrackingTable
+    chance: dict[str, ChanceTable] = Field(default_factory=dict)
+
+    @classmethod
+    def _unknown(cls, key: str) -> InputError:
+        return beside_tracking(f"[{key}]") if key in ("noise", "fix") else super()._unknown(key)
+
+
+def scenario_table(data: object) -> StagedScenarioTable | TrackedScenarioTable:
+    tracked = isinstance(data, Mapping) and "tracking" in data
+    return TrackedScenarioTable.checked(data) if tracked else StagedScenarioTable.checked(data)
+
+
+class SavedSlackTable(TomlTable):
+    """The keys that a saved scenario adds. `slack` goes for every shape, also a later one."""
+
     slack: float = Field(ge=0)
     region_slack: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     workspace_slack: float = Field(default=0.0, ge=0)

@@ -50,6 +50,10 @@ class Vehicle:
     In each stage it holds one move, a speed and an angular velocity. Give either `moves`, or the
     angular velocities as `controls` with one `speed`, by default 1. Either way `speeds` and
     `controls` then list the moves. The true speed is off by at most the share `speed_error`.
+
+    A robot that follows paths has only `start`, `speed` and `body_radius`, and goes with a
+    scenario's `tracking`. Its `speed` is its least mean speed along a path, and its `controls`,
+    `stage_duration` and `stages` are None.
     """
 
     start: Pose
@@ -65,16 +69,44 @@ class Vehicle:
     _implied: tuple[object, object] = field(default=(None, None), repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        read_fields(self, start=read_pose, stage_duration=read_number, stages=read_count)
-        read_fields(self, body_radius=read_number, speed_error=read_number)
+        read_fields(self, start=read_pose, body_radius=read_number, speed_error=read_number)
         read_fields(self, start_error=read_pose_error)
-        self._read_moves()
         if max(map(abs, self.start)) > MAX_COORDINATE:
             raise InputError("start must be x, y and heading, each finite and at most 1e9 in size")
-        for name, value in (("stage_duration", self.stage_duration), ("speed", self.speed)):
-            if not 1e-6 <= value <= 1e6:
-                name = "the top speed of moves" if self.moves and name == "speed" else name
-                raise InputError(f"{name} must be positive, from 1e-6 to 1e6, not {value}")
+        if not 0 <= self.body_radius <= 1e6:
+            cause = "negative" if self.body_radius < 0 else "above 1e6"
+            raise InputError(f"body_radius must not be {cause}, and is {self.body_radius}")
+        if self.follows_paths:
+            self._read_path_follower()
+        else:
+            self._read_stages()
+
+    @property
+    def follows_paths(self) -> bool:
+        """Whether it has neither moves nor stages."""
+        staged = (self.controls, self.moves, self.stage_duration, self.stages)
+        return all(value is None for value in staged)
+
+    def _read_path_follower(self) -> None:
+        if self.speed is None:
+            raise InputError(
+                "give a speed, for a robot that follows paths, or else controls, stage_duration "
+                "and stages"
+            )
+        read_fields(self, speed=read_number)
+        _require_positive("speed", self.speed)
+        if self.speed_error:
+            raise beside_tracking("speed_error")
+        if self.start_error != PoseError():
+            raise beside_tracking("start_error")
+
+    def _read_stages(self) -> None:
+        if self.controls is None and self.moves is None and self.stage_duration is None:
+            raise beside_tracking("stages")
+        read_fields(self, stage_duration=read_number, stages=read_count)
+        self._read_moves()
+        _require_positive("stage_duration", self.stage_duration)
+        _require_positive("the top speed of moves" if self.moves else "speed", self.speed)
         if self.stages < 1:
             raise InputError(f"stages must be at least 1, not {self.stages}")
         if self.stages > MAX_STAGES:
@@ -84,9 +116,6 @@ class Vehicle:
                 "a control must be finite, and turn at most 50 circles in a stage. "
                 'A bare number is radians a second; for degrees write "60 deg/s".'
             )
-        if not 0 <= self.body_radius <= 1e6:
-            cause = "negative" if self.body_radius < 0 else "above 1e6"
-            raise InputError(f"body_radius must not be {cause}, and is {self.body_radius}")
         if not 0 <= self.speed_error < 1:
             raise InputError(
                 "speed_error is a share of the speed, such as 0.03 for 3%. "
@@ -133,6 +162,18 @@ class Vehicle:
     def range(self) -> float:
         """The length of the longest nominal path."""
         return self.stage_length * self.stages
+
+
+def _require_positive(name: str, value: float) -> None:
+    if not 1e-6 <= value <= 1e6:
+        raise InputError(f"{name} must be positive, from 1e-6 to 1e6, not {value}")
+
+
+def beside_tracking(key: str) -> InputError:
+    return InputError(
+        f"{key} cannot go with [tracking]. A robot that follows paths has no moves or stages, "
+        "and its tracking error covers all its other errors."
+    )
 
 
 def beside_moves(key: str) -> InputError:
