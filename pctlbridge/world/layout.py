@@ -1,36 +1,35 @@
 """The regions and the workspace, gathered from a scenario file and the maps that it names."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import NamedTuple
 
 import shapely
 
 from pctlbridge.errors import InputError, located
-from pctlbridge.world.maps.reading import OBSTACLE_NAMES, Map, read_map
-from pctlbridge.world.schema import MapTable, ScenarioTable, key_text
+from pctlbridge.world.maps.reading import Map, read_maps
+from pctlbridge.world.schema import ScenarioTable, key_text
 from pctlbridge.world.shapes import Layout, Shape, shape_from_data, union_of
 
 
 class LoadedLayout(NamedTuple):
+    """A layout, with the maps that it came from and the warnings about them."""
+
     layout: Layout
     maps: list[Map]
     warnings: list[str]
 
 
 def read_layout(table: ScenarioTable, folder: Path) -> LoadedLayout:
-    """Shapes of the same name are united. The workspace is cut to what every floor map covers."""
+    """Unite shapes of the same name, and cut the workspace to what every floor map covers."""
     if len({tuple(source.origin) for source in table.map if source.origin}) > 1:
         raise InputError("map: all maps must have the same origin")
     with located("map"):
-        maps = [read_map(source, folder) for source in table.map]
+        maps = read_maps(table.map, folder)
     parts: dict[str, list[Shape]] = {}
     for found in maps:
         for name, shape in found.regions.items():
             parts.setdefault(name, []).append(shape)
-    floors = _floors([pair for pair in zip(table.map, maps, strict=True) if pair[1].extent])
-    limits = [Shape(found.extent) for _, found in floors if found.extent]
+    limits = [Shape(found.extent) for found in maps if found.extent]
     _refuse_lookalikes(list(parts), list(table.regions))
     for name, value in table.regions.items():
         with located(f"regions.{key_text(name)}"):
@@ -41,49 +40,12 @@ def read_layout(table: ScenarioTable, folder: Path) -> LoadedLayout:
         with located("workspace"):
             limits.append(shape_from_data(table.workspace))
     shapes = {name: union_of(pieces) for name, pieces in parts.items()}
-    warnings = [*_doubts(floors, len(maps))]
+    warnings = [warning for found in maps for warning in found.warnings]
     return LoadedLayout(Layout(shapes, _common_part(limits)), maps, warnings)
 
 
-def _floors(grids: list[tuple[MapTable, Map]]) -> list[tuple[MapTable, Map]]:
-    """The ROS maps that are no masks. A mask says where its region is, not where the floor ends.
-
-    Without the key, a map is taken for a mask only beside another that looks more like a floor.
-    """
-    floors = [(source, found) for source, found in grids if not source.mask]
-
-    def doubt(source: MapTable) -> int:
-        if source.mask is False:
-            return 0
-        return 2 if _named_as_mask(source) else int(source.region not in (None, *OBSTACLE_NAMES))
-
-    least = min((doubt(source) for source, _ in floors), default=0)
-    return [(source, found) for source, found in floors if doubt(source) == least]
-
-
-def _named_as_mask(source: MapTable) -> bool:
-    name = f"{PureWindowsPath(source.file).name} {source.region}"
-    return source.mask is None and bool(re.search(r"(?i)mask|keep.?out", name))
-
-
-def _doubts(floors: list[tuple[MapTable, Map]], maps: int) -> Iterator[str]:
-    for source, found in floors:
-        if found.unexplored and source.unexplored is None and source.unknown != "free":
-            yield (
-                f"{source.file}: {found.unexplored:,.6g} m² of grey cells look unexplored, but its "
-                'free_thresh makes them free. Under [map], add unexplored = "obstacle" to block '
-                'them, or unexplored = "free" to accept them.'
-            )
-        cuts = not shapely.covers(found.extent, [other.extent for _, other in floors]).all()
-        if source.mask is None and (cuts or (maps > 1 and _named_as_mask(source))):
-            yield (
-                f"{source.file}: the workspace ends at the edge of this map. If it is only a mask, "
-                "add mask = true to its [[map]], and if not, mask = false."
-            )
-
-
 def _refuse_lookalikes(from_maps: list[str], own: list[str]) -> None:
-    """Otherwise `!wall` would let the vehicle through the one feature that is named "Wall"."""
+    """Refuse names that differ only in case, or `!wall` would not avoid a feature named "Wall"."""
     spelling = {name.casefold(): name for name in from_maps}
     for name in from_maps + own:
         if (other := spelling.get(name.casefold(), name)) != name:

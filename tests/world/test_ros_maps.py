@@ -1,4 +1,5 @@
 import math
+import struct
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from PIL import Image
 from support.scenario_texts import at_top, load
 
 from pctlbridge.errors import InputError, TooLargeError
+from pctlbridge.runtime.memory import memory_limited_to
 from pctlbridge.world.maps.cells import outline
+from pctlbridge.world.maps.occupancy import occupancy_by_level
 
 YAML = """\
 image: grid.png
@@ -53,7 +56,7 @@ def test_the_outline_is_the_union_of_the_cells(seed):
         ("negate: 0", "negate: 1", "", ".### ####"),
         ("negate: 0", "negate: true", 'unknown = "free"', "...# ###."),
         ("0.196", "0.25", "", "###. ...#"),
-        ("negate: 0", "negate: 0\nmode: scale", 'unknown = "free"', "#### ...#"),
+        ("negate: 0", "negate: 0\nmode: scale", 'unknown = "free"', "###. ...#"),
         ("negate: 0", "negate: 0\nmode: raw", "", ".### ####"),
         ("negate: 0", "negate: 0\nmode: raw", 'unknown = "free"', ".##. ...#"),
         ("resolution: 0.5", "resolution:\t5e-1  # metres\nmade_by: a tool", "", "#### ...#"),
@@ -68,6 +71,8 @@ def test_yaw_turns_the_map_about_its_lower_left_corner(tmp_path):
     scenario = with_grid(tmp_path, YAML.replace("0.0]", "2.0]"))
     assert blocked(scenario, yaw=2.0) == "#### ...#"
     assert math.isclose(scenario.workspace.area, 2)
+    assert any("AMCL and static layer ignore the yaw" in each for each in scenario.warnings)
+    assert not any("yaw" in each for each in with_grid(tmp_path).warnings)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "RGBA", "P", "LA", "I;16"])
@@ -110,7 +115,6 @@ def test_the_workspace_ends_where_the_image_does(tmp_path):
         ("0.196", "0.9", "free_thresh is above"),
         ("0.65", "65", "occupied_thresh: "),
         ("negate: 0", "negate: 0\nnegate: 1", "line 5: the key 'negate' appears twice"),
-        ("negate: 0", "negate: 1\nmode: raw", "disagree"),
         ("negate: 0", "negate: 0\nMode: raw", "Did you mean 'mode'"),
         ("0.0]", "0.0", "not valid YAML"),
         ("grid.png", "gone.png", "there is no file"),
@@ -137,7 +141,7 @@ def test_images_that_are_cut_short_or_too_large(tmp_path):
 @pytest.mark.parametrize(
     ("mode", "free", "occupied", "expected"),
     [
-        ("scale", 0.0, 1.0, "#### #..#"),
+        ("scale", 0.0, 1.0, "#### ...#"),
         ("trinary", 0.0, 1.0, "#... ...."),
         ("trinary", 0.2, 0.6, "##.. ...#"),
         ("scale", 0.2, 0.6, "##.. ...#"),
@@ -196,4 +200,80 @@ def test_a_mask_does_not_move_the_edge_of_the_workspace(
     maps = [f'[[map]]\nfile = "grid.yaml"\n{floor}\n', f'[[map]]\nfile = "{name}.yaml"\n{mask}\n']
     scenario = load(tmp_path, extra="".join(maps[::order]))
     assert scenario.workspace.equals(alone) == (known or resolution > 0.5)
-    assert any("mask = true" in warning for warning in scenario.warnings) != known
+    assert any("workspace ends" in warning for warning in scenario.warnings) != known
+
+
+def single(number):
+    return struct.unpack("f", struct.pack("f", number))[0]
+
+
+def nav2_value(level, alpha, mode, negate, free, occupied):
+    """One pixel at a time, with each operation rounded to single precision."""
+    if mode == "raw":
+        return level if level <= 100 else -1
+    if alpha < 255:
+        return -1
+    dark = single(level / 255) if negate else single(1 - single(level / 255))
+    if dark <= single(free):
+        return 0
+    if dark >= single(occupied):
+        return 100
+    if mode == "trinary":
+        return -1
+    share = single(single(dark - single(free)) / single(occupied - free))
+    return math.floor(single(share * 100) + 0.5)
+
+
+@pytest.mark.parametrize("thresholds", [(0.196, 0.65), (0.0, 1.0), (0.2, 0.6), (0.4, 0.8)])
+@pytest.mark.parametrize("negate", [0, 1])
+@pytest.mark.parametrize("mode", ["trinary", "scale", "raw"])
+def test_every_level_and_transparency_is_read_as_nav2_reads_it(tmp_path, mode, negate, thresholds):
+    alpha, level = np.meshgrid([255, 254, 0], range(256), indexing="ij")
+    values = np.vectorize(nav2_value)(level, alpha, mode, negate, *thresholds)
+    assert occupancy_by_level(mode, negate, *thresholds).tolist() == values[0].tolist()
+    image = Image.fromarray(np.dstack([level, alpha]).astype(np.uint8))
+    yaml = (
+        f"image: grid.png\nresolution: 1\norigin: [-1, -2, 0]\nnegate: {negate}\nmode: {mode}\n"
+        "free_thresh: {}\noccupied_thresh: {}\n".format(*thresholds)
+    )
+    row, column = np.indices(values.shape)
+    for option, expected in [
+        ("", values != 0),
+        ('unknown = "free"', values > 0),
+        ("mask = true", values > 0),
+        ('mask = true\nunknown = "obstacle"', values != 0),
+    ]:
+        scenario = with_grid(tmp_path, yaml, image, option)
+        found = shapely.contains_xy(scenario.regions["obstacle"], column - 0.5, 0.5 - row)
+        assert (found == expected).all(), option
+        assert any("negate is ignored" in each for each in scenario.warnings) == (
+            mode == "raw" and bool(negate)
+        )
+
+
+def test_the_background_of_nav2s_own_speed_mask_is_not_marked(tmp_path, shared):
+    mask = shared / "maps" / "nav2" / "depot_speed.yaml"
+    scenario = load(tmp_path, extra=f"[map]\nfile = '{mask}'\nregion = 'slow'\nmask = true")
+    greys = np.asarray(Image.open(mask.with_suffix(".pgm")))
+    assert (greys == 254).any()
+    assert scenario.regions["slow"].area == pytest.approx((greys < 254).sum() * 0.05**2)
+
+
+@pytest.mark.parametrize(("name", "warned"), [("keepout", False), ("zone", True)])
+def test_a_mask_that_is_recognised_by_its_name_leaves_out_unknown_cells(tmp_path, name, warned):
+    with_grid(tmp_path)
+    maps = f'[[map]]\nfile = "grid.yaml"\n[[map]]\nfile = "grid.yaml"\nregion = "{name}"'
+    scenario = load(tmp_path, extra=maps)
+    assert (scenario.regions["obstacle"].area, scenario.regions[name].area) == (1.25, 0.75)
+    assert any("taken for a mask" in each for each in scenario.warnings) == warned
+
+
+def test_the_memory_limit_covers_pixels_corners_and_polygons(tmp_path):
+    with memory_limited_to(1):
+        with pytest.raises(TooLargeError, match=r"400 by 400 pixels would take 2 MB.*is 1 MB"):
+            with_grid(tmp_path, image=Image.new("L", (400, 400)))
+        with pytest.raises(TooLargeError, match="corners of the obstacles would take"):
+            with_grid(tmp_path, image=Image.fromarray(np.indices((40, 40)).sum(axis=0) % 2 == 0))
+        (tmp_path / "round.wkt").write_text(shapely.Point(50, 50).buffer(9, 2000).wkt)
+        with pytest.raises(TooLargeError, match="the map would take"):
+            load(tmp_path, extra='[map]\nfile = "round.wkt"')

@@ -6,20 +6,27 @@ from numpy.typing import NDArray
 from shapely import Geometry
 
 from pctlbridge.errors import TooLargeError
+from pctlbridge.runtime.memory import require_memory
 from pctlbridge.world.regions import MAX_VERTICES
+
+_BYTES_PER_CORNER = 1000  # Each border is a Shapely object while the faces are found.
 
 
 def outline(cells: NDArray[np.bool_]) -> Geometry:
     """The union of the unit squares at (column, row) for which `cells[row, column]` is set."""
-    level = _borders(cells)
-    if 2 * len(level) > MAX_VERTICES:
+    horizontal = _borders(cells)
+    if 2 * len(horizontal) > MAX_VERTICES:
         raise TooLargeError(
             f"the obstacles have more than {MAX_VERTICES:,} corners. Crop the map or clean it."
         )
-    if not len(level):
+    corners = 2 * len(horizontal)
+    require_memory(
+        corners * _BYTES_PER_CORNER, f"the {corners:,} corners of the obstacles", "Crop the map."
+    )
+    if not corners:
         return shapely.Polygon()
-    upright = _borders(cells.T)[..., ::-1]
-    lines = np.asarray(shapely.linestrings(np.concatenate([level, upright])))
+    vertical = _borders(cells.T)[..., ::-1]
+    lines = np.asarray(shapely.linestrings(np.concatenate([horizontal, vertical])))
     faces = shapely.get_parts(shapely.polygonize(lines))
     column, row = shapely.get_coordinates(shapely.point_on_surface(faces)).astype(int).T
     return shapely.MultiPolygon(list(faces[cells[row, column]]))

@@ -28,7 +28,7 @@ Points = NDArray[np.float64]
 def in_metres(
     regions: Parts, system: str | None, table: MapTable, degrees_by_default: bool
 ) -> dict[str, list[Shape]]:
-    """`system` is the coordinate system that the file names, if any."""
+    """The regions in metres. `system` is the coordinate system that the file names, if any."""
     if table.origin is not None:
         if table.units is not None:
             raise InputError("give either origin or units, not both")
@@ -53,7 +53,7 @@ def coordinates(regions: Iterable[Geometry]) -> Points:
 
 
 def could_be_degrees(points: Points) -> bool:
-    """Loose on purpose: some files count longitude to 360, or put latitude first."""
+    """Whether all are within ±360. Some files count longitude to 360, or put latitude first."""
     return bool((np.abs(points) <= 360).all())
 
 

@@ -19,7 +19,7 @@ Parts = Mapping[str, list[Geometry]]
 
 
 def gathered(parts: Parts, points_and_lines: str | float | None) -> dict[str, list[Geometry]]:
-    """For each region its polygons as one, then its points and its lines if they get a width."""
+    """For each region, the union of its polygons, and then the points and lines to be widened."""
     if points_and_lines is None:
         _refuse_strokes(parts)
     regions = {}
