@@ -8,9 +8,10 @@ import lzma
 import os
 import re
 import secrets
+import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -38,6 +39,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: StrPath, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """The content of a file or a pipe, which is refused if it has more than `limit` bytes."""
     try:
         with Path(path).open("rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > limit
@@ -106,17 +108,65 @@ def _encoding(data: bytes) -> str:
 
 @contextmanager
 def atomic_writer(path: StrPath) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` only once it is complete."""
+    """A stream whose content replaces `path` only once it is complete.
+
+    It goes to a hidden draft beside `path`. The drafts that killed processes left are removed.
+    """
     target = Path(path)
-    draft = target.parent / f".{target.name[:80]}.{secrets.token_hex(4)}.tmp"
     with writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as stream:
+        _remove_abandoned_drafts(target)
+        with _new_draft(target) as draft:
+            with draft.open("wb") as stream:
                 yield stream
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+
+
+def _draft_prefix(target: Path) -> str:
+    return f".{target.name[:80]}."
+
+
+@contextmanager
+def _new_draft(target: Path) -> Iterator[Path]:
+    """An empty file, locked while it is in use. The system lifts the lock if the process dies."""
+    while True:
+        draft = target.parent / f"{_draft_prefix(target)}{secrets.token_hex(4)}.tmp"
+        with ExitStack() as cleanup:
+            cleanup.callback(draft.unlink, missing_ok=True)
+            draft.touch(exist_ok=False)
+            with suppress(OSError):  # The file system may have no locks.
+                cleanup.enter_context(locked(draft))
+            # Another writer may have taken it for abandoned just before it was locked.
+            if draft.exists():
+                yield draft
+                return
+
+
+def _remove_abandoned_drafts(target: Path) -> None:
+    pattern = re.compile(re.escape(_draft_prefix(target)) + r"[0-9a-f]{8}\.tmp")
+    with suppress(OSError):
+        for draft in [each for each in target.parent.iterdir() if pattern.fullmatch(each.name)]:
+            with suppress(OSError), locked(draft, wait=False):
+                draft.unlink()
+
+
+@contextmanager
+def locked(path: Path, wait: bool = True) -> Iterator[None]:
+    """An advisory lock on a file or folder. Raises OSError if it cannot be had.
+
+    Windows has none, but refuses to remove a file that is being written.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(handle)
 
 
 @contextmanager
@@ -129,6 +179,7 @@ def writing(path: StrPath) -> Iterator[None]:
 
 
 def write_text(path: StrPath, text: str) -> None:
+    """Replace `path` by this text, in one step and in UTF-8."""
     with atomic_writer(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))
         stream.flush()

@@ -8,13 +8,12 @@ switch, and the links then give way to the new files. Nothing else in the folder
 
 import os
 import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pctlbridge.errors import InputError
-from pctlbridge.storage.files import StrPath, writing
+from pctlbridge.storage.files import StrPath, locked, writing
 
 WORK_FOLDER = ".pctlbridge-draft"
 _SWITCH = "current"
@@ -32,8 +31,11 @@ def replacing_files(folder: StrPath) -> Iterator[Path]:
         missing = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
         folder.resolve().mkdir(parents=True, exist_ok=True)
         try:
-            with _locked(folder):
-                _settle(folder)
+            with ExitStack() as lock:
+                # A second writer waits for the first, where the file system has locks.
+                with suppress(OSError):
+                    lock.enter_context(locked(folder))
+                _resolve_links(folder)
                 try:
                     draft.mkdir(parents=True)
                     yield draft
@@ -41,7 +43,7 @@ def replacing_files(folder: StrPath) -> Iterator[Path]:
                 except InputError as error:
                     raise type(error)(str(error).replace(str(draft), str(folder))) from None
                 finally:
-                    _settle(folder)
+                    _resolve_links(folder)
         except BaseException:
             with suppress(OSError):
                 for each in missing:
@@ -50,6 +52,7 @@ def replacing_files(folder: StrPath) -> Iterator[Path]:
 
 
 def _switch(folder: Path, work: Path, names: list[str]) -> None:
+    """Lead each name through the switch to its old file, and then turn the switch to the new."""
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name}: cannot be written: it is a folder")
@@ -83,7 +86,7 @@ def _clear_and_move(folder: Path, work: Path, names: list[str]) -> None:
         (work / "new" / name).replace(folder / name)
 
 
-def _settle(folder: Path) -> None:
+def _resolve_links(folder: Path) -> None:
     """Put the file that each of our links leads to in its place. That changes no content."""
     if not (folder / WORK_FOLDER).exists():
         return
@@ -95,20 +98,3 @@ def _settle(folder: Path) -> None:
             else:
                 path.unlink()
     shutil.rmtree(folder / WORK_FOLDER)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """A second writer waits for the first, where the file system has locks."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)

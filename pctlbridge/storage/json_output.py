@@ -17,6 +17,8 @@ _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 class Jsonable:
+    """A base for dataclasses that gives them `to_json()`."""
+
     __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
 
     def to_json(self) -> dict[str, Any]:
@@ -24,7 +26,7 @@ class Jsonable:
 
 
 class WithExact(Jsonable):
-    """Figures are floats, and those named here stand again under `exact`, as fractions."""
+    """A result whose `exact_figures` appear twice: as floats, and under `exact` as fractions."""
 
     exact_figures: ClassVar[tuple[str, ...]] = ("probability",)
 

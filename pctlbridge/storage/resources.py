@@ -21,6 +21,7 @@ WAREHOUSE = resource_folder("examples") / "warehouse.toml"
 
 @cache
 def template(name: str) -> "jinja2.Template":
+    """A template of the folder `templates`. Values are escaped in those that give HTML."""
     import jinja2
 
     environment = jinja2.Environment(

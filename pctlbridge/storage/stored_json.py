@@ -16,6 +16,8 @@ Content = TypeVar("Content", bound="Stored")
 
 
 class Stored(BaseModel):
+    """The base of a stored file's schema. Nothing is coerced, and an unknown key is an error."""
+
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -36,7 +38,10 @@ def is_stored(path: StrPath) -> bool:
 
 
 def is_negotiation(path: StrPath) -> bool:
-    """Of a stored file. Inside a JSON string these quotes would be escaped."""
+    """Whether a stored file is a saved negotiation, found without parsing it.
+
+    A user's text cannot match, since inside a JSON string these quotes would be escaped.
+    """
     text = read_text(path, MAX_STORED_BYTES) if Path(path).is_file() else ""
     return bool(re.search(r'"format"\s*:\s*"pctlbridge negotiation"', text))
 
@@ -69,6 +74,7 @@ def read_stored(path: StrPath, kind: str, version: int, content: type[Content]) 
 
 
 def validated(content: type[Content], data: object) -> Content:
+    """`data` as that schema, or an error that names the first key that does not fit."""
     try:
         return content.model_validate(data)
     except ValidationError as error:
