@@ -7,6 +7,7 @@ from .errors import CheckerError as CheckerError
 from .errors import Error as Error
 from .errors import InputError as InputError
 from .errors import ModelWarning as ModelWarning
+from .errors import OutOfTimeError as OutOfTimeError
 from .errors import TooLargeError as TooLargeError
 from .execution.controller import Controller as Controller
 from .execution.policy_file import load_policy as load_policy
@@ -39,5 +40,7 @@ from .synthesis.changes import MapChange as MapChange
 from .world.noise import Noise as Noise
 from .world.scenario import Scenario as Scenario
 from .world.scenario_file import load_scenario as load_scenario
+from .world.tracking import Chance as Chance
+from .world.tracking import Tracking as Tracking
 from .world.vehicle import PoseError as PoseError
 from .world.vehicle import Vehicle as Vehicle

@@ -1,17 +1,23 @@
 """The entry point. A command's module is imported only when it is used."""
 
 import atexit
+import errno
 import gc
 import importlib
 import os
-import sys
 import time
 from typing import Any
 
 import click
 
-from pctlbridge.cli.memory import economise, require_room, shortage
-from pctlbridge.cli.output import BAD_INPUT, complain, note, progress_display
+from pctlbridge.cli.memory import fit_threads_to_address_limit, require_address_space, shortage
+from pctlbridge.cli.output import (
+    BAD_INPUT,
+    complain,
+    guard_standard_streams,
+    note,
+    progress_display,
+)
 from pctlbridge.cli.timing import BEGAN, OWNS_PROCESS
 from pctlbridge.errors import Error, nearest_hint
 from pctlbridge.runtime.progress import shown_by
@@ -37,6 +43,8 @@ INTERRUPTED = 130
 
 
 class _Commands(click.Group):
+    """The group of all commands, which turns their errors into one message and a status."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -60,10 +68,19 @@ class _Commands(click.Group):
             note("Interrupted.")
             raise SystemExit(INTERRUPTED) from None
         except Exception as error:
-            if (message := str(error) if isinstance(error, Error) else shortage(error)) is None:
+            if (message := _message_for(error)) is None:
                 raise
         complain(message, wants_json)
         raise SystemExit(BAD_INPUT)
+
+
+def _message_for(error: Exception) -> str | None:
+    """What to tell the user, or None if the error is a bug and deserves its traceback."""
+    if isinstance(error, Error):
+        return str(error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"{error.filename or 'a file'} cannot be written: {os.strerror(error.errno).lower()}"
+    return shortage(error)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -71,19 +88,18 @@ class _Commands(click.Group):
 def commands() -> None:
     """Negotiate PCTL motion specifications for a noisy Dubins vehicle.
 
-    Exit status: 0 done, 1 a check disagreed, 2 bad input.
+    Exit status: 0 done, 1 a check disagreed, 2 bad input or a limit.
     """
     if click.get_current_context().invoked_subcommand not in ("init", "verify"):
-        require_room()
+        require_address_space()
 
 
 def main() -> None:
     # No linear algebra happens here, and its idle threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    economise()
+    fit_threads_to_address_limit()
     # Importing Numba makes many objects that live to the end. Scanning them is wasted time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    guard_standard_streams()
     commands(prog_name="pctlbridge", obj=OWNS_PROCESS)

@@ -14,11 +14,16 @@ LEAST_ADDRESS_SPACE = 1000 * 10**6
 _STACK = 4 * 2**20
 _ROOM_FOR_A_THREAD = 200 * 10**6
 _M_ARENA_MAX = -8
-_SIGNS = ("can't start new thread", "failed to map segment", "cannot allocate memory", "bad_alloc")
+_SHORTAGE_MESSAGES = (
+    "can't start new thread",
+    "failed to map segment",
+    "cannot allocate memory",
+    "bad_alloc",
+)
 
 
 def address_limit() -> int | None:
-    """In bytes. `ulimit -d` counts nearly the same memory."""
+    """The limit on address space in bytes, if any. `ulimit -d` counts nearly the same memory."""
     if sys.platform == "win32":
         return None
     import resource
@@ -27,8 +32,11 @@ def address_limit() -> int | None:
     return min((each for each in limits if each != resource.RLIM_INFINITY), default=None)
 
 
-def economise() -> None:
-    """Each thread would set aside a stack, an arena of 64 MB and its own scratch arrays."""
+def fit_threads_to_address_limit() -> None:
+    """Under a limit, use fewer and smaller threads.
+
+    Each would otherwise set aside a stack, an arena of 64 MB and its own scratch arrays.
+    """
     if (limit := address_limit()) is None:
         return
     threading.stack_size(_STACK)
@@ -41,7 +49,7 @@ def economise() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
-def require_room() -> None:
+def require_address_space() -> None:
     if (limit := address_limit()) is not None and limit < LEAST_ADDRESS_SPACE:
         raise TooLargeError(
             f"the address space is limited to {limit / 1e6:,.0f} MB (ulimit -v or -d), and solving "
@@ -55,7 +63,7 @@ def shortage(error: BaseException | None) -> str | None:
         if (
             isinstance(error, MemoryError)
             or (isinstance(error, OSError) and error.errno in (errno.ENOMEM, errno.EAGAIN))
-            or any(sign in str(error).lower() for sign in _SIGNS)
+            or any(sign in str(error).lower() for sign in _SHORTAGE_MESSAGES)
         ):
             return _message(isinstance(error, MemoryError))
         error = error.__cause__ or error.__context__

@@ -1,16 +1,20 @@
 """The arguments that several commands share."""
 
+import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import fields
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from pctlbridge.cli.output import WANTS_JSON, note
 from pctlbridge.cli.request import Request as Request
 from pctlbridge.errors import InputError
+from pctlbridge.runtime.memory import MEGABYTE, memory_limited_to
 from pctlbridge.synthesis.settings import (
     DEFAULT_MEMORY_LIMIT,
     DEFAULT_PIECES,
@@ -24,6 +28,18 @@ if TYPE_CHECKING:
     from pctlbridge.planning.plan import Plan
 
 PATH = click.Path(path_type=Path)
+
+
+def _megabytes(size: str | float) -> float:
+    """An amount of memory: a number of MB, or a number with a unit such as 2G, 2GB or 2GiB."""
+    found = re.fullmatch(r"(?is)(.*?)\s*(?:([kmgt])(i?)b?)?", str(size).strip())
+    number, prefix, binary = found.groups() if found else ("", "", "")
+    unit: int = (1024 if binary else 1000) ** ("kmgt".index((prefix or "m").lower()) + 1)
+    try:
+        return float(number) * (unit / MEGABYTE)
+    except ValueError:
+        raise ValueError(f"{size!r} is no amount of memory. Write 500M, 2G or 2GiB.") from None
+
 
 _JSON: dict[str, Any] = {"is_flag": True, "help": "Print one JSON object."}
 json_option = click.option("--json", "as_json", **_JSON)
@@ -86,8 +102,9 @@ _PLANNING_OPTIONS = (
     option(
         "--memory-limit",
         default=DEFAULT_MEMORY_LIMIT,
-        metavar="MB",
-        help="For the grid, or for the tree counted unmerged.",
+        type=_megabytes,
+        metavar="SIZE",
+        help="In MB, or with a unit as in 2G. For each map, model, grid or unmerged tree.",
     ),
     option("--workers", type=int, metavar="N", help="Start a local Dask cluster."),
     option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster."),
@@ -115,7 +132,11 @@ def planning(command: Callable[..., None]) -> Callable[..., None]:
     def gathered(**arguments: Any) -> None:
         settings = Settings(**{each.name: arguments.pop(each.name) for each in fields(Settings)})
         named = (arguments.pop(each.name) for each in fields(Request)[:-1])
-        command(request=Request(*named, settings), **arguments)  # type: ignore[call-arg]
+        # Left at its default, the limit must not undercut the one in a saved negotiation.
+        source = click.get_current_context().get_parameter_source("memory_limit")
+        is_given = source is ParameterSource.COMMANDLINE
+        with memory_limited_to(settings.memory_limit) if is_given else nullcontext():
+            command(request=Request(*named, settings), **arguments)  # type: ignore[call-arg]
 
     decorated: Callable[..., None] = gathered
     for each in reversed(_PLANNING_OPTIONS):

@@ -1,7 +1,9 @@
 """All that commands print. Results go to standard output, and the rest to standard error."""
 
+import io
 import json
 import math
+import os
 import re
 import sys
 import threading
@@ -9,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
+from typing import Any, TextIO
 
 import click
 
@@ -17,6 +20,7 @@ from pctlbridge.runtime.progress import Work
 from pctlbridge.runtime.time_limit import clock, current_deadline
 
 BAD_INPUT = 2
+BROKEN_PIPE = 141  # What a shell reports for a process that SIGPIPE has ended.
 
 # Keys of a command's context.
 WANTS_JSON = "pctlbridge.json"
@@ -32,11 +36,13 @@ _logged: set[str] = set()
 
 
 def say(text: str = "") -> None:
+    """Print a line of the result for people. Under --json, `answer` prints in its place."""
     if not wants_json():
         click.echo(_as_text(text))
 
 
 def note(text: str) -> None:
+    """Print a line that is no part of the result, on standard error."""
     click.echo(_as_text(text), err=True)
 
 
@@ -55,6 +61,7 @@ def answer(data: Callable[[], object]) -> None:
 
 
 def complain(message: str, as_json: bool) -> None:
+    """Print the error that ends a command."""
     note(f"Error: {message}")
     if as_json:
         print_json({"error": message})
@@ -72,16 +79,63 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 
 def shown(probability: Fraction | float) -> str:
+    """A probability as text, rounded down so that it stays a lower bound."""
     return floored(Fraction(probability))
 
 
 def _as_text(text: str) -> str:
-    """A name from a user's file must not steer the terminal."""
+    """Escape control characters, so that a name from a user's file cannot steer the terminal."""
     return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def started(task: Callable[[], None]) -> threading.Thread | None:
-    """A thread that the work can do without, should the system refuse it."""
+class _GuardedFile(io.FileIO):
+    """A file that calls `on_failure` when a write first fails, and then discards all output.
+
+    Otherwise Python would fail again at exit, when it flushes what is left in the buffer.
+    """
+
+    def __init__(self, descriptor: int, on_failure: Callable[[OSError], None]) -> None:
+        super().__init__(descriptor, "w", closefd=False)
+        self._on_failure, self._has_failed = on_failure, False
+
+    def write(self, data: Any, /) -> int:
+        if not self._has_failed:
+            try:
+                return super().write(data)
+            except OSError as error:
+                self._has_failed = True
+                self._on_failure(error)
+        return len(data)
+
+
+def guard_standard_streams() -> None:
+    """A result that cannot be written ends the command. A lost remark does not."""
+    sys.stdout = _guarded(sys.stdout, _end_command)
+    sys.stderr = _guarded(sys.stderr, lambda _: None)
+
+
+def _guarded(stream: TextIO | None, on_failure: Callable[[OSError], None]) -> TextIO:
+    if stream is None:  # The process was started with it closed, so every write must fail.
+        raw, encoding = _GuardedFile(os.open(os.devnull, os.O_RDONLY), on_failure), "utf-8"
+    elif stream.isatty() and isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")  # A Windows console is no plain file.
+        return stream
+    else:
+        raw, encoding = _GuardedFile(stream.fileno(), on_failure), stream.encoding
+    buffer = io.BufferedWriter(raw)
+    return io.TextIOWrapper(buffer, encoding, "backslashreplace", line_buffering=True)
+
+
+def _end_command(error: OSError) -> None:
+    # SystemExit passes the dialogues, which catch errors and go on.
+    if isinstance(error, BrokenPipeError):
+        raise SystemExit(BROKEN_PIPE)
+    note(f"Error: standard output cannot be written: {(error.strerror or str(error)).lower()}")
+    raise SystemExit(BAD_INPUT)
+
+
+def optional_thread(task: Callable[[], None]) -> threading.Thread | None:
+    """Start a thread that the work can do without. None if the system refuses it."""
     thread = threading.Thread(target=task, daemon=True)
     try:
         thread.start()
@@ -100,7 +154,7 @@ def progress_display(work: Work) -> Iterator[None]:
         return
     finished, painter = threading.Event(), None
     try:
-        painter = started(partial(_paint, work, finished))
+        painter = optional_thread(partial(_paint, work, finished))
         yield
     finally:
         finished.set()

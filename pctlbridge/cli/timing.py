@@ -1,6 +1,6 @@
 """`--time-limit` for a whole command, or for one step of a dialogue.
 
-The engines watch the deadline themselves. A watchdog ends whatever cannot: a reader, a library,
+The engines watch the limit themselves. A watchdog ends whatever cannot: a reader, a library,
 another program, or one long kernel.
 """
 
@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 
 import click
 
-from pctlbridge.cli.output import BAD_INPUT, BEFORE_ANSWER, complain, started, wants_json
+from pctlbridge.cli.output import BAD_INPUT, BEFORE_ANSWER, complain, optional_thread, wants_json
 from pctlbridge.runtime.time_limit import TimeLimit, allowed_overrun, limited_to, working_clock
 
 BEGAN = "pctlbridge.began"
@@ -27,28 +27,31 @@ _SIGNAL = getattr(signal, "SIGVTALRM", None)
 
 
 def _load_engines() -> None:
-    """Before the watchdog starts, since an import must not be interrupted."""
+    """Import the engines before the watchdog starts, since an import must not be interrupted."""
     importlib.import_module("pctlbridge.planning.plan")
     importlib.import_module("pctlbridge.synthesis.choice").load_engines()
 
 
 def limit_command(seconds: float | None) -> None:
-    """From the start of the command to its answer. Only the first call counts."""
+    """Limit the time from the start of the command to its answer. Only the first call counts."""
     context = click.get_current_context()
     if seconds is None or _LIMITED in context.meta:
         return
     context.meta[_LIMITED] = True
     _load_engines()
     spent = time.monotonic() - context.meta[BEGAN]
-    deadline = context.with_resource(limited_to(seconds, spent))
+    time_limit = context.with_resource(limited_to(seconds, spent))
     watch = context.with_resource(ExitStack())
-    watch.enter_context(_watched(deadline, may_exit=context.obj == OWNS_PROCESS))
+    watch.enter_context(_watched(time_limit, may_exit=context.obj == OWNS_PROCESS))
     context.meta[BEFORE_ANSWER] = watch.close
 
 
 @contextmanager
 def limited_step(seconds: float | None, first: bool = False) -> Iterator[None]:
-    """The process goes on after a late step, but for the `first`, which includes its start."""
+    """Limit one step of a dialogue. The `first` step includes the start of the process.
+
+    Only there may the watchdog end the process; later steps would lose the user's work.
+    """
     context = click.get_current_context()
     context.meta[_LIMITED] = True
     if seconds is None:
@@ -58,22 +61,23 @@ def limited_step(seconds: float | None, first: bool = False) -> Iterator[None]:
         _load_engines()
     spent = time.monotonic() - context.meta[BEGAN] if first else 0
     may_exit = first and context.obj == OWNS_PROCESS
-    with limited_to(seconds, spent) as deadline, _watched(deadline, may_exit):
+    with limited_to(seconds, spent) as time_limit, _watched(time_limit, may_exit):
         yield
 
 
 @contextmanager
-def _watched(deadline: TimeLimit, may_exit: bool) -> Iterator[None]:
+def _watched(time_limit: TimeLimit, may_exit: bool) -> Iterator[None]:
+    """Run a watchdog that interrupts overdue work by a signal, and failing that exits."""
     finished, as_json, main = threading.Event(), wants_json(), threading.get_ident()
     number = _SIGNAL if threading.current_thread() is threading.main_thread() else None
 
     def interrupt(*_: object) -> None:
         if not finished.is_set():
-            raise deadline.error()
+            raise time_limit.error()
 
     def outlasts(seconds: float) -> bool:
         # An error in the middle of Numba's loading would leave it broken.
-        while (wait := seconds - deadline.overdue_by()) > 0 or working_clock.paused:
+        while (wait := seconds - time_limit.overdue_by()) > 0 or working_clock.paused:
             if finished.wait(min(max(wait, 0.02), 3600)):
                 return False
         return not finished.is_set()
@@ -81,12 +85,14 @@ def _watched(deadline: TimeLimit, may_exit: bool) -> Iterator[None]:
     def watch() -> None:
         if number and outlasts(0):
             signal.pthread_kill(main, number)
-        if may_exit and outlasts(_LAST_RESORT * allowed_overrun(deadline.limit)):
-            complain(str(deadline.error()), as_json)
-            os._exit(BAD_INPUT)
+        if may_exit and outlasts(_LAST_RESORT * allowed_overrun(time_limit.limit)):
+            try:
+                complain(str(time_limit.error()), as_json)
+            finally:
+                os._exit(BAD_INPUT)
 
     before = signal.signal(number, interrupt) if number else None
-    watchdog = started(watch)
+    watchdog = optional_thread(watch)
     try:
         yield
     finally:

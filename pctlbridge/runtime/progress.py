@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 
 
 class CancelToken:
-    """`cancel()`, from any thread, makes the work under `cancelled_by` raise `CancelledError`."""
+    """A handle by which any thread can make the work under `cancelled_by` raise an error."""
 
     def __init__(self) -> None:
         self.cancelled = False
@@ -31,7 +31,7 @@ class CancelToken:
 
 @dataclass(eq=False)
 class Work:
-    """Call it after each step. A display reads it from another thread."""
+    """The progress of one piece of work. Call it after each step; a display reads it meanwhile."""
 
     description: str
     steps: int | None
@@ -58,6 +58,7 @@ _token: ContextVar[CancelToken | None] = ContextVar("cancel_token", default=None
 
 @contextmanager
 def working(description: str, steps: int | None = None) -> Iterator[Work]:
+    """Announce work of so many steps to the display, if there is one."""
     work, display = Work(description, steps), _display.get()
     with display(work) if display else nullcontext():
         yield work
@@ -75,8 +76,8 @@ def stop_if_cancelled() -> None:
     """Raises if the work was cancelled, or is overdue."""
     if (token := _token.get()) and token.cancelled:
         raise CancelledError("the work was cancelled")
-    if (deadline := current_deadline()).is_overdue:
-        raise deadline.error()
+    if (limit := current_deadline()).is_overdue:
+        raise limit.error()
 
 
 def when_cancelled(listener: Callable[[], object]) -> None:

@@ -1,8 +1,8 @@
-"""The program's one deadline, on a clock that stands still while kernels compile.
+"""The program's one time limit, on a clock that stands still while kernels compile.
 
-Work that has a sound answer at any time wraps up when the deadline `is_due`. All other work may go
+Work that has a sound answer at any time wraps up when the limit `is_due`. All other work may go
 on until it `is_overdue`, and then `progress.stop_if_cancelled` raises `OutOfTimeError`. Like the
-cancel token, a deadline belongs to the thread that asked for the work.
+cancel token, a time limit belongs to the thread that asked for the work.
 """
 
 import math
@@ -20,7 +20,7 @@ _BRIEFEST_ATTEMPT = 0.25
 
 
 class Clock:
-    """Seconds that only go forward. Pauses may nest, and overlap between threads."""
+    """A monotonic clock that can be paused. Pauses may nest, and overlap between threads."""
 
     def __init__(self) -> None:
         self._lock, self._pauses, self._paused_at, self._skipped = threading.RLock(), 0, 0.0, 0.0
@@ -52,7 +52,11 @@ working_clock = Clock()
 
 @dataclass(frozen=True)
 class TimeLimit:
-    """`due` and `overdue` are on the `clock`, and `earliest` is on the `working_clock`."""
+    """A limit of `limit` seconds, and the moments at which it takes effect.
+
+    Work should wrap up from `due`, and is stopped from `overdue`. Both are read on the `clock`.
+    Nothing is stopped before `earliest`, which is read on the `working_clock`.
+    """
 
     limit: float = math.inf
     due: float = math.inf
@@ -82,7 +86,7 @@ class TimeLimit:
 
 
 _NONE = TimeLimit()
-_current: ContextVar[TimeLimit] = ContextVar("deadline", default=_NONE)
+_current: ContextVar[TimeLimit] = ContextVar("time_limit", default=_NONE)
 
 
 def current_deadline() -> TimeLimit:
@@ -90,11 +94,12 @@ def current_deadline() -> TimeLimit:
 
 
 def allowed_overrun(limit: float) -> float:
+    """The seconds by which a command may outlast its time limit."""
     return max(1.0, limit / 10)
 
 
 def limited_to(seconds: float | None, spent: float = 0.0) -> AbstractContextManager[TimeLimit]:
-    """A time limit, of which some may be `spent` already. An earlier deadline stays in force."""
+    """A time limit, of which some may be `spent` already. An earlier limit stays in force."""
     outer = _current.get()
     if seconds is None:
         return _under(outer)
@@ -123,23 +128,23 @@ def best_effort(seconds: float | None) -> Iterator[TimeLimit]:
     """For work that watches `is_due` itself. No error takes away what it has found."""
     with limited_to(seconds) as limited:
         due = min(limited.due, limited.overdue)
-        with _under(replace(limited, due=due, overdue=math.inf)) as deadline:
-            yield deadline
+        with _under(replace(limited, due=due, overdue=math.inf)) as lenient:
+            yield lenient
 
 
 @contextmanager
 def all_or_nothing() -> Iterator[None]:
     """For work that must give what it gave before, or else fail."""
-    with _under(replace(_current.get(), due=math.inf)) as deadline:
+    with _under(replace(_current.get(), due=math.inf)) as limit:
         yield
-    if clock.now() >= deadline.overdue:
-        raise deadline.error()
+    if clock.now() >= limit.overdue:
+        raise limit.error()
 
 
 @contextmanager
-def _under(deadline: TimeLimit) -> Iterator[TimeLimit]:
-    before = _current.set(deadline)
+def _under(limit: TimeLimit) -> Iterator[TimeLimit]:
+    before = _current.set(limit)
     try:
-        yield deadline
+        yield limit
     finally:
         _current.reset(before)

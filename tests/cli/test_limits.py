@@ -1,5 +1,6 @@
 """Limits on time and memory. The clock is moved by the tests, so none depends on a speed."""
 
+import errno
 import json
 import os
 import subprocess
@@ -12,11 +13,11 @@ from numba.core import event
 from support.grid_missions import slalom
 from support.missions import FIELD, LANE
 
-from pctlbridge import simulate, solve
+from pctlbridge import InputError, OutOfTimeError, simulate, solve
 from pctlbridge.cli.memory import shortage
-from pctlbridge.errors import OutOfTimeError
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.runtime import time_limit
+from pctlbridge.runtime.memory import memory_limit_in_bytes
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.runtime.time_limit import all_or_nothing, current_deadline, limited_to, time_share
 from pctlbridge.storage.resources import WAREHOUSE
@@ -239,3 +240,48 @@ def test_a_refused_thread_is_no_traceback(run, monkeypatch):
 def test_only_a_shortage_is_called_one():
     assert shortage(ImportError("libgeos.so: failed to map segment from shared object"))
     assert shortage(KeyError("a bug")) is None
+
+
+@pytest.mark.parametrize(
+    ("size", "megabytes"),
+    [("300", 300), ("2G", 2000), ("1.5 gb", 1500), ("1GiB", 1073.741824), ("500000k", 500)],
+)
+def test_the_memory_limit_takes_a_unit(run, monkeypatch, size, megabytes):
+    def report(request, **_):
+        assert memory_limit_in_bytes() == pytest.approx(megabytes * 1e6)
+        raise InputError(f"{request.settings.memory_limit:.6f}")
+
+    monkeypatch.setattr("pctlbridge.cli.request.Request.begin", report)
+    assert f"{megabytes:.6f}" in run("solve", FIELD, "--memory-limit", size).stderr
+
+
+@pytest.mark.parametrize("size", ["", "G", "2 gallons", "-1G", "nan"])
+def test_a_memory_limit_that_is_no_amount_is_refused(run, size):
+    result = run("solve", FIELD, "--memory-limit", size)
+    assert result.exit_code == 2 and "memory" in result.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("--help > /dev/full", 2, "no space left on device"),
+        ("init mine.toml --json > /dev/full", 2, "no space left on device"),
+        ("--version >&-", 2, "bad file descriptor"),
+        ("--help > /dev/full 2>&1", 2, ""),
+        ("verify missing 2> /dev/full", 2, ""),
+    ],
+)
+def test_output_that_cannot_be_written_gives_one_message(tmp_path, words, status, message):
+    line = ["bash", "-c", f'"$0" -m pctlbridge {words}', sys.executable]
+    environment = os.environ | {"PYTHONPATH": str(WAREHOUSE.parents[1])}
+    result = subprocess.run(line, capture_output=True, text=True, cwd=tmp_path, env=environment)
+    expected = message and f"Error: standard output cannot be written: {message}\n"
+    assert (result.returncode, result.stderr) == (status, expected)
+
+
+def test_a_full_disk_anywhere_is_no_traceback(run, monkeypatch):
+    full = OSError(errno.ENOSPC, "No space left on device", "/tmp/scratch")
+    monkeypatch.setattr("pctlbridge.cli.request.Request.begin", fail_with(full))
+    result = run("solve", FIELD)
+    assert result.exit_code == 2 and "/tmp/scratch cannot be written" in result.stderr
