@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.mdp.model import Graph, Mdp, rows, unsigned
+from pctlbridge.mdp.model import Mdp, rows, unsigned
 from pctlbridge.runtime.arrays import Ints
+from pctlbridge.runtime.kernels import interpreted
 from pctlbridge.runtime.threads import Threads, thread_count
 
 Numerators = NDArray[Any]
@@ -34,8 +35,7 @@ class Arithmetic:
         if self.compiled:
             function(unsigned(graph), self.weights, denominator, *arguments)
         else:
-            plain = Graph(*map(_plain, graph))
-            function.py_func(plain, self.mdp.weights, denominator, *map(_plain, arguments))  # type: ignore[attr-defined]
+            interpreted(function, graph, self.mdp.weights, denominator, *arguments)
 
     def run_backwards(self, function: Callable[..., None], *arguments: object) -> None:
         """Like `run`, with a start and a stop as last arguments, so that threads share a layer."""
@@ -60,10 +60,3 @@ def expectations(mdp: Mdp, values: Numerators, choices: Ints) -> Numerators:
     starts, branches = rows(mdp.graph.first_branch, choices)
     weights = np.array(mdp.weights, object)[mdp.graph.probability_of[branches]]
     return np.add.reduceat(weights * values[mdp.graph.target[branches]], starts[:-1])
-
-
-def _plain(argument: Any) -> Any:
-    """A view whose items are Python integers: quicker to read, and they cannot overflow."""
-    if isinstance(argument, np.ndarray) and argument.dtype != object:
-        return argument.data
-    return argument

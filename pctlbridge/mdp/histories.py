@@ -12,7 +12,7 @@ from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.mdp.actions import PASS_ACTION
 from pctlbridge.mdp.model import Graph, Mdp, owners
 from pctlbridge.runtime.arrays import Flags, Indices
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 def entering_branches(mdp: Mdp) -> Indices:
@@ -32,7 +32,7 @@ def entering_branches(mdp: Mdp) -> Indices:
     return entering
 
 
-@kernel
+@tiered
 def _enter(graph: Graph, possible: Flags, entering: Indices) -> None:
     first_choice, first_branch, target, probability_of = graph
     for state in range(len(entering)):

@@ -1,27 +1,30 @@
-"""How numerical kernels are compiled and cached.
+"""Kernels: numerical functions that Numba compiles when they are first needed.
 
-Two things here are private to Numba, so pyproject.toml admits only the versions that were tested.
-On the warehouse example, `_nrt=False` halves the processor time of a solve, and resolving calls
-without literal types takes a quarter off the first compile.
+Importing this module does not load Numba. docs/kernels.md has the rules for writing a kernel.
 """
 
-import zlib
+import os
+import sys
 from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
-from pathlib import Path
+from functools import cached_property, update_wrapper
+from time import thread_time
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.core.types.misc import unliteral
+import numpy as np
 
-from pctlbridge.runtime.progress import working
-from pctlbridge.runtime.time_limit import Clock, clock, working_clock
+from pctlbridge.errors import InputError
+from pctlbridge.runtime.time_limit import clock, working_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_stamps: dict[str, int] = {}
+# Interpreting stops once it has cost about as much as the alternative: loading Numba, or, if that
+# is done, loading a few cached kernels.
+SECONDS_TO_LOAD_NUMBA = 0.5
+SECONDS_TO_LOAD_KERNELS = 0.03
+_SECONDS_PER_ITEM = 1e-6
+
+_COMPILER = "pctlbridge.runtime.compiler"
 
 
 def kernel(function: Function) -> Function:
@@ -29,7 +32,16 @@ def kernel(function: Function) -> Function:
 
     Such kernels run without reference counting, which threads would otherwise fight over.
     """
-    return _compile(function, cache=True)
+    return cast(Function, Kernel(function, cache=True))
+
+
+def tiered(function: Function) -> Function:
+    """A kernel that runs as plain Python for as long as that is quicker than loading Numba.
+
+    It then gets its arrays as memoryviews and its integers do not wrap around, so it and the
+    kernels that it calls must mean the same either way.
+    """
+    return cast(Function, TieredKernel(function, cache=True))
 
 
 def inlined(function: Function) -> Function:
@@ -38,72 +50,100 @@ def inlined(function: Function) -> Function:
     A private one is for other kernels alone: leaving out its Python entry halves its compile time.
     """
     private = function.__name__.startswith("_")
-    return _compile(function, forceinline=True, cache=not private, no_cpython_wrapper=private)
+    options = {"forceinline": True, "cache": not private, "no_cpython_wrapper": private}
+    return cast(Function, Kernel(function, **options))
 
 
 def summing(function: Function) -> Function:
     """An inlined kernel that may add its floats in any order, and so several at a time."""
-    return _compile(
-        function, False, forceinline=True, no_cpython_wrapper=True, fastmath={"reassoc"}
-    )
+    options = {"forceinline": True, "no_cpython_wrapper": True, "fastmath": {"reassoc"}}
+    return cast(Function, Kernel(function, **options))
 
 
-def _compile(function: Function, cache: bool, **options: object) -> Function:
-    # Numba renews a cached kernel only when its own file changes, though it holds copies of the
-    # kernels that it calls. The cache is filed under this name, so the stamp covers those too.
-    function.__qualname__ += f"_{_stamp(function):08x}"
-    decorate = partial(
-        numba.njit, nogil=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False
-    )
-    try:
-        compiled = decorate(function, cache=cache, **options)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        compiled = decorate(function, **options)
-        _notice.text = "Compiling kernels. To keep them, set NUMBA_CACHE_DIR to a writable folder"
-    # Numba would compile a version for each literal number that a caller passes. That is slow,
-    # and two processes that fill the cache at once could file one version under another's name.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
-    return cast(Function, compiled)
+def interpreted(function: Callable[..., Any], *arguments: object) -> Any:
+    """Run a kernel as plain Python, whose integers have any size."""
+    return cast(Kernel, function).plain(*map(_as_views, arguments))
 
 
-def _stamp(function: Callable[..., Any]) -> int:
-    module = function.__module__
-    if module not in _stamps:
-        imported = {getattr(value, "__module__", "") for value in function.__globals__.values()}
-        used = [stamp for name, stamp in sorted(_stamps.items()) if name in imported]
-        source = Path(function.__code__.co_filename).read_bytes()
-        _stamps[module] = zlib.crc32(source + repr(used).encode())
-    return _stamps[module]
+class Kernel:
+    """A function with Numba's options for it. Other kernels can call it."""
+
+    def __init__(self, function: Callable[..., Any], **options: object) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.options = cast(FunctionType, function), options
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.compiled(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__name__
+
+    @cached_property
+    def compiled(self) -> Any:
+        """Numba's dispatcher, which compiles or loads a version for each list of types."""
+        if _jit_is_disabled():
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but this needs kernels that only work when they are "
+                "compiled. Unset it."
+            )
+        # Like compiling, loading Numba does not count towards a time limit.
+        for each in (clock, working_clock):
+            each.pause()
+        try:
+            from pctlbridge.runtime.compiler import dispatcher
+        finally:
+            for each in (clock, working_clock):
+                each.resume()
+        return dispatcher(self)
+
+    @cached_property
+    def plain(self) -> Callable[..., Any]:
+        """A copy of the function that calls the plain copies of other kernels."""
+        function = self.py_func
+        names = dict(function.__globals__)
+        for name in function.__code__.co_names:
+            if isinstance(names.get(name), Kernel):
+                names[name] = names[name].plain
+        return FunctionType(function.__code__, names, None, function.__defaults__)
 
 
-class _CompilationNotice(event.Listener):  # type: ignore[misc]
-    """Shows compilation as work, since the first run would otherwise seem to hang."""
+class TieredKernel(Kernel):
+    """A kernel that is interpreted until the process has enough work to be worth compiling."""
 
-    def __init__(self) -> None:
-        self.text = "Compiling kernels, for this first run only"
-        self.open_notices: list[ExitStack] = []  # Numba compiles under one lock.
+    seconds_interpreted = 0.0
 
-    def on_start(self, _: object) -> None:
-        self.open_notices.append(ExitStack())
-        self.open_notices[-1].enter_context(working(self.text))
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or not self._is_cheaper_to_interpret(arguments):
+            return self.compiled(*arguments, **named)
+        started = thread_time()
+        try:
+            return interpreted(self, *arguments)
+        finally:
+            TieredKernel.seconds_interpreted += thread_time() - started
 
-    def on_end(self, _: object) -> None:
-        self.open_notices.pop().close()
-
-
-class _Pause(event.Listener):  # type: ignore[misc]
-    def __init__(self, paused: Clock) -> None:
-        self.paused = paused
-
-    def on_start(self, _: object) -> None:
-        self.paused.pause()
-
-    def on_end(self, _: object) -> None:
-        self.paused.resume()
+    def _is_cheaper_to_interpret(self, arguments: tuple[Any, ...]) -> bool:
+        if "compiled" in vars(self):
+            return False
+        allowed = SECONDS_TO_LOAD_KERNELS if _COMPILER in sys.modules else SECONDS_TO_LOAD_NUMBA
+        expected = _largest_array(arguments) * _SECONDS_PER_ITEM
+        # A quarter, since other kernels will follow on the same input.
+        return TieredKernel.seconds_interpreted + 4 * expected < allowed or _jit_is_disabled()
 
 
-event.register("numba:compile", _Pause(clock))
-event.register("numba:compiler_lock", _Pause(working_clock))
-_notice = _CompilationNotice()
-event.register("numba:compile", _notice)
+def _jit_is_disabled() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "").strip("0 ") != ""
+
+
+def _largest_array(argument: object) -> int:
+    if isinstance(argument, tuple):
+        return max(map(_largest_array, argument), default=0)
+    return argument.size if isinstance(argument, np.ndarray) else 0
+
+
+def _as_views(argument: Any) -> Any:
+    """Arrays as views whose items are Python's numbers: quicker to read, and never overflowing."""
+    if isinstance(argument, np.ndarray):
+        return argument.data if argument.dtype.kind in "biuf" else argument
+    if isinstance(argument, tuple):
+        return getattr(argument, "_make", tuple)(map(_as_views, argument))
+    return argument.item() if isinstance(argument, np.number | np.bool_) else argument

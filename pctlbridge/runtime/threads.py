@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-import numba
-
 from pctlbridge.errors import TooLargeError
 
 Item = TypeVar("Item")
@@ -20,9 +18,11 @@ def private_copy(scratch: Item) -> Item:
 
 
 def thread_count() -> int:
-    """`PCTLBRIDGE_THREADS` if set, else Numba's count, which follows the usable cores."""
-    wanted = os.environ.get("PCTLBRIDGE_THREADS", "")
-    return max(1, int(wanted) if wanted.isdecimal() else int(numba.config.NUMBA_NUM_THREADS))
+    """`PCTLBRIDGE_THREADS` or `NUMBA_NUM_THREADS` if set, else the number of usable cores."""
+    for variable in ("PCTLBRIDGE_THREADS", "NUMBA_NUM_THREADS"):
+        if (wanted := os.environ.get(variable, "")).isdecimal():
+            return max(1, int(wanted))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Threads(ThreadPoolExecutor):

@@ -7,7 +7,7 @@ import numpy as np
 from pctlbridge.mdp.graph.scc import components
 from pctlbridge.mdp.model import Graph, owners
 from pctlbridge.runtime.arrays import Flags, Indices
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 class Attractor(NamedTuple):
@@ -71,7 +71,7 @@ def end_components(graph: Graph, enabled: Flags) -> tuple[Indices, Flags]:
         inner &= closed
 
 
-@kernel
+@tiered
 def _attract(
     graph: Graph,
     state_of: Indices,

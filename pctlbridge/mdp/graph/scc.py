@@ -6,7 +6,7 @@ import numpy as np
 
 from pctlbridge.mdp.model import owners
 from pctlbridge.runtime.arrays import Indices
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 class Components(NamedTuple):
@@ -24,7 +24,8 @@ def components(first_successor: Indices, successor: Indices, roots: Indices) -> 
     """Those that the roots reach."""
     states = len(first_successor) - 1
     found = Components(*(np.full(size, -1, np.int32) for size in (states, states + 1, states)))
-    count = _tarjan(first_successor, successor, roots, np.zeros((5, states + 1), np.int32), found)
+    scratch = tuple(np.zeros((5, states + 1), np.int32))
+    count = _tarjan(first_successor, successor, roots, scratch, found)
     starts = found.starts[: count + 1]
     return Components(found.members[: starts[-1]], starts, found.component_of)
 
@@ -47,16 +48,16 @@ def reachable_order(
     return members[::-1].copy(), False
 
 
-@kernel
+@tiered
 def _tarjan(
     first_successor: Indices,
     successor: Indices,
     roots: Indices,
-    scratch: Indices,
+    scratch: tuple[Indices, ...],
     found: Components,
 ) -> int:
     """Tarjan's algorithm without recursion. Returns the number of components."""
-    number, low, cursor, path, waiting = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    number, low, cursor, path, waiting = scratch
     members, starts, component_of = found
     count = visited = held = placed = 0
     starts[0] = 0

@@ -7,7 +7,7 @@ from pctlbridge.mdp.arithmetic import Arithmetic
 from pctlbridge.mdp.model import Graph, Mdp
 from pctlbridge.mdp.values import ZERO, Values
 from pctlbridge.runtime.arrays import Flags, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 def acyclic_until(mdp: Mdp, hold: Flags, goal: Flags, maximise: bool) -> Values:
@@ -19,7 +19,7 @@ def acyclic_until(mdp: Mdp, hold: Flags, goal: Flags, maximise: bool) -> Values:
     return Values([ZERO, *(fmpq(each, arithmetic.scale) for each in distinct.tolist())], value_of)
 
 
-@kernel
+@tiered
 def _until(
     graph: Graph,
     weights: Ints,

@@ -13,7 +13,7 @@ from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
 from pctlbridge.mdp.model import Graph, Mdp
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ def _solve_tasks(
     return values, probabilities
 
 
-@kernel
+@tiered
 def _backward_pass(
     graph: Graph,
     weights: Numerators,
