@@ -14,9 +14,13 @@ from pctlbridge.mdp.graph.scc import reachable_order
 from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners, spans
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.probabilities import Probability, exact_distributions
+from pctlbridge.mdp.rewards import RewardStructure
+from pctlbridge.mdp.written_rewards import WrittenRewards, exact_rewards
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
 
 MAX_STATES = 200_000_000
+
+_REWARD_KEYS = ("state", "action")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Transitions:
     action_of: NDArray[Any] | None = None
     actions: Sequence[str] = ()
     literal_first: bool = False
+    rewards: Sequence[WrittenRewards] = ()
 
 
 def mdp_from_arrays(
@@ -46,12 +51,16 @@ def mdp_from_arrays(
     *,
     actions: Iterable[str] | None = None,
     initial: int = 0,
+    rewards: Mapping[str, Mapping[str, Iterable[Probability]]] | None = None,
 ) -> Mdp:
     """A model from one row for each branch: `source`, `choice`, `target`, `probability`.
 
     `choice` numbers the choices of each state, and is None for a Markov chain. `labels` gives
     the states of each label, as numbers or as a Boolean mask. `actions` names each row's choice.
     A sink has no rows, or only loops. States are renumbered, and unreachable ones are dropped.
+
+    `rewards` maps each name to `{"state": ..., "action": ...}`, with either or both: a reward for
+    each state, and a reward for each row, which is earned when that branch is taken.
     """
     sources, targets = _numbers("source", source), _numbers("target", target)
     choices = np.zeros_like(sources) if choice is None else _numbers("choice", choice)
@@ -65,9 +74,11 @@ def mdp_from_arrays(
     states = 1 + max(start, int(sources.max(initial=0)), int(targets.max(initial=0)))
     require_few_states(states)
     masks: dict[Atom, Flags] = {name: _mask(name, at, states) for name, at in labels.items()}
-    table = Transitions(
-        states, sources, choices, targets, probability_of, probabilities, action_of, names
-    )
+    if not isinstance(rewards or {}, Mapping):
+        raise InputError('rewards must map each name to {"state": [...], "action": [...]}')
+    written = [_rewards(*each, states, len(sources)) for each in (rewards or {}).items()]
+    columns = sources, choices, targets, probability_of
+    table = Transitions(states, *columns, probabilities, action_of, names, rewards=written)
     return assemble(table, masks, start)[0]
 
 
@@ -85,10 +96,15 @@ def assemble(
     for column in (table.source, table.target, roots):
         if len(outside := column[(column < 0) | (column >= table.states)]):
             raise InputError(f"there is no state {outside[0]}: the last is {table.states - 1}")
-    graph, probabilities, action_of, actions = _compressed(table, describe)
+    graph, probabilities, action_of, actions, row_of = _compressed(table, describe)
+    rewards = [
+        exact_rewards(each, graph, probabilities, row_of, describe) for each in table.rewards
+    ]
     state_of = owners(graph.first_choice)[owners(graph.first_branch)]
     leaves = np.zeros(table.states, np.bool_)
     leaves[state_of[graph.target != state_of]] = True
+    for each in rewards:  # Loops that earn different rewards are a real choice, and no sink.
+        leaves[state_of[_differs_from_first(each, graph, state_of)]] = True
     onward = leaves[state_of]
     first_successor = offsets(np.bincount(state_of[onward], minlength=table.states))
     origin, cyclic = reachable_order(first_successor, graph.target[onward], roots.astype(np.int32))
@@ -108,7 +124,9 @@ def assemble(
     graph = Graph(first_choice, first_branch, renumber[graph.target[branches]], probability_of)
     action_of, actions = _only_used(action_of[choices], actions)
     label_of, distinct = _label_table(labels, origin)
-    return Mdp(graph, probabilities, action_of, actions, label_of, distinct, True, cyclic), origin
+    kept = tuple(each.selected(origin, choices, branches) for each in rewards)
+    mdp = Mdp(graph, probabilities, action_of, actions, label_of, distinct, True, cyclic, kept)
+    return mdp, origin
 
 
 def require_few_states(states: int) -> None:
@@ -129,8 +147,11 @@ def require_atoms(mdp: Mdp, atoms: Iterable[Atom]) -> None:
 
 def _compressed(
     table: Transitions, describe: Callable[[int], str]
-) -> tuple[Graph, tuple[Fraction, ...], Indices, tuple[str, ...]]:
-    """Rows in the given numbering, with exact sums, no impossible branch and no empty state."""
+) -> tuple[Graph, tuple[Fraction, ...], Indices, tuple[str, ...], Ints]:
+    """Rows in the given numbering, with exact sums, no impossible branch and no empty state.
+
+    The last array has the table's row of each branch.
+    """
     empty = np.flatnonzero(np.bincount(table.source, minlength=table.states) == 0)
     source, target = np.append(table.source, empty), np.append(table.target, empty)
     choice = np.append(table.choice, np.zeros_like(empty))
@@ -162,7 +183,34 @@ def _compressed(
         np.array([not name for name in names])[name_of], len(names) + position, name_of
     )
     renumber, actions = _distinct([*names, *(f"c{n}" for n in range(position.max() + 1))])
-    return graph, probabilities, renumber[name_of], tuple(actions)
+    return graph, probabilities, renumber[name_of], tuple(actions), order[possible]
+
+
+def _differs_from_first(rewards: RewardStructure, graph: Graph, state_of: Indices) -> Flags:
+    """The branches that earn something other than the first branch of their state."""
+    earned = rewards.branch_reward_of
+    if earned is None:
+        earned = rewards.choice_reward_of[owners(graph.first_branch)]
+    return np.asarray(earned != earned[graph.first_branch[graph.first_choice[:-1]]][state_of])
+
+
+def _rewards(
+    name: str, given: Mapping[str, Iterable[Probability]], states: int, branches: int
+) -> WrittenRewards:
+    """One entry of the `rewards` of `mdp_from_arrays`."""
+    if not (isinstance(name, str) and isinstance(given, Mapping) and {*given} <= {*_REWARD_KEYS}):
+        raise InputError(f'rewards[{name!r}] must be {{"state": [...], "action": [...]}}')
+    numbers: list[Probability] = []
+    columns: dict[str, Indices] = {}
+    for key, count, unit in zip(_REWARD_KEYS, (states, branches), ("states", "rows"), strict=True):
+        if key in given:
+            place = f"rewards[{name!r}][{key!r}]"
+            index_of, distinct = _distinct(given[key], place)
+            if len(index_of) != count:
+                raise InputError(f"{place} has {len(index_of)} entries for {count} {unit}")
+            columns[key] = index_of + np.int32(len(numbers))
+            numbers += distinct
+    return WrittenRewards(name, numbers, *map(columns.get, _REWARD_KEYS))
 
 
 def _only_used(index_of: Indices, items: tuple[Any, ...]) -> tuple[Indices, tuple[Any, ...]]:
@@ -181,7 +229,7 @@ def _label_table(masks: Mapping[Atom, Flags], origin: Indices) -> tuple[Indices,
     return label_of, (*labels, nowhere) if nowhere else labels
 
 
-def _distinct(items: Iterable[Any]) -> tuple[Indices, list[Any]]:
+def _distinct(items: Iterable[Any], name: str = "probability") -> tuple[Indices, list[Any]]:
     if isinstance(items, np.ndarray) and items.dtype != object:
         values, index_of = np.unique(items, return_inverse=True)
         return index_of.astype(np.int32).ravel(), list(values)
@@ -190,7 +238,7 @@ def _distinct(items: Iterable[Any]) -> tuple[Indices, list[Any]]:
     try:
         indices = [numbers.setdefault((type(item), item), len(numbers)) for item in items]
     except TypeError:
-        raise InputError("probability must be a flat sequence of numbers") from None
+        raise InputError(f"{name} must be a flat sequence of numbers") from None
     return np.array(indices, np.int32), [item for _, item in numbers]
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.logic.formulas import Literal
+from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 Label = frozenset[Literal]
 
@@ -49,6 +50,7 @@ class Mdp:
     labels: tuple[Label, ...]
     two_valued: bool = False
     cyclic: bool = False
+    rewards: tuple[RewardStructure, ...] = ()
 
     @property
     def states(self) -> int:
@@ -138,7 +140,7 @@ def unsigned(graph: Graph) -> Graph:
     return Graph._make(array.view(np.uint32) for array in graph)
 
 
-@kernel
+@tiered
 def _find_shape(graph: Graph, steps: Indices, layers: Ints) -> tuple[int, int]:
     """The most random steps on any path, and how many wide layers were put in `layers`."""
     found, layer_end = 0, len(steps)

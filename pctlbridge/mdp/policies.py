@@ -13,7 +13,7 @@ from pctlbridge.mdp.graph.scc import components
 from pctlbridge.mdp.model import Graph, Mdp, offsets, owners, rows, spans
 from pctlbridge.mdp.solvers.task_chain import Solution, reach_probability
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 POLICIES = ("optimal", "paper")
 SINK_ACTION = "stay"
@@ -118,7 +118,7 @@ def reached_under(graph: Graph, choice: Indices, roots: Ints) -> Flags:
     return found.component_of >= 0
 
 
-@kernel
+@tiered
 def _follow_best(
     graph: Graph,
     weights: Numerators,
@@ -182,5 +182,6 @@ def _chain(mdp: Mdp, decisions: list[Indices]) -> Chain:
         action_of=action_of,
         actions=actions,
         label_of=mdp.label_of[state],
+        rewards=(),
     )
     return Chain(chain, task, task == len(decisions) - 1)

@@ -29,6 +29,7 @@ Probability = Fraction | Decimal | int | float | str
 
 LONG_DIGITS = 10
 _DOUBLE_DIGITS = range(15, 18)
+_LARGEST_ROUNDED = 10**6
 _FLOATING_ERROR = Fraction(1, 10**15)
 # The share of arbitrary decimals that may lie near enough to a fraction that counts as simple.
 _COINCIDENCE = Fraction(1, 10**4)
@@ -37,13 +38,13 @@ _COINCIDENCE = Fraction(1, 10**4)
 class _WrittenProbability:
     """One written probability: its first three readings, and how far off it may be."""
 
-    def __init__(self, written: Probability) -> None:
+    def __init__(self, written: Probability, largest: int = 2) -> None:
         self.literal, digits, unit = _parse(written)
         if self.literal < 0:
             raise InputError(f"the probability {format_number(self.literal)} is negative")
         self.readings = (self.literal,) * 3
         self.slack = Fraction(0)
-        if digits < LONG_DIGITS or self.literal > 2:
+        if digits < LONG_DIGITS or self.literal > largest:
             return
         floating = digits in _DOUBLE_DIGITS
         self.slack = max(unit, _FLOATING_ERROR) if floating else unit
@@ -58,6 +59,12 @@ class _WrittenProbability:
         simple = self.literal.limit_denominator(max(1, math.isqrt(int(_COINCIDENCE / distance))))
         # A possible branch must never become impossible.
         return simple if simple and abs(simple - self.literal) <= distance else self.literal
+
+
+def exact_number(written: Probability) -> Fraction:
+    """A number that no sum constrains: the simple fraction that rounds to it, else its digits."""
+    literal = _parse(written)[0]
+    return literal if literal < 0 else _WrittenProbability(written, _LARGEST_ROUNDED).readings[0]
 
 
 def _parse(written: Probability) -> tuple[Fraction, int, Fraction]:

@@ -1,9 +1,10 @@
-"""An exact probability for each state."""
+"""An exact probability or expected reward for each state."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -14,12 +15,21 @@ from pctlbridge.runtime.arrays import Flags, Indices
 
 ZERO, ONE = fmpq(0), fmpq(1)
 
+INFINITY: Any = math.inf
+"""The one entry of `Values.numbers` that is no `fmpq`. Test for it with `is`."""
+
+Extended = Fraction | float
+"""An exact number, or `math.inf`."""
+
 MAX_VALUE_BYTES = 2 * 2**30
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """State `s` has `numbers[value_of[s]]`. A number may be listed twice."""
+    """State `s` has `numbers[value_of[s]]`. A number may be listed twice.
+
+    An expected reward may be `INFINITY`. Only `extended`, `infinite` and `compared` accept that.
+    """
 
     numbers: Sequence[fmpq]
     value_of: Indices
@@ -37,6 +47,13 @@ class Values:
     def __getitem__(self, state: int) -> Fraction:
         return as_fraction(self.numbers[self.value_of[state]])
 
+    def extended(self, state: int) -> Extended:
+        return as_extended(self.numbers[self.value_of[state]])
+
+    @property
+    def infinite(self) -> Flags:
+        return np.array([each is INFINITY for each in self.numbers], np.bool_)[self.value_of]
+
     def extremes(self, states: Sequence[int]) -> tuple[Fraction, Fraction]:
         numbers = [self.numbers[index] for index in set(self.value_of[states].tolist())]
         return as_fraction(min(numbers)), as_fraction(max(numbers))
@@ -46,7 +63,9 @@ class Values:
 
     def compared(self, relation: Callable[[fmpq, fmpq], bool], threshold: Fraction) -> Flags:
         bound = as_rational(threshold)
-        return np.array([relation(each, bound) for each in self.numbers], np.bool_)[self.value_of]
+        beyond = relation(bound + 1, bound)
+        truths = [beyond if each is INFINITY else relation(each, bound) for each in self.numbers]
+        return np.array(truths, np.bool_)[self.value_of]
 
     def complement(self) -> "Values":
         return Values([1 - each for each in self.numbers], self.value_of)
@@ -70,6 +89,10 @@ def as_rational(number: Fraction) -> fmpq:
 
 def as_fraction(number: fmpq) -> Fraction:
     return Fraction(int(number.p), int(number.q))
+
+
+def as_extended(number: fmpq) -> Extended:
+    return math.inf if number is INFINITY else as_fraction(number)
 
 
 def parse_exact(text: str) -> Fraction:

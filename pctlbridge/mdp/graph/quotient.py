@@ -13,8 +13,11 @@ _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
 def quotient(mdp: Mdp) -> tuple[Mdp, Indices]:
-    """The model with equal subtrees merged, and the merged state of each state."""
-    if mdp.cyclic:
+    """The model with equal subtrees merged, and the merged state of each state.
+
+    A model with cycles or rewards stays as it is.
+    """
+    if mdp.cyclic or mdp.rewards:
         return mdp, np.arange(mdp.states, dtype=np.int32)
     representative = np.empty(mdp.states, np.int32)
     table = np.full(1 << (2 * mdp.states).bit_length(), -1, np.int32)
@@ -31,7 +34,11 @@ def select(mdp: Mdp, states: Indices, renumber: Indices) -> Mdp:
     target = renumber[mdp.graph.target[branches]]
     graph = Graph(first_choice, first_branch, target, mdp.graph.probability_of[branches])
     return replace(
-        mdp, graph=graph, action_of=mdp.action_of[choices], label_of=mdp.label_of[states]
+        mdp,
+        graph=graph,
+        action_of=mdp.action_of[choices],
+        label_of=mdp.label_of[states],
+        rewards=tuple(each.selected(states, choices, branches) for each in mdp.rewards),
     )
 
 
@@ -49,6 +56,8 @@ def unfold(mdp: Mdp) -> tuple[Mdp, Indices]:
     action_of, merged_of = np.empty(choices, np.int32), np.zeros(states, np.int32)
     _unfold(mdp.graph, mdp.action_of, graph, action_of, merged_of)
     tree = replace(mdp, graph=graph, action_of=action_of, label_of=mdp.label_of[merged_of])
+    if mdp.rewards:
+        tree = replace(tree, rewards=select(mdp, merged_of, merged_of).rewards)
     return tree, merged_of
 
 
