@@ -54,7 +54,7 @@ def exact_rewards(
                 name = f" {written.name!r}" if written.name else ""
                 raise InputError(f"state {state}: the reward{name} {error}") from None
             renumber[index] = numbers.setdefault(reward, len(numbers))
-        return renumber[written_of]
+        return np.take(renumber, written_of)
 
     by_state, by_choice = np.zeros(states, np.int32), np.zeros(graph.first_choice[-1], np.int32)
     by_branch = None

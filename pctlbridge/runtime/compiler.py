@@ -9,15 +9,14 @@ import numba
 from numba.core import event
 from numba.extending import typeof_impl
 
-from pctlbridge.runtime.fingerprints import fingerprint
-from pctlbridge.runtime.kernels import Kernel
+from pctlbridge.runtime.fingerprints import KernelSource, fingerprint
 from pctlbridge.runtime.progress import working
 from pctlbridge.runtime.time_limit import Clock, clock, working_clock
 
 _COMMON_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def dispatcher(kernel: Kernel) -> Any:
+def dispatcher(kernel: KernelSource) -> Any:
     """The kernel as Numba's callable. It is cached on disk if its options say so and it can be."""
     function, options = kernel.py_func, _COMMON_OPTIONS | kernel.options
     # Numba renews a cached kernel only when its own file changes, though it holds copies of all
@@ -48,8 +47,9 @@ def _compile(compiled: Any, types: tuple[Any, ...]) -> Any:
         return attempt()
 
 
-@typeof_impl.register(Kernel)  # type: ignore[untyped-decorator]
-def _type_of_kernel(kernel: Kernel, _: object) -> Any:
+@typeof_impl.register(KernelSource)  # type: ignore[untyped-decorator]
+def _type_of_kernel(kernel: Any, _: object) -> Any:
+    """Lets one kernel call another."""
     return numba.typeof(kernel.compiled)
 
 

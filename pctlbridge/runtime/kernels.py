@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from pctlbridge.errors import InputError
+from pctlbridge.runtime.fingerprints import KernelSource
 from pctlbridge.runtime.time_limit import clock, working_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,8 +66,8 @@ def interpreted(function: Callable[..., Any], *arguments: object) -> Any:
     return cast(Kernel, function).plain(*map(_as_views, arguments))
 
 
-class Kernel:
-    """A function with Numba's options for it. Other kernels can call it."""
+class Kernel(KernelSource):
+    """A function that is compiled when Python or another kernel first calls it."""
 
     def __init__(self, function: Callable[..., Any], **options: object) -> None:
         update_wrapper(self, function)
@@ -101,10 +102,11 @@ class Kernel:
         """A copy of the function that calls the plain copies of other kernels."""
         function = self.py_func
         names = dict(function.__globals__)
+        copy = FunctionType(function.__code__, names, None, function.__defaults__)
         for name in function.__code__.co_names:
-            if isinstance(names.get(name), Kernel):
-                names[name] = names[name].plain
-        return FunctionType(function.__code__, names, None, function.__defaults__)
+            if isinstance(callee := names.get(name), Kernel):
+                names[name] = copy if callee is self else callee.plain
+        return copy
 
 
 class TieredKernel(Kernel):

@@ -7,9 +7,8 @@ import numpy as np
 from pctlbridge.errors import InputError
 from pctlbridge.mdp.model import Graph, Mdp, rows
 from pctlbridge.runtime.arrays import Floats, Indices
-from pctlbridge.runtime.kernels import inlined, kernel
-
-_HASH_FACTOR = 0x2545F4914F6CDD1D
+from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
+from pctlbridge.runtime.kernels import inlined, tiered
 
 
 def quotient(mdp: Mdp) -> tuple[Mdp, Indices]:
@@ -20,8 +19,8 @@ def quotient(mdp: Mdp) -> tuple[Mdp, Indices]:
     if mdp.cyclic or mdp.rewards:
         return mdp, np.arange(mdp.states, dtype=np.int32)
     representative = np.empty(mdp.states, np.int32)
-    table = np.full(1 << (2 * mdp.states).bit_length(), -1, np.int32)
-    _find_representatives(mdp.graph, mdp.action_of, mdp.label_of, table, representative)
+    slots = np.zeros(1 << (2 * mdp.states).bit_length(), np.int32)
+    _find_representatives(mdp.graph, mdp.action_of, mdp.label_of, slots, representative)
     kept = representative == np.arange(mdp.states)
     merged_of = (np.cumsum(kept, dtype=np.int32) - 1)[representative]
     return select(mdp, np.flatnonzero(kept).astype(np.int32), merged_of), merged_of
@@ -61,28 +60,27 @@ def unfold(mdp: Mdp) -> tuple[Mdp, Indices]:
     return tree, merged_of
 
 
-@kernel
+@tiered
 def _find_representatives(
-    graph: Graph, action_of: Indices, label_of: Indices, table: Indices, representative: Indices
+    graph: Graph, action_of: Indices, label_of: Indices, slots: Indices, representative: Indices
 ) -> None:
     """Hash-consing from the leaves up. A state's representative is the last state equal to it."""
-    mask = len(table) - 1
     for state in range(len(label_of) - 1, -1, -1):
         representative[state] = -1  # How a sink sees itself, so that sinks compare equal.
-        code = (label_of[state] + 1) * _HASH_FACTOR
+        code = mixed(1, label_of[state])
         start, stop = _branch_span(graph, state)
         for branch in range(start, stop):
-            code = (code + representative[graph.target[branch]]) * _HASH_FACTOR
-            code ^= (code >> 32) + graph.probability_of[branch]
-        slot = code & mask
-        while table[slot] >= 0 and not (
-            label_of[table[slot]] == label_of[state]
-            and _same_choices(graph, action_of, representative, state, table[slot])
+            code = mixed(code, representative[graph.target[branch]])
+            code = mixed(code, graph.probability_of[branch])
+        slot = first_slot(code, len(slots))
+        while slots[slot] and not (
+            label_of[slots[slot] - 1] == label_of[state]
+            and _same_choices(graph, action_of, representative, state, slots[slot] - 1)
         ):
-            slot = (slot + 1) & mask
-        if table[slot] < 0:
-            table[slot] = state
-        representative[state] = table[slot]
+            slot = next_slot(slot, len(slots))
+        if not slots[slot]:
+            slots[slot] = state + 1
+        representative[state] = slots[slot] - 1
 
 
 @inlined
@@ -119,7 +117,7 @@ def _same_choices(
     return True
 
 
-@kernel
+@tiered
 def _count_copies(graph: Graph, copies: Floats) -> tuple[float, float, float]:
     copies[0] = 1.0
     states = choices = branches = 0.0
@@ -134,7 +132,7 @@ def _count_copies(graph: Graph, copies: Floats) -> tuple[float, float, float]:
     return states, choices, branches
 
 
-@kernel
+@tiered
 def _unfold(
     merged: Graph, merged_action_of: Indices, tree: Graph, action_of: Indices, merged_of: Indices
 ) -> None:
