@@ -5,15 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 from pctlbridge.errors import InputError
-from pctlbridge.logic.formulas import Clause, Clauses, Comparison, Literal
-from pctlbridge.logic.specification import Specification, Task, format_number
-from pctlbridge.logic.time import TIME, TimeWindow, time_window
+from pctlbridge.logic.formulas import Clause, Clauses
+from pctlbridge.logic.specification import Specification, Task, deadline_literal
+from pctlbridge.logic.time import TimeWindow, time_window
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, REMOVE_HOLD, Update
-
-
-def deadline_literal(seconds: Fraction) -> Literal:
-    tokens = format_number(seconds).replace("/", " / ").split()
-    return Literal(Comparison((TIME,), "<=", tuple(tokens)))
 
 
 def deadlines_in(clauses: Clauses) -> list[TimeWindow]:
@@ -34,10 +29,11 @@ def moved(specification: Specification, deadline: TimeWindow, seconds: Fraction)
     def rewritten(clauses: Clauses) -> Clauses:
         return tuple(_moved(clause, deadline, seconds) for clause in clauses)
 
-    tasks = specification.tasks
-    return Specification(
-        tuple(replace(task, hold=rewritten(task.hold), goal=rewritten(task.goal)) for task in tasks)
+    tasks = (
+        replace(task, hold=rewritten(task.hold), goal=rewritten(task.goal))
+        for task in specification.tasks
     )
+    return replace(specification, tasks=tuple(tasks))
 
 
 def with_deadline(

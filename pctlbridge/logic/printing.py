@@ -1,11 +1,34 @@
-"""A PCTL formula as text: in our notation, or in PRISM's with PRISM's meaning."""
+"""A formula as text: in our notation, or in PRISM's with PRISM's meaning."""
 
+import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from pctlbridge.logic.formulas import TRUE, And, Atom, Literal, Not, Or
-from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, Until
+from pctlbridge.logic.pctl import (
+    AnyQuery,
+    Bound,
+    Calculation,
+    CoSafetyReward,
+    CumulativeReward,
+    Filter,
+    InstantaneousReward,
+    LtlQuery,
+    LtlUntil,
+    PathFormula,
+    Pctl,
+    Query,
+    ReachabilityReward,
+    RewardBoundedQuery,
+    RewardKey,
+    RewardLimit,
+    RewardQuery,
+    StateFormula,
+    Until,
+    is_state_formula,
+)
 from pctlbridge.logic.specification import format_number
 
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">="}
@@ -17,8 +40,16 @@ def format_pctl(formula: Pctl, spell: Callable[[Atom], str] | None = None) -> st
     return _Printer(spell or (lambda atom: str(Literal(atom))), for_prism=False).whole(formula)
 
 
+def format_path(path: PathFormula) -> str:
+    """An LTL formula in our notation."""
+    return _Printer(lambda atom: str(Literal(atom)), for_prism=False).ltl(path)
+
+
 def prism_text(formula: Pctl, spell: Callable[[Atom], str], is_chain: bool = False) -> str:
-    """What Storm, PRISM and the verifier all read alike. `spell` writes an atom."""
+    """What Storm, PRISM and the verifier all read alike. `spell` writes an atom.
+
+    Only Storm reads a reward-bounded until, and only PRISM a step bound inside LTL.
+    """
     return _Printer(spell, for_prism=True, is_chain=is_chain).whole(formula)
 
 
@@ -37,9 +68,34 @@ class _Printer:
     is_chain: bool = False
 
     def whole(self, formula: Pctl) -> str:
-        if isinstance(formula, Query):
-            return f"{self._operator(formula)}=? [ {self._path(formula.path)} ]"
+        if isinstance(formula, AnyQuery):
+            optimum = "" if self.is_chain else _optimum(formula)
+            return f"{_letter(formula)}{optimum}=? [ {self._body(formula)} ]"
         return self._state(formula)
+
+    def ltl(self, path: PathFormula) -> str:
+        """Every temporal operand has brackets, since the tools differ in their precedence."""
+        match path:
+            case LtlUntil(hold, goal, first, last):
+                if hold != TRUE:
+                    return f"{self._operand(hold)} U{_steps(first, last)} {self._operand(goal)}"
+                head = "X" if first == last == 1 else f"F{_steps(first, last)}"
+                return f"{head} {self._operand(goal)}"
+            case Not(LtlUntil(hold, Not(kept), first, last)) if hold == TRUE and (
+                not self.for_prism or not _steps(first, last)
+            ):
+                return f"G{_steps(first, last)} {self._operand(kept)}"
+            case Not(operand) if not is_state_formula(operand):
+                return f"!({self.ltl(operand)})"
+            case And(operands) | Or(operands) if not all(map(is_state_formula, operands)):
+                return (" & " if isinstance(path, And) else " | ").join(
+                    map(self._operand, operands)
+                )
+        assert is_state_formula(path)
+        return self._state(path)
+
+    def _operand(self, path: PathFormula) -> str:
+        return self._state(path) if is_state_formula(path) else f"({self.ltl(path)})"
 
     def _state(self, formula: StateFormula) -> str:
         match formula:
@@ -49,35 +105,86 @@ class _Printer:
                 return self._negation(self._state(operand))
             case And(operands) | Or(operands):
                 return connected(list(map(self._state, operands)), isinstance(formula, And))
-            case Bound(query, relation, threshold):
-                path = self._path(query.path)
-                if not self.for_prism:
-                    return f"{self._operator(query)}{relation}{format_number(threshold)} [ {path} ]"
-                if self.is_chain or query.maximise == (relation[0] == "<"):
-                    return f"P{relation}{prism_number(threshold)} [ {path} ]"
-                return f"(!P{_OPPOSITE[relation]}{prism_number(threshold)} [ {path} ])"
+            case Bound():
+                return self._bound(formula)
+            case Filter(kind, operand, states):
+                return f"filter({kind}, {self.whole(operand)}, {self._state(states)})"
+            case Calculation(expression, inner):
+                texts = [self.whole(each) for each in inner]
+                filled = re.sub(r"<(\d+)>", lambda at: f"({texts[int(at[1])]})", expression.text)
+                return f"({filled})"
 
-    def _path(self, path: Until) -> str:
-        if path.last is None:
-            steps = f">={path.first}" if path.first else ""
-        else:
-            steps = f"[{path.first},{path.last}]" if path.first else f"<={path.last}"
+    def _bound(self, bound: Bound) -> str:
+        query, relation = bound.query, bound.relation
+        rest = f"{self._number(bound.threshold)} [ {self._body(query)} ]"
+        if not self.for_prism:
+            return f"{_letter(query)}{_optimum(query)}{relation}{rest}"
+        # PRISM's bounds hold for every policy, so one for some policy is a negated opposite.
+        if self.is_chain or query.maximise == (relation[0] == "<"):
+            return f"{_letter(query)}{relation}{rest}"
+        return f"(!{_letter(query)}{_OPPOSITE[relation]}{rest})"
+
+    def _body(self, query: AnyQuery) -> str:
+        match query:
+            case Query(_, path):
+                return self._path(path)
+            case RewardBoundedQuery(_, path, limits):
+                return self._path(path, limits)
+            case LtlQuery(_, formula):
+                return self.ltl(formula)
+        match query.objective:
+            case ReachabilityReward(goal):
+                return f"F {self._state(goal)}"
+            case CoSafetyReward(formula):
+                return self.ltl(formula)
+            case CumulativeReward(steps):
+                return "C" if steps is None else f"C<={steps}"
+            case InstantaneousReward(step):
+                return f"I={step}"
+
+    def _path(self, path: Until, limits: tuple[RewardLimit, ...] = ()) -> str:
+        bounds = _steps(path.first, path.last)
+        if limits:
+            each_limit = [
+                f"{_braced(1 if each.reward is None else each.reward)}{each.relation}"
+                + self._number(each.threshold)
+                for each in limits
+            ]
+            bounds = ",".join(each_limit + [f"steps{bounds}"] * bool(bounds))
         # Storm reads no bound after G.
-        if path.hold != TRUE or (self.for_prism and path.negated and steps):
-            text = f"{self._state(path.hold)} U{steps} {self._state(path.goal)}"
+        if path.hold != TRUE or (self.for_prism and path.negated and bounds):
+            text = f"{self._state(path.hold)} U{bounds} {self._state(path.goal)}"
             return f"!({text})" if path.negated else text
         goal = path.goal
         if path.negated:
             goal = goal.operand if isinstance(goal, Not) else Not(goal)
-        head = "X" if path.first == path.last == 1 else ("G" if path.negated else "F") + steps
+        head = "X" if bounds == "[1,1]" else ("G" if path.negated else "F") + bounds
         return f"{head} {self._state(goal)}"
 
-    def _operator(self, query: Query) -> str:
-        return "P" if self.is_chain else "Pmax" if query.maximise else "Pmin"
+    def _number(self, value: Fraction) -> str:
+        return prism_number(value) if self.for_prism else format_number(value)
 
     def _negation(self, text: str) -> str:
         constant = {"true": "false", "false": "true"}.get(text)
         return constant or (f"(!{text})" if self.for_prism else f"!{text}")
+
+
+def _letter(query: AnyQuery) -> str:
+    return f"R{_braced(query.reward)}" if isinstance(query, RewardQuery) else "P"
+
+
+def _optimum(query: AnyQuery) -> str:
+    return "max" if query.maximise else "min"
+
+
+def _braced(reward: RewardKey) -> str:
+    return "" if reward is None else f"{{{json.dumps(reward, ensure_ascii=False)}}}"
+
+
+def _steps(first: int, last: int | Fraction | None) -> str:
+    if last is None:
+        return f">={first}" if first else ""
+    return f"[{first},{last}]" if first else f"<={format_number(Fraction(last))}"
 
 
 def connected(parts: list[str], conjoin: bool) -> str:

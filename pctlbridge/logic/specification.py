@@ -1,16 +1,20 @@
-"""A specification: a chain of tasks, each `P>=p [ hold U (goal & <next task>) ]`."""
+"""A specification: the tasks of a mission, and how they are combined.
 
-from collections.abc import Container
-from dataclasses import dataclass, field
+In a chain, each task is `P>=p [ hold U (goal & <next task>) ]`. Any other mission joins its tasks
+with `&` and `|`, or nests them without thresholds.
+"""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
 from pctlbridge.digits import exact_text
 from pctlbridge.errors import InputError, TooLargeError
-from pctlbridge.logic.formulas import Atom, Clause, Clauses, Literal
+from pctlbridge.logic.formulas import TRUE, And, Atom, Clause, Clauses, Comparison, Literal, Or
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
-from pctlbridge.logic.time import implies
+from pctlbridge.logic.time import TIME, implies
 
 MAX_TASKS = 30
 
@@ -43,11 +47,17 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Task:
-    """Keep `hold` (the paper's φ, in CNF) until `goal` (its ψ, in DNF)."""
+    """Keep `hold` (the paper's φ, in CNF) until `goal` (its ψ, in DNF).
+
+    `F goal` has no hold clause. A `weak` task is also met if the hold never fails, so `G hold` is
+    a weak task with no goal clause. `within` is the T of `F<=T` or `G<=T`, in seconds.
+    """
 
     hold: Clauses
     goal: Clauses
     threshold: Threshold = field(default_factory=Threshold)
+    within: Fraction | None = None
+    weak: bool = False
 
     def holds_in(self, label: Container[Literal]) -> bool:
         return all(any(literal in label for literal in clause) for clause in self.hold)
@@ -57,6 +67,8 @@ class Task:
 
     def demands_as_much_as(self, other: "Task") -> bool:
         """Whether our hold and goal imply the other's. Thresholds play no part."""
+        if (self.within, self.weak) != (other.within, other.weak):
+            return False
         goals, holds = set(self.goal) - set(other.goal), set(other.hold) - set(self.hold)
         return all(any(_narrower(ours, each) for ours in self.hold) for each in holds) and all(
             any(_stronger(ours, each) for each in other.goal) for ours in goals
@@ -73,34 +85,114 @@ class Task:
 
 
 @dataclass(frozen=True)
+class TaskNode:
+    """Task `index`, counted from 0, in its place: `(hold & during) U (goal & then)`."""
+
+    index: int
+    then: "Arrangement" = TRUE
+    during: "Arrangement" = TRUE
+
+
+Arrangement = TaskNode | Literal | And["Arrangement"] | Or["Arrangement"]
+"""How tasks are combined. A literal in it is part of no hold or goal, so no rule changes it."""
+
+
+@dataclass(frozen=True)
 class Specification:
+    """A mission. `tasks` has each U, F and G in reading order. A chain has no `arrangement`."""
+
     tasks: tuple[Task, ...]
+    arrangement: Arrangement | None = None
 
     def __post_init__(self) -> None:
         if not self.tasks:
             raise InputError("a specification needs at least one task")
         if len(self.tasks) > MAX_TASKS:
             raise TooLargeError(f"a specification may have at most {MAX_TASKS} nested tasks")
+        if self.arrangement is None:
+            if any(task.weak or task.within is not None for task in self.tasks):
+                raise InputError("a chain has no G and no time bound on a task")
+            return
+        if [node.index for node in self.nodes] != list(range(len(self.tasks))):
+            raise InputError("an arrangement must have each task once, in reading order")
+        if any(task.threshold != Threshold() for task in self.tasks):
+            raise InputError("only the tasks of a chain have thresholds")
+
+    @property
+    def is_chain(self) -> bool:
+        return self.arrangement is None
+
+    @cached_property
+    def structure(self) -> Arrangement:
+        """The arrangement, which for a chain nests each task in the goal of the one before."""
+        if self.arrangement is not None:
+            return self.arrangement
+        nested: Arrangement = TRUE
+        for index in reversed(range(len(self.tasks))):
+            nested = TaskNode(index, nested)
+        return nested
+
+    @cached_property
+    def nodes(self) -> tuple[TaskNode, ...]:
+        """For each task, its place in the structure."""
+        return tuple(each for each in leaves_of(self.structure) if isinstance(each, TaskNode))
 
     @cached_property
     def literals(self) -> tuple[Literal, ...]:
         """Each literal once, in the order of first use."""
         clauses = (clause for task in self.tasks for clause in task.hold + task.goal)
-        return tuple(dict.fromkeys(literal for clause in clauses for literal in clause))
+        loose = (each for each in leaves_of(self.structure) if isinstance(each, Literal))
+        return tuple(dict.fromkeys([*(each for clause in clauses for each in clause), *loose]))
 
     @cached_property
     def atoms(self) -> tuple[Atom, ...]:
         return tuple(dict.fromkeys(literal.atom for literal in self.literals))
 
+    def require_chain(self, method: str) -> None:
+        """Refuse any other mission, with advice. `method` is a way to plan, such as "tree"."""
+        if self.is_chain:
+            return
+        advice = (
+            "To plan it on a roadmap, give the scenario a [tracking] table in place of its noise, "
+            "moves and stages"
+        )
+        if chain := self._nearest_chain():
+            timed = any(task.within is not None for task in self.tasks)
+            deadline = ", with the deadline as a time atom" if timed else ""
+            advice += f". Or write it as a chain{deadline}: {chain}"
+        elif limits := [task.within for task in self.tasks if task.within and not task.weak]:
+            atom = f"time<={format_number(limits[0])}"
+            advice += f". In a chain, a deadline is an atom such as {atom}, counted from the start"
+        raise InputError(
+            f"the tree and the grid take chains of tasks only, so the method {method} cannot plan "
+            f"{self}. {advice}"
+        )
+
+    def _nearest_chain(self) -> "Specification | None":
+        """The chain that the same paths finish, if the tasks are simply nested."""
+        first, *later = self.tasks
+        if self.structure != Specification((Task((), ()),) * len(self.tasks)).structure:
+            return None
+        # Only the first task begins at a known time.
+        if any(task.weak for task in self.tasks) or any(task.within is not None for task in later):
+            return None
+        if first.within is not None:
+            goal = tuple((*clause, deadline_literal(first.within)) for clause in first.goal)
+            first = Task(first.hold, goal)
+        return Specification((first, *later))
+
     def after(self, finished: int) -> "Specification":
-        """What is left when the first `finished` tasks are done."""
-        return Specification(self.tasks[finished:])
+        """What is left of a chain when the first `finished` tasks are done.
+
+        Another mission stays whole, since its progress is a state of its automaton.
+        """
+        return Specification(self.tasks[finished:]) if self.is_chain else self
 
     def with_task(self, index: int, task: Task) -> "Specification":
-        return Specification((*self.tasks[:index], task, *self.tasks[index + 1 :]))
+        return replace(self, tasks=(*self.tasks[:index], task, *self.tasks[index + 1 :]))
 
     def demands_as_much_as(self, other: "Specification") -> bool:
-        return len(self.tasks) == len(other.tasks) and all(
+        return self.structure == other.structure and all(
             ours.demands_as_much_as(theirs)
             for ours, theirs in zip(self.tasks, other.tasks, strict=True)
         )
@@ -111,12 +203,52 @@ class Specification:
         return self.demands_as_much_as(other) and all(a.threshold >= b.threshold for a, b in pairs)
 
     def __str__(self) -> str:
+        if self.arrangement is not None:
+            return f"Pmax=? [ {self._written(self.arrangement)} ]"
         text = ""
         for task in reversed(self.tasks):
             goal = bracketed(format_dnf(task.goal))
             target = f"({goal} & {text})" if text else goal
             text = f"P{task.threshold} [ {bracketed(format_cnf(task.hold))} U {target} ]"
         return f"Pmax=? [ {text} ]"
+
+    def _written(self, part: Arrangement) -> str:
+        if isinstance(part, Literal):
+            return str(part)
+        if not isinstance(part, TaskNode):
+            sign, empty = (" & ", "true") if isinstance(part, And) else (" | ", "false")
+            return sign.join(bracketed(self._written(each)) for each in part.operands) or empty
+        task = self.tasks[part.index]
+        hold = self._side(format_cnf(task.hold), part.during)
+        goal = self._side(format_dnf(task.goal), part.then)
+        bound = "" if task.within is None else f"<={format_number(task.within)}"
+        if task.weak:
+            return f"{hold} W{bound} {goal}" if task.goal else f"G{bound} {hold}"
+        return f"F{bound} {goal}" if hold == "true" else f"{hold} U{bound} {goal}"
+
+    def _side(self, own: str, nested: Arrangement) -> str:
+        """A hold or a goal, with what is nested in it."""
+        parts = nested.operands if isinstance(nested, And) else (nested,)
+        texts = [own] * (own != "true" or not parts) + [self._written(each) for each in parts]
+        return bracketed(" & ".join(map(bracketed, texts)) if len(texts) > 1 else texts[0])
+
+
+def leaves_of(part: Arrangement) -> Iterator[TaskNode | Literal]:
+    """The tasks and the loose literals, in reading order."""
+    if isinstance(part, Literal):
+        yield part
+    elif isinstance(part, TaskNode):
+        yield from leaves_of(part.during)
+        yield part
+        yield from leaves_of(part.then)
+    else:
+        for operand in part.operands:
+            yield from leaves_of(operand)
+
+
+def deadline_literal(seconds: Fraction) -> Literal:
+    tokens = format_number(seconds).replace("/", " / ").split()
+    return Literal(Comparison((TIME,), "<=", tuple(tokens)))
 
 
 def bracketed(formula: str) -> str:

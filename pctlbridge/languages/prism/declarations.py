@@ -54,6 +54,22 @@ class System(NamedTuple):
     process: Syntax
 
 
+class RewardItem(NamedTuple):
+    """`[action] guard : value;`. A state reward has the action None, and `[]` the action ""."""
+
+    action: str | None
+    guard: Syntax
+    value: Syntax
+
+
+class RewardBlock(NamedTuple):
+    """A reward structure, with its name in quotes if it has one. `keyword` gives its place."""
+
+    name: Syntax | None
+    keyword: Syntax
+    items: tuple[RewardItem, ...]
+
+
 class Statement(NamedTuple):
     """A property, with its name in quotes if it has one."""
 
@@ -61,4 +77,14 @@ class Statement(NamedTuple):
     body: Syntax
 
 
-Item = ModelType | Definition | Declared | Module | Renamed | InitialStates | System | Statement
+Item = (
+    ModelType
+    | Definition
+    | Declared
+    | Module
+    | Renamed
+    | InitialStates
+    | System
+    | RewardBlock
+    | Statement
+)

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -72,10 +73,23 @@ def _parse(parser: Lark, rule: str, source: Source, start: int, stop: int) -> An
     except UnexpectedInput as error:
         ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         position = len(text.rstrip()) if ended else error.pos_in_stream or 0
+        if rule == "model" and (block := _unclosed_rewards(text, position)) is not None:
+            cause = "syntax error: this block has no 'endrewards'"
+            raise pointed(source.text, start + block, cause) from None
         cause = _cause(parser, error, text[:position], text[position:] if not ended else "")
         raise pointed(source.text, start + position, cause) from None
     finally:
         READING.reset(before)
+
+
+def _unclosed_rewards(text: str, position: int) -> int | None:
+    """Where the block of rewards around the position begins, if it has no end."""
+    found = re.finditer(r'//.*|"[^"\n]*"|\b((?:end)?rewards)\b', text)
+    keywords = [(each.start(), each[1]) for each in found if each[1]]
+    for (start, word), (stop, following) in pairwise([*keywords, (len(text), "")]):
+        if word == "rewards" and following != "endrewards" and start < position <= stop:
+            return start
+    return None
 
 
 def _cause(parser: Lark, error: UnexpectedInput, before: str, after: str) -> str:
@@ -86,8 +100,6 @@ def _cause(parser: Lark, error: UnexpectedInput, before: str, after: str) -> str
     previous = re.sub(r"//.*", "", before[-400:]).rstrip()
     if word == "[" and previous.endswith(("->", "+")):
         return "its probabilities are intervals, which are not supported"
-    if word == "rewards":
-        return "syntax error: this block has no 'endrewards'"
     if word == "(" and (name := re.search(r"[^\W\d]\w{0,40}$", previous)):
         return f"unknown function {name[0]!r}. Known: {', '.join(FUNCTIONS)}"
     cause = (

@@ -181,6 +181,16 @@ class Models(Expressions):
     def assignment(self, parts: Parts) -> tuple[Syntax, Syntax]:
         return _leaf("name", parts[0], parts[0][:-1].strip()), parts[1]
 
+    def reward_block(self, parts: Parts) -> declarations.RewardBlock:
+        keyword, name, *items, _ = parts
+        return declarations.RewardBlock(name and _name(name), _name(keyword), tuple(items))
+
+    def reward_item(self, parts: Parts) -> declarations.RewardItem:
+        return declarations.RewardItem(*parts)
+
+    def reward_action(self, parts: Parts) -> str:
+        return str(parts[0] or "")
+
     def system(self, parts: Parts) -> declarations.System:
         return declarations.System(parts[0] and str(parts[0]), parts[1])
 
