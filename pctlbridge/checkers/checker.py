@@ -4,15 +4,14 @@ import math
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
+from pctlbridge.checkers.answers import Answer, FileAnswers
 from pctlbridge.errors import CheckerError, InputError
 from pctlbridge.formats.naming import NamedModel
 from pctlbridge.formats.writing import model_files, write_model
-from pctlbridge.runtime.arrays import Indices
+from pctlbridge.runtime.processes import ProcessLimits
 
 DEFAULT_TIME_LIMIT = 600.0
 _LONGEST_TIME_LIMIT = 10**6
@@ -25,29 +24,29 @@ def checked_time_limit(seconds: float, name: str) -> float:
     return min(seconds, _LONGEST_TIME_LIMIT)
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """State `s` has `values[value_of[s]]`. True is 1, and false is 0."""
-
-    values: tuple[Fraction, ...]
-    value_of: Indices
-
-    def at(self, state: int) -> Fraction:
-        return self.values[int(self.value_of[state])]
-
-
 class Checker(ABC):
-    """An external model checker. `time_limit` is in seconds, for each request."""
+    """An external model checker.
+
+    `time_limit` is in seconds and `memory_limit` in megabytes, for each request.
+    """
 
     name: str
     formats: tuple[str, ...]
     quickest_format: str
-    knows_ltl = True
 
     def __init__(self, time_limit: float, exact: bool) -> None:
         self.time_limit = checked_time_limit(time_limit, "the checker's time limit")
         self.exact = exact
         self.version = ""
+        self.memory_limit = math.inf
+
+    @property
+    def limits(self) -> ProcessLimits:
+        return ProcessLimits(self.time_limit, self.memory_limit)
+
+    @property
+    def knows_ltl(self) -> bool:
+        return True
 
     def evaluate(
         self, model: NamedModel, properties: Sequence[str], format: str = "prism"
@@ -77,7 +76,14 @@ class Checker(ABC):
     def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
         """Check a model that we wrote. States keep our numbers; one that is missing has -1."""
 
-    def close(self) -> None:  # noqa: B027 (not every checker keeps a process)
+    @abstractmethod
+    def evaluate_program(
+        self, path: Path, properties: Sequence[str], constants: str = ""
+    ) -> FileAnswers:
+        """Check any program in the PRISM language. `constants` is text such as "N=3,p=1/2"."""
+
+    @abstractmethod
+    def close(self) -> None:
         """End any process that is still running."""
 
     def __enter__(self) -> Self:
@@ -85,9 +91,3 @@ class Checker(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _out_of_time(self) -> CheckerError:
-        return CheckerError(
-            f"{self.name} did not answer within its time limit of {self.time_limit:g} s. "
-            "Raise the limit, or make the model smaller."
-        )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, computed_field
 
-from pctlbridge.checkers.checker import Answer
+from pctlbridge.checkers.answers import Answer
 from pctlbridge.digits import exact_text
 from pctlbridge.runtime.arrays import Flags, Indices
 from pctlbridge.storage.json_output import Jsonable
@@ -151,7 +151,7 @@ def _differs(
         theirs = np.array(list(map(float, answer.values)))[value_of]
         return np.asarray(~(np.abs(mine - theirs) <= TOLERANCE * mine))
     # A value that is no multiple of 1/scale becomes -1, which equals none of ours.
-    scaled = (value * scale for value in answer.values)
+    scaled = (Fraction(value) * scale for value in answer.values)
     numerators = [
         int(each) if each.denominator == 1 and 0 <= each <= scale else -1 for each in scaled
     ]

@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.checkers.checker import Answer, Checker
+from pctlbridge.checkers.answers import Answer
+from pctlbridge.checkers.checker import Checker
 from pctlbridge.checkers.comparison import (
     CheckResult,
     Disagreement,

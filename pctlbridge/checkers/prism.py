@@ -1,34 +1,34 @@
-"""A real PRISM, run once for each request.
+"""A real PRISM.
 
     with Prism(time_limit=60) as prism:
         answers = prism.evaluate(model, ['Pmax=? [ F "in_goal" ]'])
 
-PRISM often exits with 0 after an error, so its output decides. It computes in floating point
-unless `exact`. That engine has no LTL, and is slow on all but small models.
+It computes in floating point unless `exact`. That engine has no LTL, and is slow on all but small
+models.
 """
 
 import re
 import shutil
-import subprocess
 import tempfile
-from collections.abc import Iterable, Sequence
-from fractions import Fraction
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from pctlbridge.checkers.checker import DEFAULT_TIME_LIMIT, Answer, Checker
+from pctlbridge.checkers.answers import Answer, FileAnswers
+from pctlbridge.checkers.checker import DEFAULT_TIME_LIMIT, Checker
+from pctlbridge.checkers.prism_output import PrintedResult, PrismOutput
+from pctlbridge.checkers.prism_process import PrismLauncher, ResidentPrism
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.writing import model_arguments
-from pctlbridge.runtime.processes import ending, run_program
+from pctlbridge.runtime.processes import ProcessError, Symptom, ending
 from pctlbridge.storage.files import StrPath
 
 # By default, value iteration may stop before a small change has reached the root.
 PRECISION = ("-epsilon", "1e-14", "-maxiters", "10000000")
-_STATE_VALUE = re.compile(r"\d+:\((\d+)[^)]*\)(?:=(\S+).*)?")
-_TRUTH = {"false": "0", "true": "1", None: "1"}
-_STATE_COUNT = "States satisfying filter true:"
-_FAILURE = re.compile(r"Error\b|Exception in thread|java\.lang\.\w+Error")
+_EXPLICIT, _SYMBOLIC, _EXACT = ("-explicit", *PRECISION), ("-sparse", *PRECISION), ("-exact",)
+_QUERY = re.compile(r"[PR](\{[^}]*\})?(min|max)?\s*=\s*\?")
+_LABEL = re.compile(r'(?<!\{)"(\w+)"')
 
 
 def find_prism(executable: StrPath | None = None) -> str:
@@ -45,6 +45,8 @@ def find_prism(executable: StrPath | None = None) -> str:
 
 
 class Prism(Checker):
+    """PRISM's explicit engine, or its exact one. With `resident`, one process serves all runs."""
+
     name = "PRISM"
     formats = ("prism", "explicit", "umb")
     quickest_format = "explicit"
@@ -55,69 +57,94 @@ class Prism(Checker):
         time_limit: float = DEFAULT_TIME_LIMIT,
         *,
         exact: bool = False,
+        resident: bool = False,
     ) -> None:
         super().__init__(time_limit, exact)
-        self.knows_ltl = not exact
         self.executable = find_prism(executable)
+        self._launcher = (ResidentPrism if resident else PrismLauncher)(self.executable)
+
+    @property
+    def knows_ltl(self) -> bool:
+        return not self.exact
 
     def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
         if self.exact and path.suffix != ".prism":
             # This engine sees no imported label, but each has a variable of the same name.
-            properties = [text.replace('"', "") for text in properties]
-        with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
-            queries, log = Path(folder, "queries.props"), Path(folder, "prism.log")
-            queries.write_text("".join(f"filter(printall, {text});\n" for text in properties))
-            engine = ["-exact"] if self.exact else ["-explicit", *PRECISION]
-            model = model_arguments(Path(path.name), exact=self.exact)
-            status = self.run([*model, str(queries), *engine], path.parent, log)
-            with log.open(errors="replace") as lines:
-                answers, last_words = self._read(lines)
-        if status or len(answers) != len(properties):
-            raise CheckerError(
-                f"PRISM ended ({ending(status)}) after {len(answers)} of {len(properties)} "
-                f"results. {last_words}".strip()
+            properties = [_LABEL.sub(r"\1", text) for text in properties]
+        model = model_arguments(Path(path.name), exact=self.exact)
+        output = self._at_every_state(path.parent, model, properties, self._engine(self.exact))
+        return list(map(_in_our_numbering, output.results))
+
+    def evaluate_program(
+        self, path: Path, properties: Sequence[str], constants: str = ""
+    ) -> FileAnswers:
+        model = [path.name, *(("-const", constants) if constants else ())]
+        return self.evaluate_source(path.parent, model, properties, self.exact)
+
+    def evaluate_source(
+        self, folder: Path, model: Sequence[str], properties: Sequence[str], exact: bool
+    ) -> FileAnswers:
+        """`model` are the arguments that load any model from the folder."""
+        asked = [*properties, '"init"']
+        try:
+            output = self._at_every_state(folder, model, asked, self._engine(exact))
+        except CheckerError as error:
+            # Only the symbolic engines know `system`, and the exact one lacks many operators.
+            symbolic = "system...endsystem" in str(error)
+            if isinstance(error, ProcessError) or not (symbolic or exact):
+                raise
+            output = self._at_every_state(
+                folder, model, asked, _SYMBOLIC if symbolic else _EXPLICIT
             )
-        return answers
+            exact = False
+        if len({len(each.values) for each in output.results}) > 1:
+            raise CheckerError("PRISM did not give a value for every property and state")
+        *answers, is_initial = (Answer.from_texts(each.values) for each in output.results)
+        rows = "\n".join(output.results[0].states).replace("true", "1").replace("false", "0")
+        variables = {}
+        if rows.strip():
+            columns = np.array([row.split(",") for row in rows.split("\n")], np.int64).T
+            variables = dict(zip(output.variables, columns, strict=False))
+        initial = np.flatnonzero(np.array(is_initial.values)[is_initial.value_of]).tolist()
+        return FileAnswers(answers, variables, initial, exact)
 
-    def run(self, arguments: Sequence[str], folder: Path, log: Path) -> int:
-        """Its exit status. All that it prints goes to the log."""
-        with log.open("wb") as output:
-            try:
-                words, streams = [self.executable, *arguments], {"stdout": output, "stderr": output}
-                return run_program(words, self.time_limit, cwd=folder, **streams)
-            except OSError as error:
-                raise CheckerError(f"{self.executable} cannot be run: {error.strerror}") from None
-            except subprocess.TimeoutExpired:
-                raise self._out_of_time() from None
+    def run(self, folder: Path, arguments: Sequence[str], results: int) -> PrismOutput:
+        """The output of a run in the folder, which must succeed with that many results."""
+        output, status = self._launcher.run(folder, arguments, self.limits)
+        self.version = output.version or self.version
+        if "OutOfMemoryError" in output.failure:
+            raise ProcessError(f"PRISM ran out of memory: {output.failure}", Symptom.MEMORY)
+        output.require_success()
+        if status or len(output.results) != results:
+            message = (
+                f"PRISM ended ({ending(status)}) after {len(output.results)} of {results} "
+                f"results. {output.last_line}".strip()
+            )
+            raise ProcessError(message, Symptom.CRASH if status < 0 else Symptom.ERROR)
+        return output
 
-    def _read(self, lines: Iterable[str]) -> tuple[list[Answer], str]:
-        answers, last_words = [], ""
-        values: dict[int, str] = {}
-        states = 0
-        for line in map(str.strip, lines):
-            if found := _STATE_VALUE.fullmatch(line):
-                values[int(found[1])] = _TRUTH.get(found[2], found[2])
-            elif line.startswith(_STATE_COUNT):
-                states = int(line.removeprefix(_STATE_COUNT))
-            elif line == "Satisfying states:":  # Of a Boolean property, only those are listed.
-                values = dict.fromkeys(range(states), "0")
-            elif _FAILURE.match(line):
-                raise CheckerError(f"PRISM failed: {line.removeprefix('Error: ')[:600]}")
-            elif line.startswith("Version:"):
-                self.version = "PRISM " + line.removeprefix("Version:").strip()
-            elif line.startswith("Result") and values:
-                answers.append(_answer(values))
-                values = {}
-            elif line:
-                last_words = line[:300]
-        return answers, last_words
+    def close(self) -> None:
+        self._launcher.close()
+
+    @staticmethod
+    def _engine(exact: bool) -> Sequence[str]:
+        return _EXACT if exact else _EXPLICIT
+
+    def _at_every_state(
+        self, folder: Path, model: Sequence[str], properties: Sequence[str], engine: Sequence[str]
+    ) -> PrismOutput:
+        # Of a truth PRISM lists only some states, so each becomes a number.
+        numbers = (text if _QUERY.match(text) else f"({text}) ? 1 : 0" for text in properties)
+        with tempfile.TemporaryDirectory(prefix="pctlbridge-") as scratch:
+            queries = Path(scratch, "queries.props")
+            queries.write_text("".join(f"filter(printall, {text});\n" for text in numbers))
+            output = self.run(folder, [*model, str(queries), *engine], len(properties))
+        if not all(each.values for each in output.results):
+            raise CheckerError("PRISM did not give a value for every property and state")
+        return output
 
 
-def _answer(values: dict[int, str]) -> Answer:
-    numbers: dict[str, int] = {}
-    value_of = np.full(max(values) + 1, -1, np.int32)
-    value_of[list(values)] = [numbers.setdefault(text, len(numbers)) for text in values.values()]
-    try:
-        return Answer(tuple(map(Fraction, numbers)), value_of)
-    except (ValueError, ZeroDivisionError) as error:
-        raise CheckerError(f"PRISM gave a value that is not a number: {error}") from None
+def _in_our_numbering(result: PrintedResult) -> Answer:
+    """The first variable of a model that we wrote is our number for the state."""
+    ours = np.array([state.partition(",")[0] for state in result.states], np.int32)
+    return Answer.from_texts(result.values).renumbered(ours)

@@ -1,61 +1,57 @@
-"""What runs inside Storm's process."""
+"""What runs inside Storm's process: loading a model, and checking properties at every state."""
 
-import math
-import os
-import pickle
-import signal
-import sys
+from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pctlbridge.checkers.checker import Answer
-from pctlbridge.errors import CheckerError, Error
+from pctlbridge.checkers.answers import Answer, FileAnswers
+from pctlbridge.errors import CheckerError
 from pctlbridge.formats.naming import STATE_VARIABLE
-from pctlbridge.runtime.arrays import Floats, Indices
-
-_GRACE = 10
-
-
-def serve() -> None:
-    """Answer pickled requests until the parent closes the pipe."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends us.
-    sys.set_int_max_str_digits(0)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Storm logs to standard output.
-    requests = os.fdopen(os.dup(0), "rb")
-    while requests.peek(1):
-        function, arguments, time_limit = pickle.load(requests)
-        signal.alarm(math.ceil(time_limit) + _GRACE)  # Ends us even if the parent was killed.
-        reply: tuple[object, Exception | None]
-        try:
-            reply = function(*arguments), None
-        except Error as error:
-            reply = None, error
-        except Exception as error:
-            reply = None, CheckerError(f"Storm failed: {str(error).strip()[:600] or repr(error)}")
-        signal.alarm(0)
-        pickle.dump(reply, replies)
-        replies.flush()
-
-
-def load_storm() -> str:
-    import stormpy
-
-    stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)
-    return f"stormpy {stormpy.__version__}"
+from pctlbridge.runtime.arrays import Flags, Floats, Indices
 
 
 def evaluate(path: Path, properties: list[str], exact: bool) -> list[Answer]:
+    """On a model that we wrote, in our numbering."""
     import stormpy
 
     model, ours = load_model(path, exact)
-    return [
-        _answer(stormpy.model_checking(model, stormpy.parse_property(text)), ours)
-        for text in properties
-    ]
+    return [_answer(model, stormpy.parse_property(text)).renumbered(ours) for text in properties]
+
+
+def evaluate_program(path: Path, constants: str, properties: list[str], exact: bool) -> FileAnswers:
+    """On a program in the PRISM language or in JANI."""
+    import stormpy
+
+    if path.suffix == ".jani":
+        program = stormpy.parse_jani_model(path)[0]
+    else:
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    parsed = [stormpy.parse_property(text, program) for text in properties]
+    if constants:
+        program, parsed = stormpy.instantiate_constants(program, constants, parsed)
+    # Given a single formula, Storm would build only the states that matter to it.
+    options = stormpy.BuilderOptions([each.get_raw_formula() for each in parsed] * 2)
+    options.set_build_all_labels()
+    options.set_build_state_valuations()
+    model = stormpy.build_model[stormpy.Rational if exact else float](program, options=options)
+    return _file_answers(model, parsed)
+
+
+def evaluate_table(
+    path: Path, labels: Mapping[str, Flags], properties: list[str], exact: bool
+) -> FileAnswers:
+    """On UMB or DRN. Storm cannot evaluate an expression there, so those come as `labels`."""
+    import stormpy
+
+    model, _ = load_model(path, exact)
+    for name, flags in labels.items():
+        model.labeling.add_label(name)
+        for state in np.flatnonzero(flags).tolist():
+            model.labeling.add_label_to_state(name, state)
+    return _file_answers(model, list(map(stormpy.parse_property, properties)))
 
 
 def first_values(path: Path, query: str, count: int) -> Floats:
@@ -76,6 +72,7 @@ def load_model(path: Path, exact: bool) -> tuple[Any, Indices]:
         program = stormpy.parse_prism_program(str(path), simplify=False)
         options = stormpy.BuilderOptions()
         options.set_build_all_labels()
+        options.set_build_all_reward_models()
         options.set_build_state_valuations()
         options.set_exploration_checks(exact)
         model = stormpy.build_model[number](program, options=options)
@@ -91,12 +88,22 @@ def load_model(path: Path, exact: bool) -> tuple[Any, Indices]:
     return model, np.arange(model.nr_states, dtype=np.int32)
 
 
-def _answer(result: Any, ours: Indices) -> Answer:
-    value_of = np.full(ours.max() + 1, -1, np.int32)
-    if hasattr(result, "get_truth_values_vector"):
-        value_of[ours] = 0
-        value_of[ours[np.fromiter(result.get_truth_values_vector(), np.int64)]] = 1
-        return Answer((Fraction(0), Fraction(1)), value_of)
-    numbers: dict[str, int] = {}
-    value_of[ours] = [numbers.setdefault(str(v), len(numbers)) for v in result.get_value_vector()]
-    return Answer(tuple(map(Fraction, numbers)), value_of)
+def _file_answers(model: Any, properties: list[Any]) -> FileAnswers:
+    from pctlbridge.formats.stormpy_reader import variables_of
+
+    answers = [_answer(model, each) for each in properties]
+    variables = {name: column.astype(np.int64) for name, column in variables_of(model).items()}
+    return FileAnswers(answers, variables, list(model.initial_states), model.is_exact)
+
+
+def _answer(model: Any, property: Any) -> Answer:
+    import stormpy
+
+    result = stormpy.model_checking(model, property)
+    if result is None:
+        raise CheckerError(f"Storm cannot check {property.get_raw_formula()}")
+    if not hasattr(result, "get_truth_values_vector"):
+        return Answer.from_texts(map(str, result.get_value_vector()))
+    value_of = np.zeros(model.nr_states, np.int32)
+    value_of[np.fromiter(result.get_truth_values_vector(), np.int64)] = 1
+    return Answer((Fraction(0), Fraction(1)), value_of)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.checkers.checker import Answer, Checker
+from pctlbridge.checkers.answers import Answer
+from pctlbridge.checkers.checker import Checker
 from pctlbridge.checkers.comparison import (
     CheckResult,
     Disagreement,

@@ -23,7 +23,7 @@ from pctlbridge.crossval.problems import problem_of, write_problem
 from pctlbridge.crossval.solvers import FORMULA, QUANTITIES, Figures, Number, Quantity, Solver
 from pctlbridge.errors import CheckerError, InputError, nearest_hint
 from pctlbridge.mdp.values import parse_exact
-from pctlbridge.runtime.processes import ending, run_program
+from pctlbridge.runtime.processes import ProcessLimits, ending, run_program
 
 SolverFunction = Callable[[dict[str, Any]], object]
 
@@ -111,7 +111,9 @@ class CommandSolver(_OwnSolver):
     def _run(self, words: list[str], output: Path, errors: Path) -> int:
         with output.open("wb") as stdout, errors.open("wb") as stderr:
             try:
-                return run_program(words, self.time_limit, stdout=stdout, stderr=stderr)
+                return run_program(
+                    words, ProcessLimits(self.time_limit), "it", stdout=stdout, stderr=stderr
+                )
             except OSError as error:
                 raise CheckerError(f"it cannot be run: {error.strerror}") from None
             except subprocess.TimeoutExpired:

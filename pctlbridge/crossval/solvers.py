@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.checkers.checker import Answer, Checker
+from pctlbridge.checkers.answers import Answer
+from pctlbridge.checkers.checker import Checker
 from pctlbridge.crossval.cases import Case
 from pctlbridge.formats.naming import NamedModel, named_model
 from pctlbridge.logic.pctl import literals_of

@@ -131,3 +131,33 @@ def test_real_prism_agrees_at_every_state(format, exact):
     result = cross_check(solve_mdp(*random_case(1)), Prism(exact=exact), format)
     assert result.agreed, result.disagreements
     assert result.version.startswith("PRISM ")
+
+
+@needs_prism
+def test_one_process_of_prism_serves_many_runs_and_survives_errors(model, tmp_path):
+    launches = tmp_path / "launches"
+    counting = script(tmp_path, f'echo >> "{launches}"; exec prism "$@"')
+    with Prism(counting, resident=True) as prism:
+        for format in ("prism", "explicit", "umb"):
+            assert prism.evaluate(model, [PROPERTY], format)[0].at(0) == Fraction(1, 2)
+        assert len(launches.read_text()) == 1
+        with pytest.raises(CheckerError, match=r"PRISM failed.*nowhere"):
+            prism.evaluate(model, ['Pmax=? [ F "nowhere" ]'])
+        assert prism.evaluate(model, [PROPERTY])[0].at(0) == Fraction(1, 2)
+
+
+def test_without_a_java_compiler_prism_is_started_for_each_run(tmp_path):
+    body = """[ "$PRISM_MAINCLASS" ] && exit 1; echo '0:(0)=0.5'; echo 'Result: 0.5'"""
+    with Prism(script(tmp_path, body), resident=True) as prism:
+        assert prism.evaluate_file(tmp_path / "m.prism", [PROPERTY])[0].at(0) == Fraction(1, 2)
+
+
+@pytest.mark.parametrize("kind", [Storm, pytest.param(Prism, marks=needs_prism)])
+def test_a_program_with_constants_and_ltl(kind, tmp_path):
+    (path := tmp_path / "a walk.prism").write_text(
+        "mdp const double p; module m s:[0..3] init 1; [] s=1 -> p:(s'=2) + 1-p:(s'=0);"
+        "[] s=2 -> (s'=3); [] s=0|s=3 -> true; endmodule rewards s=1: 2; endrewards"
+    )
+    asked = ["Pmax=? [ (F s=2) & (F s=3) ]", "Rmin=? [ F s=3 ]", "Rmin=? [ F s!=1 ]"]
+    with kind() as checker:
+        assert checker.evaluate_program(path, asked, "p=0.25").at_start == [0.25, float("inf"), 2]

@@ -33,7 +33,8 @@ def storm():
 def prism():
     if not shutil.which("prism"):
         pytest.skip("there is no PRISM on PATH")
-    return Prism(exact=True)
+    with Prism(exact=True, resident=True) as checker:
+        yield checker
 
 
 def agrees(model, checker):

@@ -8,20 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from pctlbridge.checkers.checker import Answer, Checker
+from pctlbridge.checkers.answers import Answer, FileAnswers
+from pctlbridge.checkers.checker import Checker
 from pctlbridge.checkers.prism import Prism
 from pctlbridge.checkers.source.differences import DialectDifference, differences
-from pctlbridge.checkers.source.prism import check_with_prism
-from pctlbridge.checkers.source.results import SourceResults
-from pctlbridge.checkers.source.storm import check_program, check_table
 from pctlbridge.checkers.storm import Storm
+from pctlbridge.checkers.storm_child import evaluate_table
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.detection import format_of
 from pctlbridge.formats.explicit_reader import sibling
 from pctlbridge.languages.imported import MAX_FILE_BYTES
 from pctlbridge.languages.model import ImportedModel
 from pctlbridge.logic.formulas import Atom
-from pctlbridge.logic.pctl import Pctl, Query, atoms_of
+from pctlbridge.logic.pctl import Pctl, atoms_of
 from pctlbridge.logic.printing import prism_text
 from pctlbridge.runtime.arrays import Indices
 from pctlbridge.storage.files import read_text, read_unpacked
@@ -30,7 +29,7 @@ _FORMATS = {"Storm": ("prism", "jani", "umb", "drn"), "PRISM": ("prism", "explic
 
 
 @dataclass(frozen=True, eq=False)
-class Original:
+class SourceAnswers:
     """The checker's answers in our numbering, with -1 for a state that we cannot find there.
 
     `states` counts the checker's. Unless `exact`, it had doubles where we have fractions.
@@ -47,7 +46,9 @@ def reads_original(model: ImportedModel, checker: Checker) -> bool:
     return model.path is not None and format_of(model.path) in _FORMATS[checker.name]
 
 
-def check_original(model: ImportedModel, checker: Checker, formulas: Sequence[Pctl]) -> Original:
+def check_original(
+    model: ImportedModel, checker: Checker, formulas: Sequence[Pctl]
+) -> SourceAnswers:
     """A checker's refusal is a `CheckerError` that names the expressions at fault."""
     if model.path is None or not reads_original(model, checker):
         raise CheckerError(f"{checker.name} cannot read the format of {model.path}")
@@ -70,7 +71,7 @@ def check_original(model: ImportedModel, checker: Checker, formulas: Sequence[Pc
     )
     exact = results.exact and _is_literal(model)
     standing = tuple(each for each in found if each not in refusals)
-    return Original(tuple(texts), tuple(answers), states, exact, standing)
+    return SourceAnswers(tuple(texts), tuple(answers), states, exact, standing)
 
 
 def _plain_copies(path: Path, folder: Path) -> list[Path]:
@@ -98,10 +99,10 @@ def _own_constants(model: ImportedModel) -> str:
 
 def _ask_storm(
     model: ImportedModel, storm: Storm, path: Path, formulas: Sequence[Pctl]
-) -> tuple[list[str], SourceResults]:
+) -> tuple[list[str], FileAnswers]:
     if model.program_scope:
         texts = [prism_text(each, model.spelled) for each in formulas]
-        return texts, storm.call(check_program, path, _own_constants(model), texts, storm.exact)
+        return texts, storm.evaluate_program(path, texts, _own_constants(model))
     names: dict[Atom, str] = {}
     labels = {}
     for atom in (atom for each in formulas for atom in atoms_of(each)):
@@ -112,7 +113,7 @@ def _ask_storm(
         else:
             labels[names.setdefault(atom, f"pctlbridge_atom_{len(names)}")] = flags
     texts = [prism_text(each, lambda atom: f'"{names[atom]}"') for each in formulas]
-    return texts, storm.call(check_table, path, labels, texts, storm.exact)
+    return texts, storm.call(evaluate_table, path, labels, texts, storm.exact)
 
 
 def _ask_prism(
@@ -120,24 +121,20 @@ def _ask_prism(
     prism: Prism,
     files: list[Path],
     formulas: Sequence[Pctl],
-) -> tuple[list[str], SourceResults]:
+) -> tuple[list[str], FileAnswers]:
     arguments = [files[0].name]
     if not model.program_scope:
         arguments = ["-importmodel", "model." + ",".join(each.suffix[1:] for each in files)]
     elif constants := _own_constants(model):
         arguments += ["-const", constants]
     texts = [prism_text(each, model.spelled) for each in formulas]
-    numbers = [
-        text if isinstance(formula, Query) else f"({text}) ? 1 : 0"
-        for formula, text in zip(formulas, texts, strict=True)
-    ]
     # The exact engine cannot see imported labels.
     on_labels = any(atom in model.labels for each in formulas for atom in atoms_of(each))
     exact = prism.exact and _is_literal(model) and bool(model.program_scope or not on_labels)
-    return texts, check_with_prism(prism, files[0].parent, arguments, numbers, exact)
+    return texts, prism.evaluate_source(files[0].parent, arguments, texts, exact)
 
 
-def _their_numbers(model: ImportedModel, results: SourceResults) -> Indices:
+def _their_numbers(model: ImportedModel, results: FileAnswers) -> Indices:
     """A table keeps its numbering. Other states are known by their variables, if those suffice."""
     if not model.program_scope:
         return model.origin
@@ -149,7 +146,7 @@ def _their_numbers(model: ImportedModel, results: SourceResults) -> Indices:
     if names and len(set(ours)) == len(ours) and len(number_of) == len(theirs):
         numbers[:] = [number_of.get(row, -1) for row in ours]
     if len(model.initial) == 1:
-        numbers[model.initial] = results.initial
+        numbers[model.initial] = results.initial[0]
     return numbers
 
 
