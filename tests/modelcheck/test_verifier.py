@@ -162,7 +162,7 @@ def test_it_runs_alone_on_the_standard_library(tmp_path, run):
     nodes = list(ast.walk(ast.parse(source.read_text())))
     imported = {each.module for each in nodes if isinstance(each, ast.ImportFrom)}
     imported |= {each.names[0].name for each in nodes if isinstance(each, ast.Import)}
-    assert imported <= sys.stdlib_module_names
+    assert {name.partition(".")[0] for name in imported} <= sys.stdlib_module_names
     claims = certified(tmp_path, "Pmin>=1/3 [ X P>0 [ F goal ] ]")
     for status, changed in ((0, claims), (1, claims | {"result": False}), (2, [])):
         verdict(tmp_path, changed)
