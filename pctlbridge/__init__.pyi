@@ -31,8 +31,8 @@ from .negotiation.update_check import check_updates as check_updates
 from .planning.checking import check as check
 from .planning.exporting import export as export
 from .planning.plan import Plan as Plan
-from .planning.plan import solve as solve
 from .planning.properties import solve_properties as solve_properties
+from .planning.solving import solve as solve
 from .planning.sweep import sweep as sweep
 from .report.page import write_report as write_report
 from .report.pictures import plot as plot

@@ -7,7 +7,7 @@ from hypothesis import settings
 from support.missions import FIELD, LANE
 
 from pctlbridge.cli.main import commands
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.grid import refinement
 

@@ -24,7 +24,7 @@ def command(runs: int) -> None:
     from pctlbridge.logic.wording import describe_task
     from pctlbridge.negotiation.cases import paper_cases
     from pctlbridge.planning.checking import open_checker
-    from pctlbridge.planning.plan import solve
+    from pctlbridge.planning.solving import solve
     from pctlbridge.storage.resources import WAREHOUSE
     from pctlbridge.world.scenario_file import load_scenario
 

@@ -16,7 +16,8 @@ from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.syntax import parse_number
 from pctlbridge.logic.wording import describe_task
 from pctlbridge.negotiation.candidates import is_locked
-from pctlbridge.negotiation.negotiation import Negotiation, Step
+from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestion
 from pctlbridge.world.quantities import read_angle, read_number
 
@@ -196,7 +197,7 @@ class Dialogue:
         if deployed and course.control is not None:
             line += f". Next control {course.control:.6g}"
             line += f" at speed {course.speed:.6g}" * (
-                course.solved.world.vehicle.moves is not None
+                course.engine.scenario.vehicle.moves is not None
             )
         self.write(line)
         if deployed and course.complete:
@@ -212,7 +213,7 @@ class Dialogue:
                 self.write("\n".join(found.sentences if found else []))
         elif course.probability == 0:
             self.write("\n".join(explain_zero(self.negotiation.plan)))
-        elif not course.driven and course.here.satisfied is False:
+        elif not course.driven and self.negotiation.plan.satisfied is False:
             self.write(f"The value of task {course.finished + 1} misses its threshold.")
 
 

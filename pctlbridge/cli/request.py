@@ -75,7 +75,7 @@ class Request:
                     f"{self.file}: this solves from the start, and the vehicle is at stage "
                     f"{saved.course.stage}. Give the scenario, or undo the stages in `negotiate`."
                 )
-            return saved.course.solved.world
+            return saved.course.engine.scenario
         scenario = load_scenario(self.file, self.specification(), self.stages, any_start=any_start)
         _warn_of_slips(scenario)
         return scenario
@@ -86,7 +86,7 @@ class Request:
 
     def solve(self, share: float = 0.5) -> "Plan":
         """A search or a grid ends after this share of a time limit, to leave time for the rest."""
-        from pctlbridge.planning.plan import solve
+        from pctlbridge.planning.solving import solve
 
         if saved := self.negotiation():
             return _present_plan(saved)
@@ -180,7 +180,7 @@ def _describe(negotiation: "Negotiation") -> str:
 def _remark_on(plan: "Plan") -> None:
     if plan.scenario:
         _warn_of_radius(plan.settings)
-    for remark in plan.engine.remarks:
+    for remark in plan.statistics.remarks:
         note(remark if plan.scenario else f"Warning: {remark}")
 
 

@@ -10,6 +10,7 @@ from pctlbridge.cli.output import answer, note, say, shown, wants_json
 from pctlbridge.errors import InputError
 
 if TYPE_CHECKING:
+    from pctlbridge.modelcheck.result import ModelResult
     from pctlbridge.planning.plan import Plan
     from pctlbridge.synthesis.execution_state import ExecutionState
 
@@ -42,8 +43,8 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
     if reasons:
         say()
         say("\n".join(reasons))
-    if plan.scenario is None and not wants_json():
-        _show_policy(plan, policy)
+    if plan.result and not wants_json():
+        _show_policy(plan.result, policy)
 
 
 def _show_end(course: "ExecutionState") -> None:
@@ -75,16 +76,16 @@ def _solve_all(request: Request) -> None:
             continue
         rows.append(plan.to_json() | {"name": name})
         _show(plan)
-        for remark in plan.engine.remarks:
+        for remark in plan.statistics.remarks:
             note(f"Warning: {remark}")
     answer(lambda: (rows[0] if len(rows) == 1 else {}) | {"properties": rows})
 
 
 def _show(plan: "Plan") -> None:
-    say(plan.engine.formula)
+    say(plan.formula)
     say()
-    details = plan.engine.details
-    is_plain = plan.engine.is_mission and not details.get("decided_by")
+    details = plan.result.details if plan.result else {}
+    is_plain = plan.is_mission and not details.get("decided_by")
     for name, text in _figures(plan) if is_plain else _results(plan, details):
         say(f"{name:<13}{text}")
 
@@ -104,14 +105,14 @@ def _results(plan: "Plan", details: dict[str, Any]) -> list[tuple[str, str]]:
     else:
         low, high = (_exactly(parse_exact(each)) for each in details["range"])
         rows.append(("range", f"{low} to {high}"))
-    if plan.engine.is_mission:
+    if plan.is_mission:
         rows.append(("probability", f"{_exactly(plan.probability)} with the best policy"))
     return [*rows, ("states", f"{plan.states:,}")]
 
 
-def _show_policy(plan: "Plan", policy: str) -> None:
+def _show_policy(result: "ModelResult", policy: str) -> None:
     try:
-        first = list(islice(plan.engine.decisions(policy, forced=False), _POLICY_ROWS + 1))
+        first = list(islice(result.decisions(policy, forced=False), _POLICY_ROWS + 1))
     except InputError:
         return
     if first:

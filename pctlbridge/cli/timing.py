@@ -28,7 +28,7 @@ _SIGNAL = getattr(signal, "SIGVTALRM", None)
 
 def _load_engines() -> None:
     """Import the engines before the watchdog starts, since an import must not be interrupted."""
-    importlib.import_module("pctlbridge.planning.plan")
+    importlib.import_module("pctlbridge.planning.solving")
     importlib.import_module("pctlbridge.synthesis.choice").load_engines()
 
 

@@ -17,8 +17,8 @@ from pctlbridge.diagnosis.places import FreeSpace, Leg
 from pctlbridge.errors import InputError, OutOfTimeError
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.runtime.time_limit import current_deadline
-from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.views import Trial
+from pctlbridge.synthesis.interface import Engine, SolvedMission, StageEngine
+from pctlbridge.synthesis.variants import Trial
 from pctlbridge.world.scenario import Scenario
 
 _MOST_TRIALS = 8
@@ -27,19 +27,25 @@ _MOST_TRIALS = 8
 class DiagnosisContext:
     """`finished` tasks came before the engine's, and count in the numbers that are told."""
 
-    def __init__(self, engine: Engine, finished: int) -> None:
-        self.engine, self._finished, self._trials = engine, finished, 0
-        self.stage = len(engine.history)
+    def __init__(self, mission: SolvedMission, finished: int) -> None:
+        self.mission, self._finished, self._trials = mission, finished, 0
+        self.stage = len(mission.history) if isinstance(mission, Engine) else 0
         self.out_of_time = False
         self.tried: Trial | None = None  # The last.
 
     @property
+    def engine(self) -> StageEngine:
+        """The mission, for the causes that need a map."""
+        assert isinstance(self.mission, Engine)
+        return self.mission
+
+    @property
     def scenario(self) -> Scenario:
-        return self.engine.world
+        return self.engine.scenario
 
     @cached_property
     def places(self) -> FreeSpace:
-        return FreeSpace(self.scenario, self.engine.pose)
+        return FreeSpace(self.scenario, self.engine.views.pose)
 
     @cached_property
     def legs(self) -> list[Leg]:
@@ -50,16 +56,16 @@ class DiagnosisContext:
 
     def told(self, index: int, *findings: str) -> tuple[str, ...]:
         """After a headline for a task whose goal is out of reach."""
-        goal, number = format_dnf(self.engine.specification.tasks[index].goal), self.number(index)
+        goal, number = format_dnf(self.mission.specification.tasks[index].goal), self.number(index)
         return f"Task {number} is never finished: no path surely reaches {goal}.", *findings
 
     def hardest(self, index: int) -> str:
         """A headline that claims less."""
-        verdict = "The probability is low" if self.engine.probability else "No path is sure"
+        verdict = "The probability is low" if self.mission.probability else "No path is sure"
         return f"{verdict}, and the hardest part is in task {self.number(index)}."
 
     def contradiction(self, index: int) -> str:
-        before, task = self.engine.specification.tasks[index - 1 : index + 1]
+        before, task = self.mission.specification.tasks[index - 1 : index + 1]
         return (
             f"The goal of task {self.number(index - 1)}, {format_dnf(before.goal)}, contradicts "
             f"the hold of task {self.number(index)}, {format_cnf(task.hold)}."
@@ -77,7 +83,7 @@ class DiagnosisContext:
 
         If none gains, it has the first that could not be tried, or the last that was.
         """
-        best, untried, gains_above = found, None, self.engine.probability
+        best, untried, gains_above = found, None, self.mission.probability
         for change in changes:
             trial = self.tried = self._trial(change)
             if trial is None or not (trial.final or trial.probability > gains_above):
@@ -89,10 +95,10 @@ class DiagnosisContext:
                 break
         if self.gains(best):
             return best
-        return untried or (found if self.engine.probability else best)
+        return untried or (found if self.mission.probability else best)
 
     def gains(self, found: Explanation) -> bool:
-        return (found.figure or Fraction(0)) > self.engine.probability
+        return (found.figure or Fraction(0)) > self.mission.probability
 
     def _trial(self, change: Remedy) -> Trial | None:
         self._trials += 1
@@ -102,7 +108,7 @@ class DiagnosisContext:
             trial = (
                 None
                 if current_deadline().is_due
-                else self.engine.trial(change.apply(self.scenario))
+                else self.mission.variants.trial(change.apply(self.scenario))
             )
         except (InputError, OutOfTimeError):
             trial = None

@@ -18,12 +18,12 @@ from pctlbridge.diagnosis.timing import Timing
 from pctlbridge.errors import OutOfTimeError
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
-from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.interface import SolvedMission
+from pctlbridge.synthesis.statistics import Limit
 
-_MEMORY_LIMIT = "the memory limit"
 _CUT_SHORT = "The time limit ended the search for a cause."
 
-_known: WeakKeyDictionary[Engine, dict[int, Explanation | None]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[object, dict[int, Explanation | None]] = WeakKeyDictionary()
 
 
 def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
@@ -31,16 +31,16 @@ def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
 
     Under way, `finished` tasks came before the plan's, and count in the numbers of tasks.
     """
-    if not plan.engine.is_mission or not plan.engine.has_probability or plan.probability >= LOW:
+    if not _is_mission(plan) or plan.probability >= LOW:
         return None
-    known = _known.setdefault(plan.engine, {})
+    known = _known.setdefault(plan.solved, {})
     if finished not in known:
-        inquiry = DiagnosisContext(plan.engine.as_mission(), finished)
+        inquiry = DiagnosisContext(plan.mission, finished)
         try:
             with working("Looking for the cause"):
                 found = _in_scenario(inquiry) if plan.scenario else _in_model(inquiry)
         except OutOfTimeError:
-            return _cut_short(plan.engine) or Explanation("time limit", None, (_CUT_SHORT,))
+            return _cut_short(plan.mission) or Explanation("time limit", None, (_CUT_SHORT,))
         if inquiry.out_of_time:
             return found
         known[finished] = found
@@ -49,13 +49,16 @@ def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
 
 def explain_zero(plan: Plan, *, finished: int = 0) -> list[str]:
     """The sentences of `explain`, if the probability is 0."""
-    engine = plan.engine
-    is_zero = engine.is_mission and engine.has_probability and not plan.probability
+    is_zero = _is_mission(plan) and not plan.probability
     return found.sentences if is_zero and (found := explain(plan, finished=finished)) else []
 
 
+def _is_mission(plan: Plan) -> bool:
+    return plan.is_mission and (plan.result is None or plan.result.has_probability)
+
+
 def _in_model(inquiry: DiagnosisContext) -> Explanation | None:
-    return threshold(inquiry) or (None if inquiry.engine.probability else unfinished(inquiry))
+    return threshold(inquiry) or (None if inquiry.mission.probability else unfinished(inquiry))
 
 
 def _in_scenario(inquiry: DiagnosisContext) -> Explanation:
@@ -78,7 +81,7 @@ def _in_scenario(inquiry: DiagnosisContext) -> Explanation:
     found = suspects[-1]
     if tightness.spot.crowding >= 1:
         return found
-    if engine.ended_by == _MEMORY_LIMIT:
+    if engine.statistics.ended_by == Limit.MEMORY:
         return _starved()
     doubt = "No single cause was confirmed. This is the tightest place."
     return replace(found, cause="unknown", finding=(found.finding[0], doubt, *found.finding[1:]))
@@ -96,7 +99,9 @@ def _suspects(
         yield found
     if timing.is_tight:
         yield timing.shortage()
-    is_starved = inquiry.engine.ended_by == _MEMORY_LIMIT and not inquiry.engine.probability
+    is_starved = (
+        inquiry.engine.statistics.ended_by == Limit.MEMORY and not inquiry.engine.probability
+    )
     yield _starved() if is_starved else tightness.explained()
 
 
@@ -105,14 +110,14 @@ def _starved() -> Explanation:
     return Explanation("memory limit", None, (finding,), change=Remedy("raise --memory-limit"))
 
 
-def _cut_short(engine: Engine) -> Explanation | None:
+def _cut_short(engine: SolvedMission) -> Explanation | None:
     """If a policy that is not low may have been missed, or any at all."""
-    if engine.ended_by in (None, _MEMORY_LIMIT) or (
+    if engine.statistics.ended_by in (None, Limit.MEMORY) or (
         engine.probability and engine.upper_bound < LOW
     ):
         return None
     found = "a better policy" if engine.probability else "a policy"
-    finding = f"The work was ended by {engine.ended_by} before it found {found}."
+    finding = f"The work was ended by {engine.statistics.ended_by} before it found {found}."
     return Explanation(
         "time limit", None, (finding,), change=Remedy("give it a longer --time-limit")
     )

@@ -5,11 +5,12 @@ from dataclasses import replace
 from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import Explanation, Remedy, dropping, without_hold
 from pctlbridge.logic.specification import Specification, Threshold
+from pctlbridge.planning.model_tasks import ModelTasks
 
 
 def threshold(inquiry: DiagnosisContext) -> Explanation | None:
     """The last task whose threshold must go, with those before it, for the figure to rise."""
-    specification = inquiry.engine.specification
+    specification = inquiry.mission.specification
     gating = [
         n for n, task in enumerate(specification.tasks) if n and task.threshold != Threshold()
     ]
@@ -23,11 +24,13 @@ def threshold(inquiry: DiagnosisContext) -> Explanation | None:
 
 def unfinished(inquiry: DiagnosisContext) -> Explanation:
     """In a model, the first task that no policy finishes even without thresholds."""
-    engine = inquiry.engine
+    engine = inquiry.mission
+    assert isinstance(engine, ModelTasks)
     lenient = [replace(task, threshold=Threshold()) for task in engine.specification.tasks]
     prefixes = (Specification(tuple(lenient[:count])) for count in range(1, len(lenient)))
     prefix = next(
-        (x for x in prefixes if not engine.probability_of(x)), Specification(tuple(lenient))
+        (x for x in prefixes if not engine.variants.probability_of(x)),
+        Specification(tuple(lenient)),
     )
     index, task = len(prefix.tasks) - 1, prefix.tasks[-1]
     found = Explanation("no way", inquiry.number(index), inquiry.told(index))
@@ -38,15 +41,17 @@ def unfinished(inquiry: DiagnosisContext) -> Explanation:
         told = inquiry.told(index, inquiry.contradiction(index))
         found = replace(found, cause="contradiction", finding=told)
     for clause in task.hold:
-        if engine.probability_of(without_hold(prefix, clause, index)):
+        if engine.variants.probability_of(without_hold(prefix, clause, index)):
             change = dropping(engine.specification, clause, index, inquiry.number(index))
-            figure = engine.probability_of(without_hold(engine.specification, clause, index))
+            figure = engine.variants.probability_of(
+                without_hold(engine.specification, clause, index)
+            )
             return replace(found, change=change, figure=figure)
     return found
 
 
 def _lowered(inquiry: DiagnosisContext, indices: list[int]) -> Explanation:
-    engine, index = inquiry.engine, indices[-1]
+    engine, index = inquiry.mission, indices[-1]
     specification, number = engine.specification, inquiry.number(index)
     asked = specification.tasks[index].threshold
     for each in indices:
@@ -61,6 +66,6 @@ def _lowered(inquiry: DiagnosisContext, indices: list[int]) -> Explanation:
     change = Remedy(f"lower the threshold of {whose} to P>0", {"specification": str(specification)})
     found = Explanation("threshold", number, (finding,))
     # An engine that knows the values of all states needs only backward passes.
-    if engine.value is not None:
-        return replace(found, change=change, figure=engine.probability_of(specification))
+    if engine.statistics.value is not None:
+        return replace(found, change=change, figure=engine.variants.probability_of(specification))
     return inquiry.helped(found, [change])

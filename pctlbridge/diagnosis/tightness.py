@@ -60,7 +60,7 @@ class Tightness:
         self.inquiry, self.path, scenario = inquiry, path, inquiry.scenario
         self.way = path.way
         self.way[:, 2] = (self.way[:, 2] + inquiry.stage) * scenario.vehicle.stage_duration
-        self.radii = inquiry.engine.uncertainty(self.way, scenario)
+        self.radii = inquiry.engine.views.uncertainty(self.way, scenario)
         spots = [spot for pair in enumerate(inquiry.legs) for spot in self._spots(*pair)]
         self.spot = max(spots, key=lambda spot: spot.crowding)
 
@@ -118,7 +118,7 @@ class Tightness:
         met = shapely.distance(parts, shapely.LineString(self.way[first : last + 1, :2]))
         goal = roomiest(shapely.MultiPolygon(list(parts[met <= met.min() + vehicle.stage_length])))
         least_move = min(abs(speed) for speed in vehicle.speeds if speed) * vehicle.stage_duration
-        move = least_move / 2 if engine.ends_tasks_between_stages else 0.0
+        move = engine.views.goal_margin(least_move)
         yield Spot(index, goal, True, passing(goal), float(self.radii[passing(goal)]), move)
         if (most := _ROOMY * float(self.radii[first : last + 1].max())) and leg.reach:
             free_at = partial(_clear_by, leg, near_start=index == 0)
@@ -134,7 +134,7 @@ class Tightness:
         def share(key: str) -> float:
             halved = _scaled(scenario, [key], 0.5).apply(scenario)
             return spot.radius - float(
-                self.inquiry.engine.uncertainty(self.way, halved)[spot.point]
+                self.inquiry.engine.views.uncertainty(self.way, halved)[spot.point]
             )
 
         shares = {key: share(key) for key in errors}

@@ -10,6 +10,7 @@ from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath, read_bytes, write_text
 from pctlbridge.storage.stored_json import MAX_STORED_BYTES, Stored, read_stored, stored_text
 from pctlbridge.synthesis.choice import policy_class
+from pctlbridge.synthesis.plan_model import require_policy
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.world.noise import Noise
 
@@ -50,7 +51,8 @@ def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
     if plan.scenario is None:
         write_text(path, _table_text(plan, policy))
         return None
-    strategy, vehicle = plan.engine.policy(policy), plan.engine.world.vehicle
+    require_policy(plan.engine.model, policy)
+    strategy, vehicle = plan.engine.policy(policy), plan.engine.scenario.vehicle
     noise = strategy.noise
     content = {
         "specification": str(plan.specification),
@@ -83,7 +85,7 @@ def _table_text(plan: Plan, policy: str) -> str:
         {key: each for key, each in row._asdict().items() if each is not None}
         for row in plan.decisions(policy)
     ]
-    return stored_text("model policy", 1, {"specification": plan.engine.formula, "decisions": rows})
+    return stored_text("model policy", 1, {"specification": plan.formula, "decisions": rows})
 
 
 def load_policy(path: StrPath) -> Policy:

@@ -36,7 +36,8 @@ from pctlbridge.synthesis.changes import (
     whole_mission,
 )
 from pctlbridge.synthesis.execution_state import ExecutionState
-from pctlbridge.synthesis.policy import DONE
+from pctlbridge.synthesis.plan_model import require_policy
+from pctlbridge.synthesis.policy import DONE, Policy
 
 CONFIDENCE = 0.95
 MAX_RUNS = 10**9
@@ -138,10 +139,11 @@ def simulate(
     """
     _require_runs(runs, seed)
     engine, changes = plan.engine, list(_timed_changes(plan, updates))
+    require_policy(engine.model, policy)
     schedule = (
         engine.scheduled(changes, policy)
         if changes
-        else Schedule(engine.policy(policy), (engine.world,))
+        else Schedule(engine.policy(policy), (engine.scenario,))
     )
     monitors = [Monitor(version) for version in schedule.versions]
     drive = partial(_drive, plan, schedule, monitors)
@@ -164,7 +166,10 @@ def simulate_on(
         _require_runs(runs, seed)
         if list(updates):
             raise InputError("the run has ended, so no stage is left for an update")
-        done, drive = len(course.dropped), partial(_retrace, course, Monitor(course.solved.world))
+        done, drive = (
+            len(course.dropped),
+            partial(_retrace, course, Monitor(course.engine.scenario)),
+        )
         result = _tallied(drive, runs, seed, course.probability)
     else:
         done, left = course.finished, [(at, for_the_rest(course, each)) for at, each in updates]
@@ -231,7 +236,7 @@ def _until_due(batch: Callable[[int], Sample], firsts: range) -> Iterator[Sample
 
 def _timed_changes(plan: Plan, updates: Iterable[tuple[int, Event | str]]) -> Iterator[Timed]:
     """In order of stage, with each new specification turned into the rules that lead to it."""
-    scenario = plan.engine.world
+    scenario = plan.engine.scenario
     first, last = len(plan.history), scenario.vehicle.stages - 1
     for stage, written in sorted(updates, key=lambda update: update[0]):
         with located(f"the update at stage {stage}"):
@@ -254,12 +259,12 @@ def _timed_changes(plan: Plan, updates: Iterable[tuple[int, Event | str]]) -> It
 
 def _drive(
     plan: Plan,
-    schedule: Schedule,
+    schedule: Schedule[Policy],
     monitors: list[Monitor],
     count: int,
     generator: np.random.Generator,
 ) -> Sample:
-    scenario, policy = plan.engine.world, schedule.policy
+    scenario, policy = plan.engine.scenario, schedule.policy
     fleet, first = RunBatch(scenario, count, generator), len(plan.history)
     fleet.retrace(plan.history)
     verdicts, culprits = Verdicts.fresh(count), np.full(count, None, object)
@@ -295,9 +300,9 @@ def _drive(
 def _retrace(
     course: ExecutionState, monitor: Monitor, count: int, generator: np.random.Generator
 ) -> Sample:
-    first, runs = len(course.solved.history), np.arange(count)
-    fleet, verdicts = RunBatch(course.solved.world, count, generator), Verdicts.fresh(count)
-    fleet.retrace((*course.solved.history, *course.driven))
+    first, runs = len(course.engine.history), np.arange(count)
+    fleet, verdicts = RunBatch(course.engine.scenario, count, generator), Verdicts.fresh(count)
+    fleet.retrace((*course.engine.history, *course.driven))
     for stage in range(first, course.stage):
         stop_if_cancelled()
         poses, move = fleet.starts[:, stage].copy(), (fleet.speeds[:, stage], fleet.rates[:, stage])

@@ -36,7 +36,7 @@ class Appraiser:
         self.whole = Specification(finished + plan.specification.tasks)
         self.known = {plan.specification: plan.probability}
         self._verdicts: dict[tuple[Specification, Fraction], bool] = {}
-        self._grown = plan.engine
+        self._variants = self._grown = plan.mission.variants
         self.hurried = False  # Whether the time limit cut an appraisal short.
 
     def prepare(self, updates: Iterable[Step]) -> None:
@@ -54,7 +54,7 @@ class Appraiser:
         steps = list(steps)
         updates = [each for each in steps if isinstance(each, Update)]
         for deadline, stage in (each for each in steps if isinstance(each, Extension)):
-            world, mission = self.plan.engine.world, apply_all(updates, self.whole)
+            world, mission = self.plan.engine.scenario, apply_all(updates, self.whole)
             seconds = stage_end(stage, world.vehicle.stage_duration)
             updates += extension(mission, deadline, seconds, self.finished, world.locked)
         return tuple(updates)
@@ -66,9 +66,9 @@ class Appraiser:
         specification = self.left_after(updates)
         if specification not in self.known:
             tighter = specification.demands_as_much_as(self.plan.specification)
-            engine = self.plan.engine if tighter else self._grown
+            variants = self._variants if tighter else self._grown
             with self._timed():
-                self.known[specification] = engine.probability_of(specification)
+                self.known[specification] = variants.probability_of(specification)
             self._advance()
         return self.known[specification]
 
@@ -84,7 +84,7 @@ class Appraiser:
 
     def is_free(self, tightening: Update) -> bool:
         with self._timed():
-            free = self.plan.engine.can_afford(specification := self.left_after((tightening,)))
+            free = self._variants.can_afford(specification := self.left_after((tightening,)))
         if free:
             self.known[specification] = self.plan.probability
         self._advance()
@@ -143,7 +143,7 @@ class Appraiser:
 
     def _stages_after(self, deadline: TimeWindow) -> range:
         """Those that end too late for it, and are not over."""
-        vehicle = self.plan.engine.world.vehicle
+        vehicle = self.plan.engine.scenario.vehicle
         stages = range(len(self.plan.history), vehicle.stages + 1)
         missed = (stage_end(stage, vehicle.stage_duration) not in deadline for stage in stages)
         return stages[bisect_left(list(missed), True) :]
@@ -159,6 +159,6 @@ class Appraiser:
 
         Between two of them, all thresholds decide alike. Not every engine keeps values.
         """
-        engine = self._grown.revised(self.left_after(others)) if others else self.plan.engine
-        values = engine.values_at_handover(task - self.finished - 1)
+        variants = self._grown if others else self._variants
+        values = variants.values_at_handover(self.left_after(others), task - self.finished - 1)
         return None if values is None else list(map(Threshold, values))

@@ -33,7 +33,7 @@ def clause_tightenings(plan: Plan, finished: int = 0) -> list[Update]:
         # A task cannot avoid the region that it surely begins in.
         goals |= {x.atom for x in chain(*before) if all(Literal(x.atom) in each for each in before)}
         before = task.goal
-        for name in plan.engine.names:
+        for name in plan.mission.variants.names:
             if name not in goals and (Literal(name, True),) not in task.hold:
                 updates.append(Update(ADD_HOLD, number, (Literal(name, True),)))
     return updates
@@ -58,7 +58,7 @@ def _stand_in_clauses(plan: Plan, task: Task) -> Iterator[Clause]:
     regions = (literal for clause in task.goal for literal in clause if not is_time(literal))
     safety = [literal for literal in regions if literal.negated]
     barred = [*safety, *(clause[0] for clause in task.hold + locked if len(clause) == 1)]
-    anywhere = [name for name in plan.engine.names if Literal(name, True) not in barred]
+    anywhere = [name for name in plan.mission.variants.names if Literal(name, True) not in barred]
     # A goal that has lost its last clause has nothing to replace, so any region may become one.
     if not task.goal:
         avoided = [each for each in barred if each.negated and not is_time(each)]

@@ -14,7 +14,7 @@ from pctlbridge.negotiation.suggestions import suggest
 from pctlbridge.planning.checking import Checker, CheckResult, check
 from pctlbridge.planning.plan import Plan
 from pctlbridge.synthesis.execution_state import ExecutionState
-from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.interface import StageEngine
 
 WITHDRAWAL = "remove-goal 3 dropoff2"
 WITHDRAWAL_STAGE = 5
@@ -87,14 +87,14 @@ def _check_update(plan: Plan, update: Update, claimed: Fraction, checker: Checke
     return result.extended([finding])
 
 
-def _mean_at_update(course: ExecutionState, tightened: Engine, finished: int) -> Fraction:
+def _mean_at_update(course: ExecutionState, tightened: StageEngine, finished: int) -> Fraction:
     """Follow the first policy through the tightened solution, which is past `finished` tasks."""
     if course.control is None:
         return course.probability
     tightened = tightened.advanced(course.driven[-1:], course.finished - finished)
     if course.stage == WITHDRAWAL_STAGE:
         return tightened.probability
-    outcomes = zip(tightened.world.noise.chances, course.following(), strict=True)
+    outcomes = zip(tightened.scenario.noise.chances, course.following(), strict=True)
     means = (
         chance * _mean_at_update(each, tightened, course.finished) for chance, each in outcomes
     )

@@ -7,18 +7,19 @@ import numpy as np
 
 from pctlbridge.digits import exact_text
 from pctlbridge.errors import InputError, located
-from pctlbridge.execution.events import as_event, event_text, parse_event
+from pctlbridge.execution.events import as_event, parse_event
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import Update, direction, updates_between
 from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.negotiation_file import (
     ModelFile,
     SavedStep,
-    StepKind,
     read_negotiation,
     starting_plan,
     write_negotiation,
 )
+from pctlbridge.negotiation.replay import StageReplay
+from pctlbridge.negotiation.steps import Step, describe_stage
 from pctlbridge.negotiation.suggestions import Suggestion, Suggestions, suggest_on
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
@@ -33,40 +34,7 @@ from pctlbridge.synthesis.changes import (
 )
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import NO_VEHICLE
-from pctlbridge.synthesis.readings import Reading, as_reading
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One move of a negotiation, and where it led.
-
-    A `change` has `events`, and a `drive` the `gyro` reading of the stage driven.
-    """
-
-    kind: StepKind
-    description: str
-    course: ExecutionState
-    events: tuple[Event, ...] = ()
-    gyro: Reading | None = None
-
-    @property
-    def stage(self) -> int:
-        return self.course.stage
-
-    @property
-    def probability(self) -> Fraction:
-        return self.course.probability
-
-    def saved(self) -> SavedStep:
-        return SavedStep(
-            kind=self.kind,
-            description=self.description,
-            events=list(map(event_text, self.events)),
-            gyro=list(self.gyro) if isinstance(self.gyro, tuple) else self.gyro,
-            stage=self.stage,
-            probability=exact_text(self.probability),
-            move=self.course.driven[-1].control if self.kind == "drive" else None,
-        )
+from pctlbridge.synthesis.readings import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +54,9 @@ class Negotiation:
     def start(cls, plan: Plan, seed: int = 0, model_file: ModelFile | None = None) -> "Negotiation":
         if seed < 0:
             raise InputError(f"the seed must be at least 0, not {seed}")
-        return cls((Step("start", "as written", ExecutionState.of(plan.engine)),), seed, model_file)
+        return cls(
+            (Step("start", "as written", ExecutionState.of(plan.mission)),), seed, model_file
+        )
 
     @classmethod
     def load(cls, path: StrPath) -> "Negotiation":
@@ -94,12 +64,20 @@ class Negotiation:
         saved, differences = read_negotiation(path), []
         with located(path):
             negotiation = cls.start(starting_plan(saved), saved.seed, saved.model_file)
+        stages = None
         for number, step in enumerate(saved.steps):
             with located(f"{path}: step {number}"):
-                negotiation = negotiation._replayed(step)
-            if exact_text(negotiation.probability) != step.probability:
+                if step.kind == "drive":
+                    negotiation._require_deployed()
+                    stages = stages or StageReplay(negotiation.course)
+                    negotiation = negotiation._then(stages.step(step, saved.steps[number + 1 :]))
+                else:
+                    negotiation, stages = negotiation._replayed(step), None
+            if stages and stages.unconfirmed:
+                differences.append(f"step {number} is not proved safe by its reading alone")
+            if (now := exact_text(negotiation.steps[-1].probability)) != step.probability:
                 differences.append(
-                    f"step {number} now gives {exact_text(negotiation.probability)[:80]}, "
+                    f"step {number} now gives {now[:80]}, "
                     f"and was saved with {step.probability[:80]}"
                 )
         return replace(negotiation, differences=tuple(differences))
@@ -157,24 +135,23 @@ class Negotiation:
 
     def drive(self, gyro: Reading | None = None) -> "Negotiation":
         """Drive one stage. With no reading, the noise is drawn at random."""
-        if not self.deployed:
-            raise InputError("the vehicle is not deployed yet; deploy it first")
+        self._require_deployed()
         if gyro is None:
             generator = np.random.default_rng([self.seed, self.course.stage])
             gyro = self.course.steering.draw_reading(self.course.place, generator)
         course = self.course.read(gyro)
-        gyro = course.driven[-1].reading
-        if isinstance(gyro, tuple):
-            read = "the fix read ({:.4g}, {:.4g}, {:.4g})".format(*gyro)
-        else:
-            read = f"the gyroscope read {gyro:.4g}"
-        description = f"steered {self.course.control:.4g}, and {read}"
-        return self._then(Step("drive", description, course, gyro=gyro))
+        move, reading = course.driven[-1]
+        description = describe_stage(self.course.steering.controls[move], reading)
+        return self._then(Step("drive", description, course, gyro=reading, move=move))
 
     def undo(self) -> "Negotiation":
         if len(self.steps) == 1:
             raise InputError("there is nothing to undo")
         return replace(self, steps=self.steps[:-1])
+
+    def _require_deployed(self) -> None:
+        if not self.deployed:
+            raise InputError("the vehicle is not deployed yet; deploy it first")
 
     def _then(self, step: Step) -> "Negotiation":
         return replace(self, steps=(*self.steps, step))
@@ -188,16 +165,13 @@ class Negotiation:
         return event
 
     def _replayed(self, step: SavedStep) -> "Negotiation":
-        if step.kind == "drive":
-            chosen = int(self.course.steering.control_at(self.course.place)[0])
-            if step.move not in (None, chosen):
-                raise InputError(
-                    "the vehicle made another move here than the policy now does, so no figure "
-                    "would hold for it. A solve that is cut short can end in another policy."
-                )
-            return self.drive(None if step.gyro is None else as_reading(step.gyro))
         if step.kind != "change":
-            return self.deploy() if step.kind == "deploy" else self
+            # The vehicle did set off, even if today's solver would find no way for it.
+            return (
+                self._then(Step("deploy", "deployed", self.course))
+                if step.kind == "deploy"
+                else self
+            )
         mission, finished, events = self.specification, self.course.finished, list[Event]()
         for event in map(parse_event, step.events):
             if isinstance(event, Specification) and repeats_finished(mission, finished, event):

@@ -1,16 +1,19 @@
 """A saved negotiation: where it began and its steps. Everything else is worked out again."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.files import StrPath, write_text
 from pctlbridge.storage.stored_json import Stored, read_stored, stored_text
 from pctlbridge.synthesis.readings import Driven, as_reading
 from pctlbridge.world.scenario_file import scenario_from_data, scenario_to_data
 
-VERSION = 2
+VERSION = 3
 
 StepKind = Literal["start", "change", "deploy", "drive"]
 _Reading = float | list[float]
@@ -49,8 +52,9 @@ class SavedStep(Stored):
     events: list[str]
     gyro: _Reading | None
     stage: int
-    probability: str
+    probability: Annotated[str, Field(pattern=r"^\d+(/0*[1-9]\d*)?$")]
     move: int | None = None  # The one that was driven, by its index.
+    finished: int | None = None  # How many tasks of the whole mission were done after that move.
 
 
 class SavedNegotiation(Stored):

@@ -79,7 +79,7 @@ def suggest(
     Mid-run, `finished` holds the tasks that came before the plan's, so that numbers stay the same.
     """
     wanted = None if target is None else parse_target(target)
-    plan = Plan(plan.engine.as_mission())
+    plan = Plan(plan.mission)
     with working("Weighing updates") as advance:
         appraiser = Appraiser(plan, finished, advance)
         clauses = clause_relaxations(plan, len(finished))

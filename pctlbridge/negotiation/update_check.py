@@ -58,7 +58,7 @@ def update_findings(before: Plan, update: Update, after: Plan, tool: Checker) ->
         yield compare_figure(subject, "value", after.value, fresh.value, True)
     new, old = np.array([[after.probability], [before.probability]], object)
     yield direction_of("probability", update.relaxes, new, old, 1, None)
-    yield from after.engine.compared_with(before.specification, update.relaxes)
+    yield from after.mission.variants.compared_with(before.specification, update.relaxes)
 
 
 def _summed(name: str, findings: list[Finding]) -> list[Finding]:

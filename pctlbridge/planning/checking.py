@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pctlbridge.checkers.checker import DEFAULT_TIME_LIMIT, Checker
 from pctlbridge.checkers.comparison import CheckResult
 from pctlbridge.checkers.prism import Prism
+from pctlbridge.checkers.result_check import check_result
 from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.planning.plan import Plan
@@ -56,4 +57,6 @@ def check(
     `unmerged` also solves a scenario's unmerged tree and compares each of its states.
     """
     with open_checker(checker, time_limit=time_limit, prism=prism) as tool:
-        return plan.engine.check(tool, format, unmerged)
+        if plan.result:
+            return check_result(plan.result, tool, format)
+        return plan.engine.model.check(tool, format, unmerged)

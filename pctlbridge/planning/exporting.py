@@ -8,9 +8,13 @@ from pctlbridge.errors import InputError
 from pctlbridge.formats.writing import MODEL_FILES
 from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES
 from pctlbridge.modelcheck.export import Export, bundle_files
+from pctlbridge.modelcheck.problem_export import certify
+from pctlbridge.modelcheck.result_export import export_result
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
 from pctlbridge.storage.folders import replacing_files
+from pctlbridge.synthesis.plan_model import CertifiableModel, require_policy
+from pctlbridge.synthesis.readings import parse_driven
 
 
 def export(
@@ -39,11 +43,23 @@ def export(
         raise InputError("a certificate is for the whole model: it takes no history or policy")
     with replacing_files(folder) as draft:
         if certificate:
-            written = plan.engine.certify(draft, merge)
+            written = _certified(plan, draft, merge)
+        elif plan.result:
+            written = export_result(plan.result, draft, format, merge, history, policy)
         else:
-            written = plan.engine.export(draft, format, merge, history, policy)
+            require_policy(plan.engine.model, policy or "optimal")
+            here = plan.advanced(parse_driven(plan.engine.scenario, history)) if history else plan
+            written = here.engine.model.export(draft, format, merge, policy)
     files = tuple(Path(folder, path.name) for path in written.files)
     return replace(written, files=files, remarks=(*written.remarks, *_leftovers(folder, files)))
+
+
+def _certified(plan: Plan, folder: Path, merge: bool) -> Export:
+    if plan.result:
+        return certify(plan.result.problem, folder)
+    if not isinstance(model := plan.engine.model, CertifiableModel):
+        raise InputError(f"the method {plan.method!r} cannot give a certificate")
+    return model.certify(folder, merge)
 
 
 def _leftovers(folder: StrPath, written: tuple[Path, ...]) -> list[str]:

@@ -1,160 +1,183 @@
-"""A solved mission, and how it follows changes without starting over."""
+"""The public face of a solved scenario, and of a property's result on an imported model."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Generic, TypeVar, cast
+from typing import Any
 
 from pctlbridge.digits import exact_text
 from pctlbridge.drawable import Drawable
-from pctlbridge.errors import InputError, ModelWarning
-from pctlbridge.formats.reading import is_model_file
-from pctlbridge.logic.parser import parse_specification
+from pctlbridge.errors import InputError
 from pctlbridge.logic.specification import Specification
-from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import Chain, PaperFigures
 from pctlbridge.modelcheck.decisions import Decision
-from pctlbridge.runtime.time_limit import limited_to
-from pctlbridge.storage.files import StrPath
+from pctlbridge.modelcheck.result import ModelResult
+from pctlbridge.planning.model_tasks import ModelTasks, statistics_of
 from pctlbridge.storage.json_output import JsonFraction, WithExact
-from pctlbridge.synthesis.choice import solve_model, solve_scenario
-from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.readings import Driven, History, as_driven
-from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT, DEFAULT_PIECES, Settings
+from pctlbridge.synthesis.interface import (
+    NO_VEHICLE,
+    AnyEngine,
+    Engine,
+    SolvedMission,
+    is_satisfied,
+)
+from pctlbridge.synthesis.plan_model import ChainModel, require_policy
+from pctlbridge.synthesis.readings import Driven, as_driven
+from pctlbridge.synthesis.settings import Settings
+from pctlbridge.synthesis.statistics import Statistics
 from pctlbridge.world.scenario import Scenario
-from pctlbridge.world.scenario_file import load_scenario
-
-Value = TypeVar("Value")
 
 
-def solve(
-    source: Scenario | Mdp | StrPath,
-    specification: Specification | str | None = None,
-    *,
-    stages: int | None = None,
-    constants: str | None = None,
-    radius: str = "sound",
-    pieces: int = DEFAULT_PIECES,
-    method: str = "auto",
-    time_limit: float | None = None,
-    memory_limit: float = DEFAULT_MEMORY_LIMIT,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    properties: StrPath | None = None,
-    property: str | int | None = None,
-) -> "Plan":
-    """Solve a scenario or a model, given as a value or as a file.
-
-    A model takes any PCTL formula, or the `property` of that name or position in `properties`.
-    """
-    settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
-    if isinstance(source, Mdp) or (not isinstance(source, Scenario) and is_model_file(source)):
-        from pctlbridge.modelcheck.questions import model_and_question
-
-        if stages is not None:
-            raise InputError("--stages belongs to a scenario, not to an imported model")
-        with limited_to(time_limit):
-            asked = model_and_question(source, specification, constants, properties, property)
-            plan = Plan(solve_model(*asked, settings))
-        for remark in plan.engine.remarks:
-            warnings.warn(remark, ModelWarning, stacklevel=2)
-        return plan
-    if constants is not None:
-        raise InputError("--constants belongs to a model in the PRISM language, not to a scenario")
-    if properties is not None or property is not None:
-        raise InputError("--properties and --property belong to a model, not to a scenario")
-    if isinstance(specification, str):
-        specification = parse_specification(specification)
-    with limited_to(time_limit):
-        return Plan(solve_scenario(_as_asked(source, specification, stages), settings))
-
-
-def _as_asked(
-    source: Scenario | StrPath, specification: Specification | None, stages: int | None
-) -> Scenario:
-    if not isinstance(source, Scenario):
-        return load_scenario(source, specification, stages)
-    vehicle = source.vehicle if stages is None else replace(source.vehicle, stages=stages)
-    scenario = replace(source, vehicle=vehicle, specification=specification or source.specification)
-    scenario.require_clear_start()
-    return scenario
-
-
-class _FromEngine(Generic[Value]):
-    """An attribute that is the engine's of the same name."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, plan: "Plan | None", owner: type) -> Value:
-        return cast(Value, self if plan is None else getattr(plan.engine, self.name))
-
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, init=False)
 class Plan(Drawable):
-    """The public face of an engine. A figure that the engine cannot give is None."""
+    """What `solve` returns. A figure that the method cannot give is None."""
 
-    engine: Engine
+    solved: AnyEngine | ModelResult
+    settings: Settings
 
-    scenario = _FromEngine[Scenario | None]()
-    specification = _FromEngine[Specification]()
-    settings = _FromEngine[Settings]()
-    history = _FromEngine[History]()
-    method = _FromEngine[str]()
-    probability = _FromEngine[Fraction]()
-    upper_bound = _FromEngine[Fraction]()
-    complete = _FromEngine[bool]()
-    value = _FromEngine[Fraction | None]()
-    satisfied = _FromEngine[bool | None]()
-    paper = _FromEngine[PaperFigures | None]()
-    states = _FromEngine[int]()
+    def __init__(
+        self, solved: SolvedMission | ModelResult, settings: Settings | None = None
+    ) -> None:
+        settings = solved.settings if isinstance(solved, SolvedMission) else settings or Settings()
+        object.__setattr__(self, "settings", settings)
+        object.__setattr__(
+            self, "solved", solved.result if isinstance(solved, ModelTasks) else solved
+        )
+
+    @property
+    def engine(self) -> AnyEngine:
+        """The solved scenario, for work that needs a vehicle."""
+        if not isinstance(self.solved, Engine):
+            raise InputError(NO_VEHICLE)
+        return self.solved
+
+    @property
+    def result(self) -> ModelResult | None:
+        """The property's result, if this is the plan of an imported model."""
+        return self.solved if isinstance(self.solved, ModelResult) else None
+
+    @property
+    def is_mission(self) -> bool:
+        """Whether what was asked is made of tasks, so that there is a `mission`."""
+        return self.result is None or self.result.is_task_chain
+
+    @property
+    def mission(self) -> SolvedMission:
+        """What a negotiation works on. A model's tasks are taken in the paper's reading."""
+        if isinstance(self.solved, ModelResult):
+            return ModelTasks(None, self.settings, result=self.solved.as_tasks)
+        return self.solved
+
+    @property
+    def scenario(self) -> Scenario | None:
+        return None if self.result else self.engine.scenario
+
+    @property
+    def specification(self) -> Specification:
+        return self.solved.specification
+
+    @property
+    def formula(self) -> str:
+        """What was asked, as text."""
+        return self.result.formula if self.result else str(self.specification)
+
+    @property
+    def history(self) -> tuple[Any, ...]:
+        return () if self.result else self.engine.history
+
+    @property
+    def probability(self) -> Fraction:
+        return self.solved.probability
+
+    @property
+    def upper_bound(self) -> Fraction:
+        return self.probability if self.result else self.engine.upper_bound
+
+    @property
+    def satisfied(self) -> bool | None:
+        return self.result.satisfied if self.result else is_satisfied(self.engine)
+
+    @property
+    def paper(self) -> PaperFigures | None:
+        return self.result.paper if self.result else self.engine.model.paper
+
+    @property
+    def statistics(self) -> Statistics:
+        return statistics_of(self.result) if self.result else self.engine.statistics
+
+    @property
+    def method(self) -> str:
+        return self.statistics.method
+
+    @property
+    def complete(self) -> bool:
+        return self.statistics.complete
+
+    @property
+    def value(self) -> Fraction | None:
+        return self.statistics.value
+
+    @property
+    def states(self) -> int:
+        return self.statistics.states
+
+    @property
+    def expected_time(self) -> Fraction | None:
+        """On a roadmap, the expected seconds until the run ends, however it ends."""
+        return self.statistics.expected_time
 
     def chain(self, policy: str = "optimal") -> Chain:
-        return self.engine.chain(policy)
+        """The Markov chain that a policy induces."""
+        if self.result:
+            return self.result.tasks.chain(policy)
+        require_policy(model := self.engine.model, policy)
+        if not isinstance(model, ChainModel):
+            raise InputError(f"the method {self.method!r} cannot give its policy as a Markov chain")
+        return model.chain(policy)
 
     def decisions(self, policy: str = "optimal") -> list[Decision]:
         """An imported model's policy, in the model's own variables and action names."""
-        return list(self.engine.decisions(policy))
+        if self.result is None:
+            raise InputError("only the policy of an imported model is a table of its states")
+        return list(self.result.decisions(policy))
 
     def revised(self, specification: Specification) -> "Plan":
-        return Plan(self.engine.revised(specification))
+        return Plan(self.solved.revised(specification), self.settings)
 
     def advanced(self, branches: Sequence[Driven | int], finished: int = 0) -> "Plan":
         """The plan after more stages, in which the first `finished` tasks were done."""
-        driven = [as_driven(self.engine.world, each) for each in branches]
+        driven = [as_driven(self.engine.scenario, each) for each in branches]
         return Plan(self.engine.advanced(driven, finished))
 
     def from_scratch(self) -> "Plan":
-        return Plan(self.engine.from_scratch())
+        return Plan(self.solved.from_scratch(), self.settings)
 
     def to_json(self) -> dict[str, Any]:
-        has_probability = self.engine.has_probability
-        return (
-            _Figures(
-                self.engine.formula,
-                self.value,
-                self.probability if has_probability else None,
-                self.upper_bound if has_probability else None,
-                self.satisfied,
-                self.states,
-                {
-                    name: getattr(self.paper, name, None)
-                    for name in ("probability", "lower", "upper")
-                },
-                self.method,
-                self.complete,
-                self.settings.radius if self.scenario else None,
-            ).to_json()
-            | self.engine.details
-        )
+        has_probability = self.result is None or self.result.has_probability
+        paper = {
+            name: getattr(self.paper, name, None) for name in ("probability", "lower", "upper")
+        }
+        figures = _Figures(
+            self.formula,
+            self.value,
+            self.probability if has_probability else None,
+            self.upper_bound if has_probability else None,
+            self.satisfied,
+            self.states,
+            paper,
+            self.method,
+            self.complete,
+            self.settings.radius if self.scenario else None,
+        ).to_json()
+        if self.expected_time is not None:
+            figures["expected_time"] = float(self.expected_time)
+        return figures | (self.result.details if self.result else {})
 
     def __repr__(self) -> str:
-        engine = self.engine
         about = (
             f"with probability {exact_text(self.probability)}"
-            if engine.has_probability
-            else f"for {engine.formula}"
+            if self.result is None or self.result.has_probability
+            else f"for {self.formula}"
         )
         return f"<Plan {about} by {self.method}, {self.states:,} states>"
 

@@ -2,11 +2,11 @@
 
 from pctlbridge.errors import InputError
 from pctlbridge.formats.reading import open_model
+from pctlbridge.modelcheck.problem import posed
 from pctlbridge.modelcheck.questions import only_property, property_names
+from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
-from pctlbridge.synthesis.choice import solve_model
-from pctlbridge.synthesis.settings import Settings
 
 
 def solve_properties(
@@ -21,7 +21,7 @@ def solve_properties(
     results: dict[str, Plan | InputError] = {}
     for name, asked in zip(property_names(opened), opened.properties, strict=True):
         try:
-            results[name] = Plan(solve_model(opened, asked, Settings()))
+            results[name] = Plan(ModelResult.of(posed(opened, asked)))
         except InputError as error:
             results[name] = error
     return results

@@ -8,7 +8,8 @@ from typing import Any
 from pctlbridge.errors import InputError, located
 from pctlbridge.logic.specification import format_number
 from pctlbridge.planning.parameters import read_value, require_parameter, varied
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.progress import working
 from pctlbridge.runtime.time_limit import time_share

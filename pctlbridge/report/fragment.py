@@ -9,6 +9,7 @@ from matplotlib.text import Annotation
 from pctlbridge.digits import floored
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.model import Label
+from pctlbridge.planning.model_tasks import ModelTasks
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.canvas import BLACK, GREY, Picture, plain
 from pctlbridge.synthesis.views import Action, Outcome
@@ -19,7 +20,8 @@ _COLUMN, _FIRST_STATE = 1.05, 2.55  # Inches, which are also the units of the ax
 
 
 def fragment_picture(plan: Plan, stage: int | None = None, finished: int = 0) -> Picture:
-    title, root, actions, two_valued = plan.engine.fragment(stage)
+    source = mission if isinstance(mission := plan.mission, ModelTasks) else plan.engine.views
+    title, root, actions, two_valued = source.fragment(stage)
     title += f" (tasks count from after task {finished})" * bool(finished)
 
     def text(label: Label) -> str:

@@ -16,7 +16,8 @@ from pctlbridge.digits import floored
 from pctlbridge.errors import CheckerError, OutOfTimeError, TooLargeError
 from pctlbridge.execution.simulation import Simulation, simulate
 from pctlbridge.logic.wording import describe_task
-from pctlbridge.negotiation.negotiation import Negotiation, Step
+from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestions, suggest
 from pctlbridge.planning.checking import CheckResult, check
 from pctlbridge.planning.plan import Plan
@@ -29,9 +30,7 @@ from pctlbridge.runtime.time_limit import attempt, limited_to
 from pctlbridge.storage.files import StrPath, write_text
 from pctlbridge.storage.resources import template
 
-MAX_SUGGESTIONS_DRAWN = 8
-# Where each suggestion is solved anew: how many are drawn, and the seconds to find and to draw.
-_ALLOWANCE = 2, 30.0
+_LONGEST_CHECK = 60.0  # Seconds.
 _MAX_STAGES_LISTED = 5
 _LIBRARIES = ("pctlbridge", "numpy", "numba", "shapely")
 
@@ -75,8 +74,7 @@ def write_report(
     ending = ending_of(talk.course) if talk else None
     plan, finished = plan_of(subject)
     options = [_option("As it stands" if talk else "As written", subject, runs, seed)]
-    suggestions, costly = None, plan.engine.solves_variants_anew
-    most, seconds = _ALLOWANCE if costly else (MAX_SUGGESTIONS_DRAWN, None)
+    suggestions, (most, seconds, _) = None, plan.mission.variants.allowance
     with suppress(OutOfTimeError), attempt(0.4):
         with limited_to(seconds):
             suggestions = _suggestions(subject, plan)
@@ -100,7 +98,7 @@ def write_report(
         why_zero=[] if ending else explain_zero(plan, finished=finished),
         options=options,
         suggestions=suggestions,
-        losses=[] if ending else plan.engine.losses(),
+        losses=[] if ending or plan.result else plan.engine.views.losses(),
         negotiation=negotiation,
         steps=list(_abridged(negotiation.steps)) if negotiation else [],
         same_start=negotiation is not None and _belongs(negotiation, subject),
@@ -132,8 +130,7 @@ def _option(sentence: str, subject: Plan | Negotiation, runs: int, seed: int) ->
 
 
 def _suggestions(subject: Plan | Negotiation, plan: Plan) -> Suggestions:
-    # There is nothing to gain then, and each tightening would be a solve of its own.
-    if plan.engine.solves_variants_anew and subject.probability == 1:
+    if subject.probability == 1 and not plan.mission.variants.allowance.when_sure:
         return Suggestions(subject.probability)
     if isinstance(subject, Plan):
         return suggest(subject)
@@ -144,8 +141,8 @@ def _suggestions(subject: Plan | Negotiation, plan: Plan) -> Suggestions:
 
 def _checked(plan: Plan) -> tuple[CheckResult | None, str]:
     """Storm's result, or else why there is none."""
-    if plan.engine.is_slow_to_check:
-        size = plan.engine.size
+    if plan.scenario and plan.engine.model.seconds_to_check > _LONGEST_CHECK:
+        size = plan.statistics.size
         return None, f"With {size}, Storm takes a minute or more. Run pctlbridge check for that."
     try:
         with attempt(0.8):

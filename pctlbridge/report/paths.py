@@ -44,7 +44,7 @@ def true_paths(
     Points are NaN once a run has stopped, or has its verdict: what it does for the rest of that
     stage is no part of the mission. `versions` has the scenario that comes into force at a stage.
     """
-    scenario = plan.engine.world
+    scenario = plan.engine.scenario
     rates, speeds, starts = sample.rates[chosen], sample.speeds[chosen], sample.starts[chosen]
     vehicle, monitor, verdicts = scenario.vehicle, Monitor(scenario), Verdicts.fresh(len(rates))
     steps = max(len(times_in_stage(vehicle)) - 1, _LEAST_STEPS)

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.execution.simulation import simulate, simulate_on
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.report.canvas import Picture, finish_with_legend, new_picture
 from pctlbridge.report.fragment import fragment_picture
 from pctlbridge.report.ground import height_for, view_of

@@ -49,7 +49,7 @@ def scene_of(subject: Subject) -> Scene:
     if isinstance(subject, Scenario):
         return Scene(subject)
     if isinstance(subject, Plan):
-        return Scene(subject.engine.world, subject.history)
+        return Scene(subject.engine.scenario, subject.history)
     course, marks = subject.course, []
     deployed = next((n for n, step in enumerate(subject.steps) if step.kind == "deploy"), None)
     steps = pairwise(() if deployed is None else subject.steps[deployed:])
@@ -100,11 +100,11 @@ def last_open(negotiation: Negotiation, *, moving: bool = False) -> ExecutionSta
 
 
 def _world(course: ExecutionState) -> Scenario:
-    return replace(course.solved.world, specification=course.specification)
+    return replace(course.engine.scenario, specification=course.specification)
 
 
 def _history(course: ExecutionState) -> History:
-    return (*course.solved.history, *course.driven)
+    return (*course.engine.history, *course.driven)
 
 
 def _typical_end(course: ExecutionState) -> ExecutionState:

@@ -29,7 +29,7 @@ _MOST_CIRCLES = 30
 
 
 def path_picture(plan: Plan, scene: Scene) -> Picture:
-    scenario, tube = scene.scenario, plan.engine.tube()
+    scenario, tube = scene.scenario, plan.engine.views.tube()
     if not tube.labels:
         raise InputError("the mission is complete at the start, so there is no path to draw")
     discs, body = tube.discs.reshape(-1, 3), scenario.vehicle.body_radius

@@ -30,7 +30,7 @@ _MARKS = {
 
 
 def why_picture(plan: Plan, scene: Scene, finished: int) -> Picture:
-    scenario, found = plan.engine.world, explain(plan, finished=finished)
+    scenario, found = plan.engine.scenario, explain(plan, finished=finished)
     place = found.place if found else None
     way = np.array(place.way if place else []).reshape(-1, 2)
     points = np.vstack([way_of(scene), way, *_corners(place)])

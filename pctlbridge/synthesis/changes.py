@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import shapely
@@ -11,7 +11,6 @@ from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.logic.formulas import format_name
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import Update
-from pctlbridge.synthesis.policy import Policy
 from pctlbridge.world.scenario import Scenario, layout_fields
 from pctlbridge.world.shapes import Shape, shape_from_data
 
@@ -103,14 +102,17 @@ class Timed(NamedTuple):
     change: Change
 
 
-class Schedule(NamedTuple):
+_AnyPolicy = TypeVar("_AnyPolicy")
+
+
+class Schedule(NamedTuple, Generic[_AnyPolicy]):
     """A policy for a whole run, and each map with its whole mission that may come to be in force.
 
     `policy.version_at` indexes `versions`. A run that has stopped before a change is left as it is.
     So is one that has finished the task that a rule changes.
     """
 
-    policy: Policy
+    policy: _AnyPolicy
     versions: tuple[Scenario, ...]
 
 

@@ -17,24 +17,32 @@ from pctlbridge.synthesis.changes import (
     NewTasks,
     whole_mission,
 )
-from pctlbridge.synthesis.interface import NO_VEHICLE, Engine
+from pctlbridge.synthesis.interface import (
+    NO_VEHICLE,
+    Engine,
+    SolvedMission,
+    StageEngine,
+    is_satisfied,
+)
+from pctlbridge.synthesis.plan_model import require_policy
 from pctlbridge.synthesis.policy import DONE, LOST, Policy, PolicyStates
 from pctlbridge.synthesis.readings import Driven, History, Reading, as_reading
 
 _NOWHERE = PolicyStates(np.zeros(1, np.int32), np.empty((1, 0)))
 _GIVEN_UP = _NOWHERE._replace(node=np.full(1, LOST, np.int32))
+_FINISHED = _NOWHERE._replace(node=np.full(1, DONE, np.int32))
 _ENDS_AT_ONCE = Task(hold=((),), goal=((),))
 
 
 @dataclass(frozen=True, eq=False)
 class ExecutionState:
-    """`driven` are the stages since `engine` solved, and the `dropped` tasks were done before.
+    """The state of a run: a solved `mission`, and the stages `driven` since it was solved.
 
-    `task` is the one under way at `place`, counted from 0 within the engine's. A policy file has no
-    engine, and an imported model no policy.
+    The `dropped` tasks were done before that. `task` is the one under way at `place`, counted from
+    0 within the mission's. A policy file has no mission, and an imported model no policy.
     """
 
-    engine: Engine | None
+    mission: SolvedMission | None
     policy: Policy | None
     place: PolicyStates = _NOWHERE
     policy_name: str = "optimal"
@@ -45,12 +53,16 @@ class ExecutionState:
 
     @classmethod
     def of(
-        cls, source: Engine | Policy, policy_name: str = "optimal", dropped: tuple[Task, ...] = ()
+        cls,
+        source: SolvedMission | Policy,
+        policy_name: str = "optimal",
+        dropped: tuple[Task, ...] = (),
     ) -> "ExecutionState":
         if isinstance(source, Policy):
             return cls(None, source, source.first(1))
-        if source.scenario is None:
-            return cls(source.as_mission(), None)
+        if not isinstance(source, Engine):
+            return cls(source, None)
+        require_policy(source.model, policy_name)
         policy = source.policy(policy_name)
         return cls(source, policy, policy.first(1), policy_name, dropped)
 
@@ -63,6 +75,11 @@ class ExecutionState:
         """How many tasks of the whole mission are behind the vehicle."""
         return len(self.dropped) + self.task
 
+    @property
+    def tasks_done(self) -> int:
+        """Like `finished`, but the last task counts too once the mission is complete."""
+        return len(self.specification.tasks) if self.complete else self.finished
+
     @cached_property
     def node(self) -> int:
         return int(self.place.node[0])
@@ -74,6 +91,13 @@ class ExecutionState:
     @property
     def lost(self) -> bool:
         return self.node == LOST
+
+    @property
+    def move(self) -> int | None:
+        """The index of the move for the next stage."""
+        return (
+            int(self.policy.control_at(self.place)[0]) if self.policy and self.node >= 0 else None
+        )
 
     @property
     def control(self) -> float | None:
@@ -93,15 +117,22 @@ class ExecutionState:
     @property
     def specification(self) -> Specification:
         """The whole mission, finished tasks included."""
-        return Specification(self.dropped + self.solved.specification.tasks)
+        left = self.solved.specification
+        return replace(left, tasks=self.dropped + left.tasks)
 
     @property
-    def solved(self) -> Engine:
-        if self.engine is None:
+    def solved(self) -> SolvedMission:
+        if self.mission is None:
             raise InputError(
                 "a policy file cannot be updated; drive from the scenario file instead"
             )
-        return self.engine
+        return self.mission
+
+    @property
+    def engine(self) -> StageEngine:
+        if not isinstance(self.solved, Engine):
+            raise InputError(NO_VEHICLE)
+        return self.solved
 
     @property
     def steering(self) -> Policy:
@@ -120,7 +151,7 @@ class ExecutionState:
         """
         if not (self.lost and self.driven):
             return (self.finished,) if self.earlier_openings is None else self.earlier_openings
-        tasks = self.solved.tasks_after(self.driven, self.task)
+        tasks = self.engine.views.tasks_after_giving_up(self.driven, self.task)
         return tuple(len(self.dropped) + task for task in tasks)
 
     @property
@@ -134,12 +165,12 @@ class ExecutionState:
         return bool(self.complete and self.driven) or self.finished not in self.openings
 
     @cached_property
-    def here(self) -> Engine:
-        """The engine for the unfinished tasks, from the present state."""
+    def here(self) -> SolvedMission:
+        """The solve of the unfinished tasks, from the present state."""
         self._require_open(self.finished in self.openings)
         return self._advanced(self.finished)
 
-    def with_finished(self, count: int) -> Engine:
+    def with_finished(self, count: int) -> SolvedMission:
         """Like `here`, for one of the `openings`."""
         is_here = count == self.finished and count in self.openings
         return self.here if is_here else self._advanced(count)
@@ -152,8 +183,22 @@ class ExecutionState:
         driven = (*self.driven, Driven(int(policy.control_at(self.place)[0]), reading))
         task = int(policy.task_at(place if place.node[0] >= 0 else self.place)[0])
         return ExecutionState(
-            self.engine, policy, place, self.policy_name, self.dropped, driven, task
+            self.mission, policy, place, self.policy_name, self.dropped, driven, task
         )
+
+    def after_moves(self, driven: History, finished: int) -> "ExecutionState":
+        """Replanned after stages that the policy did not choose, with so many tasks done in all."""
+        tasks, driven = self.specification.tasks, (*self.driven, *driven)
+        if finished == len(tasks):
+            last = len(self.solved.specification.tasks) - 1
+            return replace(self, place=_FINISHED, driven=driven, task=last)
+        engine = self.engine.advanced(driven, finished - len(self.dropped))
+        return ExecutionState.of(engine, self.policy_name, tasks[:finished])
+
+    def given_up_after(self, driven: History, finished: int) -> "ExecutionState":
+        """Lost in the last of these stages, which began with so many tasks done in all."""
+        task = finished - len(self.dropped)
+        return replace(self, place=_GIVEN_UP, driven=(*self.driven, *driven), task=task)
 
     def following(self) -> list["ExecutionState"]:
         """After each of the likely readings."""
@@ -167,7 +212,7 @@ class ExecutionState:
         for event in events:
             restarted |= isinstance(event, NewStart)
             if isinstance(event, MapChange | NewStart):
-                scenario = event.apply(scenario or self.solved.world)
+                scenario = event.apply(scenario or self.engine.scenario)
             elif isinstance(event, Specification | NewTasks):
                 mission = whole_mission(before, finished, event)
             else:
@@ -179,10 +224,10 @@ class ExecutionState:
 
         def replanned(count: int) -> ExecutionState:
             engine, left = self.with_finished(count), mission.after(count)
-            if scenario is None or scenario is self.solved.scenario:
-                engine = engine.revised(left)
+            if scenario and scenario is not self.solved.scenario and isinstance(engine, Engine):
+                engine = engine.revised(replace(scenario, specification=left))
             else:
-                engine = engine.on_map(replace(scenario, specification=left))
+                engine = engine.revised(left)
             return ExecutionState.of(engine, self.policy_name, mission.tasks[:count])
 
         if self.openings == (finished,):
@@ -206,14 +251,16 @@ class ExecutionState:
         engine, passed = self.solved, self.dropped[finished + 1 :]
         if self.lost or not all(task.threshold.met_by(Fraction(1)) for task in passed):
             return False
-        if self.finished == finished or engine.satisfied is not None:
-            return self.finished == finished or bool(engine.satisfied)
+        if self.finished == finished:
+            return True
+        if (satisfied := is_satisfied(engine)) is not None:
+            return satisfied
         gated = Specification((_ENDS_AT_ONCE, *engine.specification.tasks))
-        return engine.probability_of(gated) > 0
+        return engine.variants.probability_of(gated) > 0
 
-    def _advanced(self, count: int) -> Engine:
+    def _advanced(self, count: int) -> SolvedMission:
         tasks = count - len(self.dropped)
-        return self.solved.advanced(self.driven, tasks) if self.driven or tasks else self.solved
+        return self.engine.advanced(self.driven, tasks) if self.driven or tasks else self.solved
 
     def _require_open(self, hold_is_kept: bool) -> None:
         if self.complete and self.driven:

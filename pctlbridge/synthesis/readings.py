@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pctlbridge.errors import InputError, located
+from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.geometry.motion import branch_of, split_branch
+from pctlbridge.mdp.actions import control_action
+from pctlbridge.mdp.histories import parse_history
 from pctlbridge.runtime.arrays import Ints
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.quantities import read_angle
@@ -97,3 +99,19 @@ def as_driven(scenario: Scenario, stage: Driven | int) -> Driven:
     if not 0 <= control < len(rates):
         raise InputError(f"a branch must be from 0 to {len(rates) * noise.intervals - 1}")
     return Driven(control, rates[control] + float(noise.midpoints[interval]))
+
+
+def parse_driven(scenario: Scenario, history: str) -> list[Driven]:
+    """The stages of a history such as "u0:1 u2:0", each a control and a gyroscope's interval."""
+    actions = list(map(control_action, range(len(scenario.vehicle.controls))))
+    noise, driven = scenario.noise, []
+    for place, (action, interval) in enumerate(parse_history(history), 1):
+        where = f"step {place} of the history"
+        if action not in actions:
+            raise InputError(f"{where}: no control {action!r}. {nearest_hint(action, actions)}")
+        if interval >= noise.intervals:
+            raise InputError(f"{where}: the gyroscope's intervals are 0 to {noise.intervals - 1}")
+        driven.append(
+            as_driven(scenario, branch_of(actions.index(action), interval, noise.intervals))
+        )
+    return driven

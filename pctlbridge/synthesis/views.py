@@ -1,10 +1,15 @@
-"""What engines hand to pictures and tables."""
+"""Material for pictures and explanations."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pctlbridge.mdp.model import Label
 from pctlbridge.runtime.arrays import Floats
+from pctlbridge.synthesis.readings import Driven
+from pctlbridge.world.scenario import Scenario
+from pctlbridge.world.vehicle import Pose
 
 
 class Tube(NamedTuple):
@@ -49,9 +54,47 @@ class Loss(NamedTuple):
     stages: tuple[int, int] | None = None
 
 
-class Trial(NamedTuple):
-    """Unless `final`, a full solve may find more. `stages` are those that the policy takes."""
+class StageViews(ABC):
+    """What is shown and told of a plan for a vehicle that holds its moves, stage by stage."""
 
-    probability: Fraction
-    final: bool = True
-    stages: int | None = None
+    losses_mean: ClassVar[str]  # How to read the `losses`.
+
+    @property
+    @abstractmethod
+    def pose(self) -> Pose:
+        """Where the vehicle is, as far as it knows."""
+
+    @abstractmethod
+    def tube(self) -> Tube:
+        """The discs along a typical successful path. If there is none, along the straightest."""
+
+    @abstractmethod
+    def fragment(self, stage: int | None) -> Fragment:
+        """One state of a typical path, by default the one in which most is at stake."""
+
+    @abstractmethod
+    def losses(self) -> list[Loss]:
+        """Where the rest of the probability goes, the largest part first."""
+
+    @abstractmethod
+    def uncertainty(self, way: Floats, scenario: Scenario) -> Floats:
+        """The radius that must be kept clear at each point of a way from `pose`.
+
+        Each row is x, y and the seconds since the mission began. The errors are the scenario's.
+        """
+
+    @abstractmethod
+    def goal_margin(self, move: float) -> float:
+        """How far a goal's radius must pass the uncertainty, for moves of this length."""
+
+    @abstractmethod
+    def tasks_after(self, driven: Sequence[Driven], task: int) -> list[int]:
+        """The tasks that can surely be under way after these stages, whatever the thresholds.
+
+        The last stage began during `task`. The list is empty if the hold may be broken, and ends
+        in the number of tasks if all can be finished.
+        """
+
+    @abstractmethod
+    def tasks_after_giving_up(self, driven: Sequence[Driven], task: int) -> list[int]:
+        """The same for a stage after which the policy gave up, and so cannot have finished."""

@@ -84,7 +84,7 @@ class Draw(PageAction):
     goal_of: int | None = None
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
-        known = negotiation.course.solved.world.regions
+        known = negotiation.course.engine.scenario.regions
         free = (name for number in count(1) if (name := f"pallet{number}") not in known)
         name = next(free) if self.name is None else self.name
         if not (0 < len(name) <= MAX_NAME_LENGTH or name in known) or self.shape is None:
@@ -117,7 +117,7 @@ class Remove(PageAction):
     name: str
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
-        outside, world = (Literal(self.name, True),), negotiation.course.solved.world
+        outside, world = (Literal(self.name, True),), negotiation.course.engine.scenario
         idle = [
             Update(REMOVE_HOLD, number, outside)
             for number, task in _unfinished(negotiation)

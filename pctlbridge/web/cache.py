@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from pctlbridge.logic.updates import REMOVE_HOLD
 from pctlbridge.negotiation.candidates import clause_relaxations
-from pctlbridge.negotiation.negotiation import Negotiation, Step
+from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.negotiation.steps import Step
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.runtime.time_limit import limited_to
 from pctlbridge.web.mission import View

@@ -89,7 +89,7 @@ def runs_view(negotiation: Negotiation) -> View | None:
     drawn = np.concatenate(
         [runs[: max(len(runs) // _ONE_DRAWN_IN, _FEWEST_DRAWN)] for runs in groups.values()]
     )
-    paths, vehicle = true_paths(plan, sample, drawn), plan.engine.world.vehicle
+    paths, vehicle = true_paths(plan, sample, drawn), plan.engine.scenario.vehicle
     present = len(plan.history) * (paths.shape[1] - 1) // vehicle.stages
     return {
         "runs": RUNS,
@@ -122,10 +122,10 @@ def _role(negotiation: Negotiation, scenario: Scenario, name: str) -> View:
 
 def _trail(course: ExecutionState) -> Floats:
     """[point, x/y/heading], as far as the readings tell. An arc is bent to end at its fix."""
-    vehicle = course.solved.world.vehicle
+    vehicle = course.engine.scenario.vehicle
     shares = np.linspace(0, 1, POINTS_PER_STAGE + 1)[1:]
     arcs = [np.array([vehicle.start], np.float64)]
-    for move, reading in (*course.solved.history, *course.driven):
+    for move, reading in (*course.engine.history, *course.driven):
         rate = vehicle.controls[move] if isinstance(reading, tuple) else reading
         arc = arc_end(arcs[-1][-1], rate, vehicle.speeds[move], shares * vehicle.stage_duration)
         if isinstance(reading, tuple):

@@ -12,6 +12,7 @@ from pctlbridge.logic.time import time_window
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import Suggestion
+from pctlbridge.synthesis.interface import is_satisfied
 from pctlbridge.web.actions import is_deadline, shared_conditions
 from pctlbridge.world.scenario import Scenario
 
@@ -53,10 +54,10 @@ def mission_view(negotiation: Negotiation) -> View:
         "tasks": [_task(task, scenario) for task in course.specification.tasks],
         "places": [
             {"name": str(atom), "in": str(Literal(atom)), "out": str(Literal(atom, True))}
-            for atom in engine.names
+            for atom in engine.variants.names
             if not time_window(Literal(atom))
         ],
-        "remarks": engine.remarks,
+        "remarks": list(engine.statistics.remarks),
         "warnings": _warnings(negotiation),
         "steps": [
             {
@@ -89,7 +90,7 @@ def _offer(offer: Suggestion) -> View:
 
 def _warnings(negotiation: Negotiation) -> list[str]:
     course = negotiation.course
-    missed = course.probability and not course.driven and course.solved.satisfied is False
+    missed = course.probability and not course.driven and is_satisfied(course.solved) is False
     shortfall = f"Task {course.finished + 1} falls short of the chance that it asks for."
     scenario = negotiation.steps[0].course.solved.scenario
     slips = scenario.warnings if scenario else ()

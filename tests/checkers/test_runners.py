@@ -23,7 +23,7 @@ PROPERTY = 'Pmax=? [ F "g1" & "g2" ]'
 @pytest.fixture(scope="module")
 def model():
     plan = hindsight_plan()
-    return named_model(plan.engine.problem.mdp, plan.specification.literals)[0]
+    return named_model(plan.result.problem.mdp, plan.specification.literals)[0]
 
 
 def has_ended(process_id):

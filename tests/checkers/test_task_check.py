@@ -72,7 +72,7 @@ def test_a_formula_of_many_clauses_loads(storm):
 
 
 def test_hindsight_in_the_ltl_form_is_explained(storm):
-    result = cross_check(hindsight_plan().engine.as_mission().solution, storm)
+    result = cross_check(hindsight_plan().result.tasks.solution, storm)
     findings = {finding.subject: finding for finding in result.details}
     assert result.agreed
     assert findings["task 1: probability"].theirs == Fraction(1, 2)
@@ -121,7 +121,7 @@ def test_a_quotient_that_merges_too_much_fails(storm, monkeypatch):
 
 def test_a_chain_that_claims_done_too_early_fails(storm):
     plan = hindsight_plan()
-    chain = induced_chain(plan.engine.as_mission().solution)
+    chain = induced_chain(plan.result.tasks.solution)
     boastful = Chain(chain.mdp, chain.task, np.ones_like(chain.done))
     findings = check_chain(boastful, plan.specification, boastful.probability, storm)
     assert [finding.agreed for finding in findings] == [True, False]
@@ -129,7 +129,7 @@ def test_a_chain_that_claims_done_too_early_fails(storm):
 
 def test_a_tree_too_large_to_unfold_is_said_to_be_skipped(storm, monkeypatch):
     monkeypatch.setattr(task_check, "_MOST_UNFOLDED", 2)
-    result = cross_check(hindsight_plan().engine.as_mission().solution, storm, "umb", unfolded=True)
+    result = cross_check(hindsight_plan().result.tasks.solution, storm, "umb", unfolded=True)
     assert "only its merged form" in result.notes[0]
 
 

@@ -98,7 +98,7 @@ def test_a_tree_that_takes_too_long_gives_way_to_the_search(fake, monkeypatch, f
     after_each(monkeypatch, tree, "build_guide", lambda _: fake.passes(0.7 * LIMIT))
     plan = solve(FIELD, time_limit=LIMIT)
     assert (plan.method, plan.probability) == ("search", field.probability)
-    assert "time limit" in plan.engine.remarks[0]
+    assert "time limit" in plan.statistics.remarks[0]
     with pytest.raises(OutOfTimeError):
         solve(FIELD, time_limit=LIMIT / 2, method="tree")
 
@@ -127,7 +127,7 @@ def test_a_grid_that_runs_out_keeps_its_policy(fake, monkeypatch, lack):
 
     after_each(monkeypatch, refinement, "played", run_out)
     plan = solve(slalom(0), time_limit=LIMIT)
-    assert 0 < plan.probability < 1 and f"the {lack} limit" in plan.engine.remarks[-1]
+    assert 0 < plan.probability < 1 and f"the {lack} limit" in plan.statistics.remarks[-1]
     assert simulate(plan, 1000).broken_promises == 0
 
 

@@ -180,7 +180,7 @@ def test_a_slip_is_named_once_before_the_solving(run, monkeypatch, command):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pctlbridge.planning.plan.solve_scenario", interrupted)
+    monkeypatch.setattr("pctlbridge.synthesis.choice.solve_scenario", interrupted)
     Path("lane.toml").write_text(LANE.replace("start = [0, 0, 0]", "start = [0, 0, 90]"))
     result = run(command[0], "lane.toml", *command[1:], input="")
     assert (result.exit_code, result.stderr.count("Warning:")) == (130, 1)

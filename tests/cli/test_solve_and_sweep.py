@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pctlbridge.cli.main import COMMANDS
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 
 FIELD = Path(__file__).parents[1] / "scenarios" / "field3.toml"

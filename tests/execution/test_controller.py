@@ -8,7 +8,7 @@ from pctlbridge.errors import InputError
 from pctlbridge.execution.controller import Controller
 from pctlbridge.execution.policy_file import load_policy, save_policy
 from pctlbridge.logic.updates import parse_update
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import branches_of
 
@@ -48,7 +48,7 @@ def test_a_search_result_drives_and_takes_updates(field):
         course if course.control is not None else ExecutionState.of(found.engine).following()[0]
     )
     changed = course.changed([])
-    assert changed.engine.method == "search"
+    assert changed.engine.statistics.method == "search"
     on_tree = field.advanced(course.driven, course.task)
     assert changed.probability == on_tree.probability
 

@@ -10,7 +10,8 @@ from support.missions import FIELD, uncertain_plans
 from pctlbridge.errors import InputError
 from pctlbridge.execution.simulation import Failure, simulate
 from pctlbridge.logic.updates import applicable_updates
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.synthesis.changes import MapChange
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.world.noise import Noise

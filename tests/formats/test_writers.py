@@ -17,7 +17,7 @@ from pctlbridge.formats.text_lines import Vocabulary
 from pctlbridge.mdp.graph.quotient import quotient
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.modelcheck.exported_properties import without_ties
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 
 
 def looked_up(table, state):

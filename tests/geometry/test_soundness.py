@@ -13,7 +13,7 @@ from support.true_paths import positions, radii
 
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.tree.abstraction import Abstraction

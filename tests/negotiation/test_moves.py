@@ -8,7 +8,7 @@ from pctlbridge.errors import InputError
 from pctlbridge.execution.controller import Controller
 from pctlbridge.execution.simulation import simulate
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.world.scenario_file import load_scenario
 

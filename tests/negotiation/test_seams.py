@@ -134,7 +134,8 @@ def test_rounded_chances_take_updates_under_way():
 
 def test_the_search_draws_the_labels_of_the_tree(lane):
     tree, search = (
-        pb.solve(lane.scenario, method=method).engine.fragment(1) for method in ("tree", "search")
+        pb.solve(lane.scenario, method=method).engine.views.fragment(1)
+        for method in ("tree", "search")
     )
     (action,) = search.actions
     assert search.label == tree.label and action in tree.actions

@@ -295,7 +295,7 @@ class Mission(RuleBasedStateMachine):
             assert (monitored(truth, 0, 0, 0).under_way >> due).all()
 
 
-@pytest.mark.usefixtures("first_cells_only")
+@pytest.mark.usefixtures("coarse_grid")
 @pytest.mark.timeout(0 if SECONDS else 300)
 @pytest.mark.parametrize("way", ENGINES.values(), ids=ENGINES)
 def test_every_figure_is_that_of_a_fresh_solve_and_no_promise_is_broken(way):

@@ -13,7 +13,7 @@ from pctlbridge.logic.updates import LOWER, Update, apply_all
 from pctlbridge.negotiation import combinations as search
 from pctlbridge.negotiation.candidates import clause_relaxations
 from pctlbridge.negotiation.suggestions import suggest
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 
 
 def test_offers_are_exact_ordered_and_gain_or_cost_nothing():
@@ -36,7 +36,9 @@ def test_thresholds_are_exactly_the_points_where_the_result_changes(field):
     points, reached = [], field.probability
     for numerator in range(7 * 27 - 1, 0, -1):
         update = Update(LOWER, 2, threshold=Threshold(Fraction(numerator, 243)))
-        if (chance := field.engine.probability_of(update.apply(field.specification))) > reached:
+        if (
+            chance := field.mission.variants.probability_of(update.apply(field.specification))
+        ) > reached:
             points.append(update)
             reached = chance
     offered = [each.updates[0] for each in suggest(field).relaxations if each.rules == (LOWER,)]
@@ -65,7 +67,7 @@ def test_the_smallest_combinations_equal_brute_force():
         if len(pool) > 8:
             continue
         chances = {
-            chosen: plan.engine.probability_of(apply_all(chosen, plan.specification))
+            chosen: plan.mission.variants.probability_of(apply_all(chosen, plan.specification))
             for size in range(len(pool) + 1)
             for chosen in combinations(pool, size)
         }
@@ -77,7 +79,9 @@ def test_the_smallest_combinations_equal_brute_force():
         count = sum(len(chosen) == size and chance == best for chosen, chance in chances.items())
         found = suggest(plan, best).relaxations
         assert [len(each.updates) for each in found] == [size] * (min(count, 20) if size else 0)
-        assert all(plan.engine.probability_of(each.specification) == best for each in found)
+        assert all(
+            plan.mission.variants.probability_of(each.specification) == best for each in found
+        )
         sizes.add(size)
     assert sizes >= {0, 1, 2, 3}
 

@@ -9,7 +9,8 @@ from pctlbridge.crossval.cases import random_case
 from pctlbridge.logic.updates import applicable_updates, parse_update
 from pctlbridge.negotiation.update_check import check_updates, update_findings
 from pctlbridge.planning.checking import open_checker
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.synthesis.execution_state import ExecutionState
 
 pytest.importorskip("stormpy")

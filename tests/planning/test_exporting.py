@@ -21,7 +21,8 @@ from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.planning.checking import check
 from pctlbridge.planning.exporting import export
-from pctlbridge.planning.plan import Plan, solve
+from pctlbridge.planning.plan import Plan
+from pctlbridge.planning.solving import solve
 from pctlbridge.world.noise import Noise
 
 PARTS = {

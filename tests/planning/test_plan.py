@@ -14,7 +14,7 @@ from support.random_scenarios import (
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.updates import applicable_updates
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 
 
@@ -103,7 +103,7 @@ def test_a_history_must_be_drivable(warehouse_plan):
 
 def test_variants_appraised_by_search_equal_those_solved_on_a_tree(monkeypatch):
     monkeypatch.setattr("pctlbridge.synthesis.tree.engine.SMALL_TREE", 0)
-    monkeypatch.setattr("pctlbridge.synthesis.tree.search.engine.SMALL_TREE", 0)
+    monkeypatch.setattr("pctlbridge.synthesis.tree.variants.SMALL_TREE", 0)
     monkeypatch.setattr("pctlbridge.synthesis.tree.engine.AFFORDABLE_GROWTH", 0.01)
     compared = []
     for seed in range(25):
@@ -111,7 +111,9 @@ def test_variants_appraised_by_search_equal_those_solved_on_a_tree(monkeypatch):
         revised = map(plan.revised, variants(plan, np.random.default_rng(seed)))
         variant = aimed(revised, lambda each: each.probability).specification
         compared.append(expected := plan.revised(variant).probability)
-        assert plan.engine.probability_of(variant) == expected
-        assert expected == 0 or plan.engine.reaches(variant, expected)
-        assert expected == 1 or not plan.engine.reaches(variant, expected + Fraction(1, 10**9))
+        assert plan.mission.variants.probability_of(variant) == expected
+        assert expected == 0 or plan.mission.variants.reaches(variant, expected)
+        assert expected == 1 or not plan.mission.variants.reaches(
+            variant, expected + Fraction(1, 10**9)
+        )
     assert_half_are_uncertain(compared)

@@ -4,7 +4,7 @@ import pytest
 from support.random_scenarios import uncertain_scenario
 from support.scenario_texts import at_top, load
 
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.synthesis.views import Loss
 
 # One straight stage, whose three readings end at y = -0.1, 0 and 0.1, each give or take 0.06.
@@ -26,13 +26,15 @@ ONE_STAGE = (
 )
 def test_the_cause_of_a_loss(tmp_path, change, cause):
     plan = solve(load(tmp_path, *ONE_STAGE, change))
-    assert plan.engine.losses() == [Loss(Fraction(1, 3), cause, 1, (1, 1))]
+    assert plan.engine.views.losses() == [Loss(Fraction(1, 3), cause, 1, (1, 1))]
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_only_rounded_weights_leave_a_loss_untraced(seed):
     plan = solve(uncertain_scenario(seed))
-    traced = sum(loss.probability for loss in plan.engine.losses() if "rounding" not in loss.cause)
+    traced = sum(
+        loss.probability for loss in plan.engine.views.losses() if "rounding" not in loss.cause
+    )
     assert (
         0
         <= 1 - plan.probability - traced

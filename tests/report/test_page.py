@@ -7,7 +7,7 @@ import pytest
 from pctlbridge.errors import CheckerError, OutOfTimeError
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import suggest
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.report import page
 from pctlbridge.storage.resources import WAREHOUSE
 

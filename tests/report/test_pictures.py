@@ -11,7 +11,7 @@ from support.scenario_texts import at_top, load
 
 from pctlbridge.errors import InputError
 from pctlbridge.execution.simulation import simulate
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.report.canvas import BLACK, ORANGE, RED
 from pctlbridge.report.ground import view_of
 from pctlbridge.report.kinds import KINDS

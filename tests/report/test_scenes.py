@@ -12,7 +12,7 @@ from support.scenario_texts import at_top, load
 from pctlbridge.errors import InputError
 from pctlbridge.execution.simulation import Failure, simulate
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.report import page
 from pctlbridge.report.canvas import BLUE, MAGENTA, ORANGE, RED
 from pctlbridge.report.kinds import KINDS
@@ -200,6 +200,6 @@ def test_the_page_of_a_grid(under_way, robot, tmp_path, monkeypatch):
     text = path.read_text()
     assert "after stage 2" in text and "pallet appears" in text and "<dt>Fix</dt>" in text
     assert "pieces a stage" not in text and "search was cut short" not in text
-    monkeypatch.setattr("pctlbridge.synthesis.grid.engine._CELLS_CHECKED_IN_A_MINUTE", 1)
+    monkeypatch.setattr("pctlbridge.synthesis.grid.model._CELLS_CHECKED_IN_A_SECOND", 0.01)
     assert page.write_report(robot, path, runs=10).check is None
     assert "Run pctlbridge check" in path.read_text()

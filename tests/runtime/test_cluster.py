@@ -16,7 +16,7 @@ from support.grid_missions import slalom
 from support.random_scenarios import random_scenario
 
 from pctlbridge.errors import InputError
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.planning.sweep import sweep
 from pctlbridge.runtime import workers
 from pctlbridge.storage.resources import WAREHOUSE

@@ -6,11 +6,9 @@ from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
 
-import pytest
 from shapely.affinity import translate
 
 from pctlbridge import Noise, solve
-from pctlbridge.synthesis.grid import refinement
 from support.grid_missions import slalom
 from support.random_scenarios import uncertain_scenario
 
@@ -29,12 +27,6 @@ class Way(NamedTuple):
     exact: bool = True
     drives: bool = True
     uncertain: Callable = uncertain_scenario
-
-
-@pytest.fixture
-def first_cells_only(monkeypatch):
-    """Finer cells meet no other seam, and would take ten times as long."""
-    monkeypatch.setattr(refinement, "_LEVELS", refinement._LEVELS[:1])
 
 
 def on_a_grid(scenario):

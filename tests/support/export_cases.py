@@ -12,7 +12,7 @@ from pctlbridge.checkers.storm_child import load_model
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Specification, Task
 from pctlbridge.mdp.building import mdp_from_arrays
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.world.scenario_file import load_scenario
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from support.random_scenarios import uncertain_scenario
 
 FIELD = Path(__file__).parents[1] / "scenarios" / "field1.toml"

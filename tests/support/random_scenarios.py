@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import PoseError, Vehicle, arc_end

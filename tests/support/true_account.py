@@ -9,6 +9,7 @@ import numpy as np
 import pctlbridge as pb
 from pctlbridge.execution.monitor import Monitor, Verdicts
 from pctlbridge.logic.specification import Specification, Task
+from pctlbridge.synthesis.interface import is_satisfied
 from pctlbridge.synthesis.readings import branches_of
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.tree.abstraction import Abstraction
@@ -42,7 +43,7 @@ def fresh_figure(truth):
     """The best of the open tasks, of which one that was begun unasked must meet its threshold."""
     engines = {task: fresh_solve(truth, task) for task in truth.open_tasks}
     return max(
-        (e.probability for task, e in engines.items() if task == truth.finished or e.satisfied),
+        (e.probability for task, e in engines.items() if task == truth.finished or is_satisfied(e)),
         default=Fraction(0),
     )
 

@@ -8,7 +8,7 @@ import shapely.affinity
 from support.random_scenarios import aimed_scenario, assert_half_are_uncertain, random_scenario
 from support.unpruned import ANYTHING
 
-from pctlbridge import Noise, simulate, solve
+from pctlbridge import Noise, Plan, simulate, solve
 
 
 def resized(scenario, factor, shift):
@@ -49,7 +49,7 @@ def test_odd_vehicles(change):
     positive = 0
     for seed in range(20):
         plan = solve(change(random_scenario(seed, stages=3)), pieces=1 + seed % 5)
-        unpruned = plan.engine.covering(ANYTHING)
+        unpruned = Plan(plan.engine.covering(ANYTHING))
         assert (unpruned.value, unpruned.probability) == (plan.value, plan.probability), seed
         found = solve(plan.scenario, pieces=1 + seed % 5, method="search")
         assert np.isclose(float(found.probability), float(plan.probability), 0, 1e-9), seed

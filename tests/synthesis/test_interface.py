@@ -21,7 +21,7 @@ from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.policy import DONE
 
-pytestmark = pytest.mark.usefixtures("first_cells_only")
+pytestmark = pytest.mark.usefixtures("coarse_grid")
 every_engine = pytest.mark.parametrize("way", ENGINES.values(), ids=ENGINES)
 DRIVING = {name: way for name, way in ENGINES.items() if way.drives}
 driving_engines = pytest.mark.parametrize("way", DRIVING.values(), ids=DRIVING)
@@ -59,7 +59,7 @@ def test_each_rule_moves_the_figure_as_promised_and_as_a_fresh_solve_does(way):
         after = plan.revised(variant)
         low, high = (plan, after) if update.relaxes else (after, plan)
         assert low.probability <= high.probability
-        assert plan.engine.probability_of(variant) == after.probability
+        assert plan.mission.variants.probability_of(variant) == after.probability
         assert not way.exact or after.probability == after.from_scratch().probability
 
 
@@ -87,7 +87,8 @@ def test_a_picture_is_drawn_or_refused_with_the_cause(way):
             assert pb.plot(plan, kind).axes
         except pb.InputError as error:
             assert re.search("cannot draw|has no vehicle", str(error))
-    assert sum(loss.probability for loss in plan.engine.losses()) in (0, 1 - plan.probability)
+    if way.drives:
+        assert sum(loss.probability for loss in plan.engine.views.losses()) == 1 - plan.probability
 
 
 @driving_engines

@@ -15,7 +15,7 @@ from support.random_scenarios import (
 from pctlbridge.execution.simulation import simulate
 from pctlbridge.logic.specification import Threshold
 from pctlbridge.planning.checking import check
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.tree.search import search
 from pctlbridge.world.noise import Noise

@@ -12,7 +12,7 @@ from pctlbridge.errors import TooLargeError
 from pctlbridge.mdp.graph.quotient import quotient, unfold
 from pctlbridge.mdp.policies import paper_figures
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.tree.abstraction import Abstraction

@@ -8,7 +8,7 @@ import pytest
 import shapely
 from support.missions import uncertain_plans
 
-from pctlbridge import Noise, Scenario, Vehicle, load_scenario, parse_specification, solve
+from pctlbridge import Noise, Plan, Scenario, Vehicle, load_scenario, parse_specification, solve
 from pctlbridge.storage.resources import WAREHOUSE
 
 GRATING = shapely.MultiPolygon(
@@ -43,7 +43,7 @@ def test_a_region_that_is_named_no_more_leaves_no_trace():
     assert blurred.engine.tree.blurred
     assert figures(blurred.revised(scenario.specification)) == figures(solve(scenario))
     plain = solve(scenario)
-    assert figures(plain.engine.covering(blurred.specification)) == figures(plain)
+    assert figures(Plan(plain.engine.covering(blurred.specification))) == figures(plain)
 
 
 def test_slack_belongs_to_its_region():

@@ -8,7 +8,7 @@ import pytest
 
 from pctlbridge.errors import CancelledError, InputError
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.planning.plan import solve
+from pctlbridge.planning.solving import solve
 from pctlbridge.runtime.progress import working
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.web.actions import ApplyEvents, Drive, Undo

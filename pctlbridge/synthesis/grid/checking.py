@@ -29,7 +29,7 @@ from pctlbridge.synthesis.grid.induced import (
 from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
 from pctlbridge.synthesis.grid.stencil import ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import ActionTable
-from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.interface import StageEngine
 
 QUERY = 'Pmin=? [ F "done" ]'
 MOST_EXACT_BRANCHES = 3_000_000
@@ -154,7 +154,12 @@ def _named(mdp: Mdp) -> NamedModel:
 
 
 def export_walk(
-    engine: Engine, table: ActionTable | None, visits: Walk, folder: Path, format: str, merge: bool
+    engine: StageEngine,
+    table: ActionTable | None,
+    visits: Walk,
+    folder: Path,
+    format: str,
+    merge: bool,
 ) -> Export:
     branches = sum(branches_in(table, stage) for stage in visits) if table else 0
     if branches * _BYTES_PER_BRANCH > engine.settings.memory_limit * 1e6 or branches > 2**30:

@@ -29,8 +29,8 @@ from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening, walk
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
-from pctlbridge.synthesis.interface import INTERRUPTED
 from pctlbridge.synthesis.settings import Settings
+from pctlbridge.synthesis.statistics import Limit
 from pctlbridge.world.scenario import Scenario
 
 # Cells along a stage, and headings. The coarse ones serve where the first fine one does not fit.
@@ -54,7 +54,7 @@ class RefinementResult(NamedTuple):
 
     strategy: Strategy | None
     hopeless: bool = False
-    limit: str | None = None
+    limit: Limit | None = None
 
 
 class _Round(NamedTuple):
@@ -99,13 +99,13 @@ def refine(
         try:
             refinement.run(enough, earlier, shift)
         except OutOfTimeError:
-            refinement.limit = "the time limit"
+            refinement.limit = Limit.TIME
         except MemoryError:
             if refinement.best is None:
                 raise
-            refinement.limit = "the memory limit"
+            refinement.limit = Limit.MEMORY
         except KeyboardInterrupt:
-            refinement.limit = INTERRUPTED
+            refinement.limit = Limit.INTERRUPT
         return RefinementResult(refinement.best, limit=refinement.limit)
 
 
@@ -179,7 +179,7 @@ class _Refinement:
         self.terrain = DistanceField(scenario)
         self.routes = routes_for(self.terrain, origin)
         self.best: Strategy | None = None
-        self.limit: str | None = None
+        self.limit: Limit | None = None
         self.spent, self.polishing, self.most_work = 0.0, False, math.inf
         self.backups: dict[object, float] = {}  # Of each kind of round, scaled to cells of size 1.
         self.too_large: list[_Round] = []
@@ -281,7 +281,7 @@ class _Refinement:
                 return
             found = self._play(game)
         except (TooLargeError, MemoryError):
-            self.limit = "the memory limit"
+            self.limit = Limit.MEMORY
             self.too_large.append(round)
             return
         self.backups[round.kind] = game.backups / density

@@ -52,7 +52,7 @@ def tube_of(scenario: Scenario, history: History, policy: GridPolicy) -> Tube:
         stage_end(1, vehicle.stage_duration) * Fraction(n + 1, len(shares))
         for n in range(len(driven) * len(shares))
     ]
-    return Tube(discs, _labels(terrain, discs.reshape(-1, 3), instants))
+    return Tube(discs, labels_of_discs(terrain, discs.reshape(-1, 3), instants))
 
 
 def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fragment:
@@ -72,7 +72,7 @@ def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fr
     def label(at: PolicyStates) -> Label:
         now = int(at.memory[0, STAGE])
         disc = np.array([[*at.memory[0, :2], _doubt(terrain, now)]])
-        return _labels(terrain, disc, [stage_end(now, scenario.vehicle.stage_duration)])[0]
+        return labels_of_discs(terrain, disc, [stage_end(now, scenario.vehicle.stage_duration)])[0]
 
     count = scenario.noise.intervals if scenario.noise.weights else _OUTCOMES
     outcomes = []
@@ -102,7 +102,7 @@ def _doubt(terrain: DistanceField, stage: int) -> float:
     return fix.position if fix else terrain.drift(stage)
 
 
-def _labels(terrain: DistanceField, discs: Floats, instants: list[Fraction]) -> list[Label]:
+def labels_of_discs(terrain: DistanceField, discs: Floats, instants: list[Fraction]) -> list[Label]:
     scenario, centres = terrain.scenario, shapely.points(discs[:, :2])
     labels: list[set[Literal]] = [
         {each for each, window in terrain.windows.items() if instant in window}

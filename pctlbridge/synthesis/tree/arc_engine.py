@@ -1,37 +1,24 @@
 """What the tree and the search share: a state is a history of arcs, and a policy is a table."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from pctlbridge.errors import InputError
-from pctlbridge.geometry.motion import branch_of
-from pctlbridge.logic.advance import compile_tasks, leaving_all
 from pctlbridge.logic.specification import Specification
-from pctlbridge.mdp.model import Mdp
-from pctlbridge.mdp.policies import Chain
-from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.changes import Schedule, Timed
-from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.policy import LOST
+from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.plan_model import ChainModel
+from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.readings import Driven, History, branches_of
-from pctlbridge.synthesis.replanning import replanned
 from pctlbridge.synthesis.table import TablePolicy, table_of
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.losses import losses_of
-from pctlbridge.synthesis.tree.views import fragment_of, tube_along
-from pctlbridge.synthesis.views import Fragment, Loss, Tube
+from pctlbridge.synthesis.tree.replanning import replanned
+from pctlbridge.synthesis.tree.views import ArcViews
 from pctlbridge.world.scenario import Scenario
-from pctlbridge.world.vehicle import Pose
-
-if TYPE_CHECKING:
-    from pctlbridge.modelcheck.export import Export
 
 
 class TreeRoot(NamedTuple):
@@ -43,107 +30,69 @@ class TreeRoot(NamedTuple):
     head_start: object = None
 
 
+ChooseEngine = Callable[[TreeRoot], "ArcEngine"]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ArcEngine(Engine):
+class ArcEngine(StageEngine):
+    """An engine on the paper's tree. `choose` solves each change, by the tree or by search."""
+
     abstraction: Abstraction
+    choose: ChooseEngine
 
-    @classmethod
+    @property
     @abstractmethod
-    def solved(cls, start: TreeRoot) -> Engine: ...
-
-    @abstractmethod
-    def head_start_for(self, specification: Specification) -> object: ...
+    def model(self) -> ChainModel: ...
 
     @abstractmethod
-    def head_start_after(self, branches: Sequence[int], finished: int) -> object: ...
+    def _head_start_for(self, specification: Specification) -> object: ...
 
     @abstractmethod
-    def exported(self, policy: str | None) -> tuple[Mdp | Chain, str | None]:
-        """The model to write, and whose policy it is under."""
+    def _head_start_after(self, branches: Sequence[int], finished: int) -> object: ...
+
+    def _chances_after(self, branches: Sequence[int], task: int) -> list[Fraction] | None:
+        """The chance to finish after each next branch, if it is known off the policy too."""
+        return None
 
     @cached_property
     def branches(self) -> tuple[int, ...]:
-        return branches_of(self.world, self.history)
+        return branches_of(self.scenario, self.history)
 
     def has_labels_for(self, specification: Specification) -> bool:
         return set(specification.atoms) <= set(self.abstraction.names)
 
-    def revised(self, specification: Specification) -> Engine:
-        scenario = replace(self.world, specification=specification)
-        if not self.has_labels_for(specification):
-            return self.on_map(scenario)
-        head_start = self.head_start_for(specification)
-        return self.solved(TreeRoot(self.abstraction, scenario, self.history, head_start))
+    def revised(self, change: Specification | Scenario) -> "ArcEngine":
+        tasks = change if isinstance(change, Specification) else change.specification
+        tasks.require_chain("tree")
+        if isinstance(change, Specification):
+            scenario = replace(self.scenario, specification=change)
+            if not self.has_labels_for(change):
+                return self.revised(scenario)
+            head_start = self._head_start_for(change)
+            return self.choose(TreeRoot(self.abstraction, scenario, self.history, head_start))
+        return self.choose(TreeRoot(Abstraction(change, self.settings), change, self.history))
 
-    def advanced(self, driven: Sequence[Driven], finished: int) -> Engine:
-        if len(self.history) + len(driven) > self.world.vehicle.stages:
-            raise InputError(f"the vehicle has only {self.world.vehicle.stages} stages")
-        scenario = replace(self.world, specification=self.specification.after(finished))
-        head_start = self.head_start_after(branches_of(scenario, driven), finished)
-        return self.solved(
-            TreeRoot(self.abstraction, scenario, (*self.history, *driven), head_start)
-        )
+    def from_scratch(self) -> "ArcEngine":
+        return self.revised(self.scenario)
 
-    def on_map(self, scenario: Scenario) -> Engine:
-        return self.solved(TreeRoot(Abstraction(scenario, self.settings), scenario, self.history))
+    def advanced(self, driven: Sequence[Driven], finished: int) -> "ArcEngine":
+        if len(self.history) + len(driven) > self.scenario.vehicle.stages:
+            raise InputError(f"the vehicle has only {self.scenario.vehicle.stages} stages")
+        scenario = replace(self.scenario, specification=self.specification.after(finished))
+        head_start = self._head_start_after(branches_of(scenario, driven), finished)
+        history = (*self.history, *driven)
+        return self.choose(TreeRoot(self.abstraction, scenario, history, head_start))
 
     def policy(self, name: str = "optimal") -> TablePolicy:
-        return table_of(self.chain(name), self.world, len(self.history))
+        return table_of(self.model.chain(name), self.scenario, len(self.history))
 
-    def tasks_after(self, driven: Sequence[Driven], task: int) -> list[int]:
-        abstraction, branches = self.abstraction, self.branches + branches_of(self.world, driven)
-        tasks = compile_tasks(self.specification, abstraction.bits, abstraction.workspace)
-        labels = abstraction.follow(branches, self.specification.atoms)[1]
-        under_way = leaving_all(tasks, 1 << task, np.array(labels, np.int64))
-        return [each for each in range(len(self.specification.tasks)) if under_way >> each & 1]
-
-    def scheduled(self, changes: Sequence[Timed], name: str) -> Schedule:
+    def scheduled(self, changes: Sequence[Timed], name: str) -> Schedule[Policy]:
         return replanned(self, changes, name)
 
-    def export(
-        self, folder: Path, format: str, merge: bool, history: str, policy: str | None
-    ) -> "Export":
-        from pctlbridge.synthesis.tree.exporting import parse_driven, write_export
-
-        engine = self.advanced(parse_driven(self.world, history), 0) if history else self
-        assert isinstance(engine, ArcEngine)
-        return write_export(engine, *engine.exported(policy), folder, format, merge)
-
-    def tube(self) -> Tube:
-        table, vehicle, noise = self.policy(), self.world.vehicle, self.world.noise
-        ahead = [move.branch for move in table.likeliest_moves(table.start)]
-        if table.start == LOST:
-            straight = int(np.abs(vehicle.controls).argmin())
-            stages = vehicle.stages - len(self.history)
-            ahead = [branch_of(straight, noise.intervals // 2, noise.intervals)] * stages
-        return tube_along(self.abstraction, [*self.branches, *ahead])
-
-    def fragment(self, stage: int | None) -> Fragment:
-        atoms, table = self.specification.atoms, self.policy()
-        return fragment_of(self.abstraction, atoms, self.branches, table, self.chances_after, stage)
-
-    def chances_after(self, branches: Sequence[int], task: int) -> list[Fraction] | None:
-        """The chance to finish after each next branch, if it is known off the policy too."""
-        return None
-
-    def losses(self) -> list[Loss]:
-        return losses_of(self, self.abstraction, self.policy())
-
     @property
-    def pose(self) -> Pose:
-        return self.abstraction.pose(self.branches)
+    def views(self) -> ArcViews:
+        return ArcViews(self, self.abstraction, self._chances_after)
 
-    def uncertainty(self, way: Floats, scenario: Scenario) -> Floats:
-        """The sound radius, with its integral taken over the points of the way and of the past."""
-        vehicle, error = scenario.vehicle, scenario.vehicle.start_error
-        past = [
-            (*self.abstraction.pose(self.branches[:stage])[:2], stage * vehicle.stage_duration)
-            for stage in range(len(self.history))
-        ]
-        whole = np.vstack([*past, way])
-        points, times = whole[:, 0] + 1j * whole[:, 1], whole[:, 2]
-        gaps = np.tril(np.abs(points[:, None] - points))
-        turned = (gaps[:, 1:] + gaps[:, :-1]) / 2 @ np.diff(times)
-        radii = error.position + error.heading * gaps[:, 0] + scenario.noise.half_width * turned
-        radii += vehicle.speed_error * np.cumsum(np.abs(np.diff(points, prepend=points[0])))
-        return np.asarray(radii[len(past) :])
+    def _size(self, states: int) -> str:
+        settings = self.settings
+        return f"{states:,} states; {settings.radius} radius, {settings.pieces} pieces a stage"

@@ -6,20 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from pctlbridge.errors import InputError, TooLargeError, nearest_hint
+from pctlbridge.errors import TooLargeError
 from pctlbridge.formats.naming import NamedModel
 from pctlbridge.formats.text_lines import Column, Vocabulary, blocks, only
-from pctlbridge.geometry.motion import branch_of
 from pctlbridge.mdp.actions import PASS_ACTION, control_action, control_of
 from pctlbridge.mdp.graph.quotient import tree_size
-from pctlbridge.mdp.histories import entries, parse_history
+from pctlbridge.mdp.histories import entries
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import SINK_ACTION, Chain
 from pctlbridge.modelcheck.export import Export, policy_note, write_bundle
 from pctlbridge.runtime.arrays import Flags, Floats, Indices
 from pctlbridge.runtime.kernels import kernel
-from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.readings import Driven, as_driven, steps_of
+from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.readings import steps_of
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end
 
@@ -27,10 +26,19 @@ Steps = Sequence[tuple[int, int]]
 
 
 def write_export(
-    engine: Engine, source: Mdp | Chain, owner: str | None, folder: Path, format: str, merge: bool
+    engine: StageEngine,
+    source: Mdp | Chain,
+    owner: str | None,
+    folder: Path,
+    format: str,
+    merge: bool,
 ) -> Export:
     """`owner` says whose policy a chain is under."""
-    scenario, settings, notes = engine.world, engine.settings, [policy_note(owner)] if owner else []
+    scenario, settings, notes = (
+        engine.scenario,
+        engine.settings,
+        [policy_note(owner)] if owner else [],
+    )
     if settings.radius == "paper":
         notes.append("The labels use the paper's radius, which is no guarantee.")
     if not merge:
@@ -52,21 +60,6 @@ def write_export(
         legend=list(_legend(scenario, steps)),
         state_map=partial(_poses, scenario, steps),
     )
-
-
-def parse_driven(scenario: Scenario, history: str) -> list[Driven]:
-    actions = list(map(control_action, range(len(scenario.vehicle.controls))))
-    noise, driven = scenario.noise, []
-    for place, (action, interval) in enumerate(parse_history(history), 1):
-        where = f"step {place} of the history"
-        if action not in actions:
-            raise InputError(f"{where}: no control {action!r}. {nearest_hint(action, actions)}")
-        if interval >= noise.intervals:
-            raise InputError(f"{where}: the gyroscope's intervals are 0 to {noise.intervals - 1}")
-        driven.append(
-            as_driven(scenario, branch_of(actions.index(action), interval, noise.intervals))
-        )
-    return driven
 
 
 def _history_text(history: Steps) -> str:

@@ -18,7 +18,7 @@ from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.specification import Specification, Task
 from pctlbridge.mdp.model import Label
-from pctlbridge.synthesis.interface import Engine
+from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.policy import DONE, LOST
 from pctlbridge.synthesis.readings import branches_of
 from pctlbridge.synthesis.table import TablePolicy
@@ -37,10 +37,10 @@ class _Exit(NamedTuple):
     history: tuple[int, ...]
 
 
-def losses_of(engine: Engine, abstraction: Abstraction, policy: TablePolicy) -> list[Loss]:
+def losses_of(engine: StageEngine, abstraction: Abstraction, policy: TablePolicy) -> list[Loss]:
     if policy.start == LOST:
         return [Loss(Fraction(1), "no path is sure to succeed")]
-    exits = sorted(_exits(policy, branches_of(engine.world, engine.history)), reverse=True)
+    exits = sorted(_exits(policy, branches_of(engine.scenario, engine.history)), reverse=True)
     by_cause: dict[tuple[int, str], list[_Exit]] = defaultdict(list)
     for each in exits[:MAX_TRACED]:
         by_cause[_cause(engine, abstraction, policy, each)].append(each)
@@ -75,7 +75,7 @@ def _exits(policy: TablePolicy, history: tuple[int, ...]) -> Iterator[_Exit]:
 
 
 def _cause(
-    engine: Engine, abstraction: Abstraction, policy: TablePolicy, lost: _Exit
+    engine: StageEngine, abstraction: Abstraction, policy: TablePolicy, lost: _Exit
 ) -> tuple[int, str]:
     tasks, moves = engine.specification.tasks, list(policy.likeliest_moves(lost.node))
     history = [*lost.history, *(move.branch for move in moves[1:])]
@@ -88,10 +88,11 @@ def _cause(
             furthest = leaving(free, under_way, abstraction.bits(label), -1).bit_length() - 1
             under_way = leaving(held, under_way, abstraction.bits(label), -1)
             if furthest == len(tasks):
-                excuse = "a threshold is not met" if engine.complete else "the search was cut short"
+                complete = engine.statistics.complete
+                excuse = "a threshold is not met" if complete else "the search was cut short"
                 return int(policy.task[lost.node]), excuse
             if not under_way:
-                return furthest, _breach(engine.world, tasks[furthest], label, arc)
+                return furthest, _breach(engine.scenario, tasks[furthest], label, arc)
         due = len(tasks) if move.reached == DONE else policy.task[move.reached]
         if not under_way >> int(due):
             break

@@ -243,7 +243,7 @@ def test_limits_end_with_the_best_policy_or_a_refusal(hallway):
         pb.solve(hallway.scenario, memory_limit=1)
     hurried = pb.solve(slalom(0), time_limit=1e-6)
     assert (hurried.probability, hurried.upper_bound) == (0, 1)
-    assert "time limit" in hurried.engine.remarks[-1]
+    assert "time limit" in hurried.statistics.remarks[-1]
     assert pb.solve(hallway.scenario, stages=5).upper_bound == 0
 
 

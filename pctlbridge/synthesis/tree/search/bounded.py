@@ -14,7 +14,7 @@ from pctlbridge.synthesis.tree.search.branch_and_bound import ArcState, bound_pr
 from pctlbridge.synthesis.tree.search.jobs import odds_for
 from pctlbridge.synthesis.tree.search.node import Window, new_scratch
 from pctlbridge.synthesis.tree.store import ever_larger_stores
-from pctlbridge.synthesis.views import Trial
+from pctlbridge.synthesis.variants import Trial
 
 _SLACKS = (Fraction(1, 2), Fraction(1, 10), Fraction(0))
 

@@ -1,7 +1,7 @@
 """One table for a whole run, with the replanning at each scheduled update worked into it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -12,11 +12,13 @@ from pctlbridge.runtime.arrays import Floats, Indices
 from pctlbridge.runtime.progress import Work, working
 from pctlbridge.synthesis.changes import MapChange, Schedule, Timed, after_change
 from pctlbridge.synthesis.execution_state import ExecutionState
-from pctlbridge.synthesis.interface import Engine
-from pctlbridge.synthesis.policy import PolicyStates
+from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.policy import Policy, PolicyStates
 from pctlbridge.synthesis.table import TablePolicy
 
 MAX_HISTORIES = 20_000
+
+HistoryTest = Callable[[StageEngine, Sequence[Timed]], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +41,22 @@ class _Versioned(TablePolicy):
         return places.memory[:, 0].astype(np.int32)
 
 
-def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Schedule:
-    """Replan once for each history that the engine's table can have at the stage of a change."""
+def replanned(
+    engine: StageEngine,
+    changes: Sequence[Timed],
+    policy_name: str,
+    history_is_immaterial: HistoryTest = lambda *_: False,
+) -> Schedule[Policy]:
+    """Replan once for each history that the engine's table can have at the stage of a change.
+
+    Where `history_is_immaterial`, once for each node of the table will do.
+    """
     course = ExecutionState.of(engine, policy_name)
     first = _table_of(course)
-    if not engine.history_is_immaterial(changes):
+    if not history_is_immaterial(engine, changes):
         _require_few_histories(first, changes[-1].stage)
     with working("Replanning at the updates") as work:
-        builder = _ScheduleBuilder(changes, work)
+        builder = _ScheduleBuilder(changes, work, history_is_immaterial)
         start, first_version = builder.enter(course, ())
     empty = first.control[:0], first.task[:0], first.next[:0], first.next[:0]
     control, task, following, version = map(
@@ -54,7 +64,7 @@ def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Sch
     )
     head = first.controls, first.noise, first.stage
     versions = (
-        reduce(after_change, [changes[index].change for index in applied], engine.world)
+        reduce(after_change, [changes[index].change for index in applied], engine.scenario)
         for applied in builder.versions
     )
     policy = _Versioned(
@@ -65,7 +75,7 @@ def replanned(engine: Engine, changes: Sequence[Timed], policy_name: str) -> Sch
         following,
         first_version,
         version,
-        speeds=engine.world.vehicle.speeds,
+        speeds=engine.scenario.vehicle.speeds,
     )
     return Schedule(policy, tuple(versions))
 
@@ -93,8 +103,10 @@ def _require_few_histories(policy: TablePolicy, stage: int) -> None:
 class _ScheduleBuilder:
     """Nodes before the last update are made one by one. Whole policies hang below them."""
 
-    def __init__(self, changes: Sequence[Timed], work: Work) -> None:
-        self.changes, self.work = changes, work
+    def __init__(
+        self, changes: Sequence[Timed], work: Work, history_is_immaterial: HistoryTest
+    ) -> None:
+        self.changes, self.work, self.history_is_immaterial = changes, work, history_is_immaterial
         self.versions: dict[tuple[int, ...], int] = {}
         self.blocks: list[tuple[Indices, Indices, Indices, Indices]] = []
         self.nodes = 0
@@ -104,7 +116,7 @@ class _ScheduleBuilder:
     def enter(self, course: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
         """The node and the version of a run that has just arrived. `applied` indexes `changes`."""
         ahead = [timed for timed in self.changes if timed.stage >= course.stage]
-        if not course.solved.history_is_immaterial(ahead):
+        if not self.history_is_immaterial(course.engine, ahead):
             return self._replanned(course, applied)
         if course.lost and course.driven:
             return course.node, self._version(applied)

@@ -1,0 +1,78 @@
+"""`solve`: from a scenario or a model to a plan."""
+
+import warnings
+from dataclasses import replace
+
+from pctlbridge.errors import InputError, ModelWarning
+from pctlbridge.formats.reading import is_model_file
+from pctlbridge.logic.parser import parse_specification
+from pctlbridge.logic.specification import Specification
+from pctlbridge.mdp.model import Mdp
+from pctlbridge.planning.plan import Plan
+from pctlbridge.runtime.memory import memory_limited_to
+from pctlbridge.runtime.time_limit import limited_to
+from pctlbridge.storage.files import StrPath
+from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT, DEFAULT_PIECES, Settings
+from pctlbridge.world.scenario import Scenario
+from pctlbridge.world.scenario_file import load_scenario
+
+
+def solve(
+    source: Scenario | Mdp | StrPath,
+    specification: Specification | str | None = None,
+    *,
+    stages: int | None = None,
+    constants: str | None = None,
+    radius: str = "sound",
+    pieces: int = DEFAULT_PIECES,
+    method: str = "auto",
+    time_limit: float | None = None,
+    memory_limit: float = DEFAULT_MEMORY_LIMIT,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    properties: StrPath | None = None,
+    property: str | int | None = None,
+) -> Plan:
+    """Solve a scenario or a model, given as a value or as a file.
+
+    A model takes any PCTL formula, or the `property` of that name or position in `properties`.
+    """
+    settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
+    if isinstance(source, Mdp) or (not isinstance(source, Scenario) and is_model_file(source)):
+        from pctlbridge.modelcheck.problem import posed
+        from pctlbridge.modelcheck.questions import model_and_question
+        from pctlbridge.modelcheck.result import ModelResult
+
+        if stages is not None:
+            raise InputError("--stages belongs to a scenario, not to an imported model")
+        if method not in ("auto", "tree"):
+            raise InputError(
+                f"a {method} needs a scenario; an imported model is solved as it stands"
+            )
+        with limited_to(time_limit), memory_limited_to(memory_limit):
+            asked = model_and_question(source, specification, constants, properties, property)
+            plan = Plan(ModelResult.of(posed(*asked)), settings)
+        for remark in plan.statistics.remarks:
+            warnings.warn(remark, ModelWarning, stacklevel=2)
+        return plan
+    if constants is not None:
+        raise InputError("--constants belongs to a model in the PRISM language, not to a scenario")
+    if properties is not None or property is not None:
+        raise InputError("--properties and --property belong to a model, not to a scenario")
+    from pctlbridge.synthesis.choice import solve_scenario
+
+    if isinstance(specification, str):
+        specification = parse_specification(specification)
+    with limited_to(time_limit), memory_limited_to(memory_limit):
+        return Plan(solve_scenario(_as_asked(source, specification, stages), settings))
+
+
+def _as_asked(
+    source: Scenario | StrPath, specification: Specification | None, stages: int | None
+) -> Scenario:
+    if not isinstance(source, Scenario):
+        return load_scenario(source, specification, stages)
+    vehicle = source.vehicle if stages is None else replace(source.vehicle, stages=stages)
+    scenario = replace(source, vehicle=vehicle, specification=specification or source.specification)
+    scenario.require_clear_start()
+    return scenario
