@@ -61,7 +61,7 @@ def under_way():
     plan, seconds = timed(pb.solve, scenario)
     larger, longer = timed(pb.solve, ten_times(scenario))
     talks = [pb.Negotiation.start(plan).deploy()]
-    while talks[-1].course.control is not None:
+    while talks[-1].execution.control is not None:
         talks.append(talks[-1].drive())
     poses, controller = [talk.steps[-1].gyro for talk in talks[1:]], pb.Controller(plan)
     steps = [timed(controller.measure, pose)[1] * 1e3 for pose in poses]

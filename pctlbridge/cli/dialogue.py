@@ -74,7 +74,7 @@ class Dialogue:
 
     def obey(self, line: str) -> bool:
         """Carry out one line, and say whether to go on."""
-        with limited_step(self.negotiation.course.solved.settings.time_limit):
+        with limited_step(self.negotiation.execution.solved.settings.time_limit):
             return self._obey(line)
 
     def _obey(self, line: str) -> bool:
@@ -100,9 +100,11 @@ class Dialogue:
         return True
 
     def status(self) -> None:
-        course = self.negotiation.course
-        for number, task in enumerate(course.specification.tasks, 1):
-            finished = number <= course.finished or (course.complete and self.negotiation.deployed)
+        execution = self.negotiation.execution
+        for number, task in enumerate(execution.specification.tasks, 1):
+            finished = number <= execution.finished or (
+                execution.complete and self.negotiation.deployed
+            )
             self.write(f"Task {number}{' (finished)' * finished}: {describe_task(task)}")
             if not finished:
                 self.write(f"        hold {format_cnf(task.hold)}   goal {format_dnf(task.goal)}")
@@ -138,7 +140,7 @@ class Dialogue:
     def _step(self, argument: str) -> None:
         for _ in range(_count(argument or "1", "step takes a number of stages")):
             self._move_to(self.negotiation.drive())
-            if self.negotiation.course.control is None:
+            if self.negotiation.execution.control is None:
                 break
 
     def _gyro(self, argument: str) -> None:
@@ -153,8 +155,8 @@ class Dialogue:
 
     def _simulate(self, argument: str) -> None:
         runs = _count(argument.replace(",", "") or "10000", "simulate takes a number of runs")
-        course = self.negotiation.course
-        describe(simulate_on(course, runs, self.negotiation.seed), self.write, runs)
+        execution = self.negotiation.execution
+        describe(simulate_on(execution, runs, self.negotiation.seed), self.write, runs)
 
     def _save_policy(self, argument: str) -> None:
         if not argument:
@@ -168,8 +170,8 @@ class Dialogue:
         self.write(step.description[0].upper() + step.description[1:])
         if step.kind == "change":
             self._warn_of_lost_locks(before, step)
-        if step.course.finished > before.course.finished:
-            self.write(f"Task {step.course.finished} is finished.")
+        if step.execution.finished > before.execution.finished:
+            self.write(f"Task {step.execution.finished} is finished.")
         self._outlook(before)
 
     def _keep(self, negotiation: Negotiation) -> None:
@@ -178,43 +180,43 @@ class Dialogue:
 
     def _warn_of_lost_locks(self, before: Step, after: Step) -> None:
         tasks = zip(
-            before.course.specification.tasks, after.course.specification.tasks, strict=False
+            before.execution.specification.tasks, after.execution.specification.tasks, strict=False
         )
         for number, (old, new) in enumerate(tasks, 1):
             for clause in old.hold:
-                if is_locked(after.course.solved.scenario, clause) and set(clause) not in map(
+                if is_locked(after.execution.solved.scenario, clause) and set(clause) not in map(
                     set, new.hold
                 ):
                     note(f"Warning: task {number} lost the locked clause {format_cnf((clause,))}.")
 
     def _outlook(self, before: Step | None = None) -> None:
-        course, deployed = self.negotiation.course, self.negotiation.deployed
-        line = f"Probability {shown(course.probability)}"
-        if before is not None and before.probability != course.probability:
+        execution, deployed = self.negotiation.execution, self.negotiation.deployed
+        line = f"Probability {shown(execution.probability)}"
+        if before is not None and before.probability != execution.probability:
             line += f" (was {shown(before.probability)})"
         if deployed:
-            line = f"Stage {course.stage}. {line}"
-        if deployed and course.control is not None:
-            line += f". Next control {course.control:.6g}"
-            line += f" at speed {course.speed:.6g}" * (
-                course.engine.scenario.vehicle.moves is not None
+            line = f"Stage {execution.stage}. {line}"
+        if deployed and execution.control is not None:
+            line += f". Next control {execution.control:.6g}"
+            line += f" at speed {execution.speed:.6g}" * (
+                execution.engine.scenario.vehicle.moves is not None
             )
         self.write(line)
-        if deployed and course.complete:
+        if deployed and execution.complete:
             self.write("The mission is complete.")
-        elif course.beyond_repair:
+        elif execution.beyond_repair:
             self.write(
-                f"The hold of task {course.finished + 1} may be broken. The mission is lost."
+                f"The hold of task {execution.finished + 1} may be broken. The mission is lost."
             )
-        elif course.probability == 0 and deployed:
+        elif execution.probability == 0 and deployed:
             self.write("Nothing can be guaranteed from here. A relaxation may help: try `offers`.")
-            if course.finished in course.openings:
-                found = explain(self.negotiation.plan, finished=course.finished)
+            if execution.finished in execution.openings:
+                found = explain(self.negotiation.plan, finished=execution.finished)
                 self.write("\n".join(found.sentences if found else []))
-        elif course.probability == 0:
+        elif execution.probability == 0:
             self.write("\n".join(explain_zero(self.negotiation.plan)))
-        elif not course.driven and self.negotiation.plan.satisfied is False:
-            self.write(f"The value of task {course.finished + 1} misses its threshold.")
+        elif not execution.driven and self.negotiation.plan.satisfied is False:
+            self.write(f"The value of task {execution.finished + 1} misses its threshold.")
 
 
 def _count(text: str, wanted: str) -> int:

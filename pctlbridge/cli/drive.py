@@ -48,13 +48,13 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
     elif is_negotiation(request.file):
         refuse_options("a saved negotiation", allowed=("policy_path",))
         negotiation = resumed(request.file)
-        if negotiation.differences and negotiation.course.stage:
+        if negotiation.differences and negotiation.execution.stage:
             raise InputError(
                 f"{request.file}: its steps no longer give what was saved, so this may not be the "
                 "policy that the vehicle has followed. Look at it with `negotiate` first."
             )
-        controller = Controller(negotiation.course)
-        seconds = negotiation.course.solved.settings.time_limit
+        controller = Controller(negotiation.execution)
+        seconds = negotiation.execution.solved.settings.time_limit
         keep_policy(negotiation, policy_path, policy)
     else:
         refuse_options("a policy file", allowed=())

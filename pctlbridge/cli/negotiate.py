@@ -99,8 +99,8 @@ def _follow_script(dialogue: "Dialogue", lines: Iterable[str], script: Path | No
 
 
 def _converse(dialogue: "Dialogue") -> None:
-    course = dialogue.negotiation.course
-    offering = dialogue.attended and not course.complete and not course.beyond_repair
+    execution = dialogue.negotiation.execution
+    offering = dialogue.attended and not execution.complete and not execution.beyond_repair
     if offering:
         _attempt(dialogue, "offers")
     if dialogue.attended:
@@ -155,7 +155,7 @@ def _summary(negotiation: "Negotiation", path: Path) -> dict[str, Any]:
         "specification": str(negotiation.specification),
         "probability": float(negotiation.probability),
         "exact": {"probability": str(negotiation.probability)},
-        "stage": negotiation.course.stage,
+        "stage": negotiation.execution.stage,
         "deployed": negotiation.deployed,
         "steps": [
             step.saved().model_dump()

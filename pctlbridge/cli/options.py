@@ -154,7 +154,7 @@ def keep_policy(source: "Plan | Negotiation", path: Path | None, policy: str) ->
 
     if path is None:
         return
-    if not isinstance(source, Plan) and source.course.has_ended:
+    if not isinstance(source, Plan) and source.execution.has_ended:
         raise InputError("the run has ended, so there is no policy left to save")
     save_policy(source if isinstance(source, Plan) else source.plan, path, policy)
     note(f"Wrote the policy to {path}")

@@ -53,7 +53,7 @@ def command(
         beside = resumed(negotiation) if negotiation else None
     saved = request.negotiation()
     plan = saved or request.solve(share=0.3)
-    settings = saved.course.solved.settings if saved else request.settings
+    settings = saved.execution.solved.settings if saved else request.settings
     report = write_report(
         plan,
         out,

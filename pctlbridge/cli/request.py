@@ -70,12 +70,13 @@ class Request:
                 f"{self.file}: this needs a scenario; a model has no vehicle and no map"
             )
         if saved := self.negotiation():
-            if saved.course.stage:
+            if saved.execution.stage:
                 raise InputError(
                     f"{self.file}: this solves from the start, and the vehicle is at stage "
-                    f"{saved.course.stage}. Give the scenario, or undo the stages in `negotiate`."
+                    f"{saved.execution.stage}. Give the scenario, or undo the stages in "
+                    "`negotiate`."
                 )
-            return saved.course.engine.scenario
+            return saved.execution.engine.scenario
         scenario = load_scenario(self.file, self.specification(), self.stages, any_start=any_start)
         _warn_of_slips(scenario)
         return scenario
@@ -122,7 +123,7 @@ def resumed(file: Path) -> "Negotiation":
     negotiation = Negotiation.load(file)
     for difference in negotiation.differences:
         note(f"Warning: {difference}")
-    _warn_of_radius(negotiation.course.solved.settings)
+    _warn_of_radius(negotiation.execution.solved.settings)
     return negotiation
 
 
@@ -146,34 +147,36 @@ def refuse_options(kind: str, allowed: tuple[str, ...]) -> None:
 def _present_plan(negotiation: "Negotiation") -> "Plan":
     from pctlbridge.planning.plan import Plan
 
-    course = negotiation.course
-    if course.has_ended:
-        plan = Plan(course.solved)
+    execution = negotiation.execution
+    if execution.has_ended:
+        plan = Plan(execution.solved)
         note(f"Nothing lies ahead. This is the last plan in force, from stage {len(plan.history)}.")
         return plan
-    if course.finished:
-        note(f"Task 1 here is task {course.finished + 1} of the whole mission.")
+    if execution.finished:
+        note(f"Task 1 here is task {execution.finished + 1} of the whole mission.")
     return negotiation.plan
 
 
 def _state(negotiation: "Negotiation") -> dict[str, Any]:
-    course = negotiation.course
+    execution = negotiation.execution
     state = "under way" if negotiation.deployed else "not deployed"
-    if negotiation.deployed and course.control is None:
-        state = "complete" if course.complete else "lost"
+    if negotiation.deployed and execution.control is None:
+        state = "complete" if execution.complete else "lost"
     return {
         "state": state,
-        "stage": course.stage,
-        "finished": len(course.specification.tasks) if course.complete else course.finished,
-        "probability": float(course.probability),
-        "exact": {"probability": str(course.probability)},
+        "stage": execution.stage,
+        "finished": len(execution.specification.tasks)
+        if execution.complete
+        else execution.finished,
+        "probability": float(execution.probability),
+        "exact": {"probability": str(execution.probability)},
     }
 
 
 def _describe(negotiation: "Negotiation") -> str:
     return (
-        f"The negotiation is at stage {negotiation.course.stage}, {_state(negotiation)['state']}, "
-        f"with probability {shown(negotiation.probability)}."
+        f"The negotiation is at stage {negotiation.execution.stage}, "
+        f"{_state(negotiation)['state']}, with probability {shown(negotiation.probability)}."
     )
 
 

@@ -49,10 +49,10 @@ def command(
         raise InputError("a policy file holds no updates; give --update or --save-policy, not both")
     if saved := request.negotiation():
         keep_policy(saved, policy_path, policy)
-        if saved.course.has_ended:
+        if saved.execution.has_ended:
             note("Nothing lies ahead, so these are true paths that fit the readings of the run.")
-        result = simulate_on(saved.course, runs, seed, policy=policy, updates=timed)
-        settings = saved.course.solved.settings
+        result = simulate_on(saved.execution, runs, seed, policy=policy, updates=timed)
+        settings = saved.execution.solved.settings
     else:
         plan, settings = request.solve(), request.settings
         keep_policy(plan, policy_path, policy)

@@ -30,13 +30,13 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
         _solve_all(request)
         return
     saved = request.negotiation()
-    if saved and saved.course.has_ended:
+    if saved and saved.execution.has_ended:
         keep_policy(saved, policy_path, policy)
-        _show_end(saved.course)
+        _show_end(saved.execution)
         return
     plan = request.solve(share=1 if policy_path is None else 0.8)
     keep_policy(plan, policy_path, policy)
-    found = explain(plan, finished=saved.course.finished if saved else 0)
+    found = explain(plan, finished=saved.execution.finished if saved else 0)
     reasons, explanation = (found.sentences, found.to_json()) if found else ([], None)
     answer(lambda: {**plan.to_json(), "reasons": reasons, "explanation": explanation})
     _show(plan)
@@ -47,17 +47,17 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
         _show_policy(plan.result, policy)
 
 
-def _show_end(course: "ExecutionState") -> None:
-    chance, reasons = course.probability, []
-    if not course.complete:
+def _show_end(execution: "ExecutionState") -> None:
+    chance, reasons = execution.probability, []
+    if not execution.complete:
         reasons = [
-            f"The hold of task {course.finished + 1} may be broken, by stage {course.stage}."
+            f"The hold of task {execution.finished + 1} may be broken, by stage {execution.stage}."
         ]
     figures = {"probability": float(chance), "exact": {"probability": str(chance)}}
-    answer(lambda: {"specification": str(course.specification), **figures, "reasons": reasons})
-    say(f"{course.specification}\n")
+    answer(lambda: {"specification": str(execution.specification), **figures, "reasons": reasons})
+    say(f"{execution.specification}\n")
     say(f"{'probability':<13}{shown(chance)}\n")
-    say(reasons[0] if reasons else f"The mission is complete, after stage {course.stage}.")
+    say(reasons[0] if reasons else f"The mission is complete, after stage {execution.stage}.")
 
 
 def _solve_all(request: Request) -> None:

@@ -35,7 +35,7 @@ class Status(Jsonable):
 
 
 class Controller:
-    """Follows a plan, a policy file or a negotiation's `course`. An error changes nothing."""
+    """Follows a plan, a policy file or a negotiation's `execution`. An error changes nothing."""
 
     def __init__(self, source: Plan | Policy | ExecutionState, policy: str = "optimal") -> None:
         begun = source.engine if isinstance(source, Plan) else source
@@ -48,8 +48,8 @@ class Controller:
 
     @property
     def status(self) -> Status:
-        course = self._course
-        return Status(course.stage, course.control, course.probability, course.speed)
+        execution = self._course
+        return Status(execution.stage, execution.control, execution.probability, execution.speed)
 
     def measure(self, gyro: Reading) -> Status:
         """Report the angular velocity over the stage just driven; with a fix, the pose."""

@@ -151,7 +151,7 @@ def simulate(
 
 
 def simulate_on(
-    course: ExecutionState,
+    execution: ExecutionState,
     runs: int = 10_000,
     seed: int = 0,
     *,
@@ -162,31 +162,34 @@ def simulate_on(
 
     Of a run that has ended, it judges true paths that fit the readings since the last change.
     """
-    if course.has_ended:
+    if execution.has_ended:
         _require_runs(runs, seed)
         if list(updates):
             raise InputError("the run has ended, so no stage is left for an update")
         done, drive = (
-            len(course.dropped),
-            partial(_retrace, course, Monitor(course.engine.scenario)),
+            len(execution.dropped),
+            partial(_retrace, execution, Monitor(execution.engine.scenario)),
         )
-        result = _tallied(drive, runs, seed, course.probability)
+        result = _tallied(drive, runs, seed, execution.probability)
     else:
-        done, left = course.finished, [(at, for_the_rest(course, each)) for at, each in updates]
-        result = simulate(Plan(course.here), runs, seed, policy=policy, updates=left)
+        done, left = (
+            execution.finished,
+            [(at, for_the_rest(execution, each)) for at, each in updates],
+        )
+        result = simulate(Plan(execution.here), runs, seed, policy=policy, updates=left)
     failures = {each._replace(task=each.task + done): n for each, n in result.failures.items()}
     return replace(result, failures=failures)
 
 
-def for_the_rest(course: ExecutionState, written: Event | str) -> Event:
+def for_the_rest(execution: ExecutionState, written: Event | str) -> Event:
     """An update of the whole mission, as one of the tasks that are left."""
-    event, finished = as_event(written), course.finished
+    event, finished = as_event(written), execution.finished
     if isinstance(event, Update):
         if event.task <= finished:
             raise InputError(f"task {event.task} is finished, so it can no longer be changed")
         return replace(event, task=event.task - finished)
     if isinstance(event, Specification | NewTasks):
-        return whole_mission(course.specification, finished, event).after(finished)
+        return whole_mission(execution.specification, finished, event).after(finished)
     return event
 
 
@@ -298,19 +301,19 @@ def _drive(
 
 
 def _retrace(
-    course: ExecutionState, monitor: Monitor, count: int, generator: np.random.Generator
+    execution: ExecutionState, monitor: Monitor, count: int, generator: np.random.Generator
 ) -> Sample:
-    first, runs = len(course.engine.history), np.arange(count)
-    fleet, verdicts = RunBatch(course.engine.scenario, count, generator), Verdicts.fresh(count)
-    fleet.retrace((*course.engine.history, *course.driven))
-    for stage in range(first, course.stage):
+    first, runs = len(execution.engine.history), np.arange(count)
+    fleet, verdicts = RunBatch(execution.engine.scenario, count, generator), Verdicts.fresh(count)
+    fleet.retrace((*execution.engine.history, *execution.driven))
+    for stage in range(first, execution.stage):
         stop_if_cancelled()
         poses, move = fleet.starts[:, stage].copy(), (fleet.speeds[:, stage], fleet.rates[:, stage])
         monitor.drive(runs, poses, 0, 0, verdicts, stage, 0)
         monitor.drive(runs, poses, *move, verdicts, stage)
-    monitor.drive(runs, fleet.poses, 0, 0, verdicts, course.stage, 0)
+    monitor.drive(runs, fleet.poses, 0, 0, verdicts, execution.stage, 0)
     culprits = np.array([*monitor.names, None], object)[verdicts.broken_by]
-    return _sample(fleet, verdicts, culprits, np.full(count, course.complete))
+    return _sample(fleet, verdicts, culprits, np.full(count, execution.complete))
 
 
 def _sample(fleet: RunBatch, verdicts: Verdicts, culprits: Any, promised: Flags) -> Sample:

@@ -87,15 +87,15 @@ def _check_update(plan: Plan, update: Update, claimed: Fraction, checker: Checke
     return result.extended([finding])
 
 
-def _mean_at_update(course: ExecutionState, tightened: StageEngine, finished: int) -> Fraction:
+def _mean_at_update(execution: ExecutionState, tightened: StageEngine, finished: int) -> Fraction:
     """Follow the first policy through the tightened solution, which is past `finished` tasks."""
-    if course.control is None:
-        return course.probability
-    tightened = tightened.advanced(course.driven[-1:], course.finished - finished)
-    if course.stage == WITHDRAWAL_STAGE:
+    if execution.control is None:
+        return execution.probability
+    tightened = tightened.advanced(execution.driven[-1:], execution.finished - finished)
+    if execution.stage == WITHDRAWAL_STAGE:
         return tightened.probability
-    outcomes = zip(tightened.scenario.noise.chances, course.following(), strict=True)
+    outcomes = zip(tightened.scenario.noise.chances, execution.following(), strict=True)
     means = (
-        chance * _mean_at_update(each, tightened, course.finished) for chance, each in outcomes
+        chance * _mean_at_update(each, tightened, execution.finished) for chance, each in outcomes
     )
     return sum(means, Fraction(0))

@@ -69,7 +69,7 @@ class Negotiation:
             with located(f"{path}: step {number}"):
                 if step.kind == "drive":
                     negotiation._require_deployed()
-                    stages = stages or StageReplay(negotiation.course)
+                    stages = stages or StageReplay(negotiation.execution)
                     negotiation = negotiation._then(stages.step(step, saved.steps[number + 1 :]))
                 else:
                     negotiation, stages = negotiation._replayed(step), None
@@ -84,32 +84,36 @@ class Negotiation:
 
     def save(self, path: StrPath) -> None:
         steps = [step.saved() for step in self.steps]
-        write_negotiation(path, Plan(self.steps[0].course.here), self.seed, self.model_file, steps)
+        write_negotiation(
+            path, Plan(self.steps[0].execution.here), self.seed, self.model_file, steps
+        )
 
     @property
-    def course(self) -> ExecutionState:
-        return self.steps[-1].course
+    def execution(self) -> ExecutionState:
+        return self.steps[-1].execution
+
+    course = execution  # The name that earlier releases have.
 
     @property
     def plan(self) -> Plan:
         """The plan for the unfinished tasks, from the present state."""
-        return Plan(self.course.here)
+        return Plan(self.execution.here)
 
     @property
     def specification(self) -> Specification:
         """The whole mission, finished tasks included."""
-        return self.course.specification
+        return self.execution.specification
 
     @property
     def probability(self) -> Fraction:
-        return self.course.probability
+        return self.execution.probability
 
     @property
     def deployed(self) -> bool:
         return any(step.kind == "deploy" for step in self.steps)
 
     def suggest(self, target: Fraction | float | str | None = None) -> Suggestions:
-        return suggest_on(self.course, target)
+        return suggest_on(self.execution, target)
 
     def accept(self, suggestion: Suggestion) -> "Negotiation":
         return self.update(*suggestion.updates)
@@ -121,28 +125,28 @@ class Negotiation:
         parsed = tuple(map(self._as_saved, map(as_event, events)))
         if self.deployed and any(isinstance(event, NewStart) for event in parsed):
             raise InputError(START_IS_PAST)
-        course = self.course.changed(parsed)
-        return self._then(Step("change", self._described(parsed), course, parsed))
+        execution = self.execution.changed(parsed)
+        return self._then(Step("change", self._described(parsed), execution, parsed))
 
     def deploy(self) -> "Negotiation":
         if self.deployed:
             raise InputError("the vehicle is deployed already")
-        if self.course.policy is None:
+        if self.execution.policy is None:
             raise InputError(NO_VEHICLE)
-        if self.course.lost:
+        if self.execution.lost:
             raise InputError("the probability is 0, so there is no strategy to deploy")
-        return self._then(Step("deploy", "deployed", self.course))
+        return self._then(Step("deploy", "deployed", self.execution))
 
     def drive(self, gyro: Reading | None = None) -> "Negotiation":
         """Drive one stage. With no reading, the noise is drawn at random."""
         self._require_deployed()
         if gyro is None:
-            generator = np.random.default_rng([self.seed, self.course.stage])
-            gyro = self.course.steering.draw_reading(self.course.place, generator)
-        course = self.course.read(gyro)
-        move, reading = course.driven[-1]
-        description = describe_stage(self.course.steering.controls[move], reading)
-        return self._then(Step("drive", description, course, gyro=reading, move=move))
+            generator = np.random.default_rng([self.seed, self.execution.stage])
+            gyro = self.execution.steering.draw_reading(self.execution.place, generator)
+        execution = self.execution.read(gyro)
+        move, reading = execution.driven[-1]
+        description = describe_stage(self.execution.steering.controls[move], reading)
+        return self._then(Step("drive", description, execution, gyro=reading, move=move))
 
     def undo(self) -> "Negotiation":
         if len(self.steps) == 1:
@@ -158,7 +162,7 @@ class Negotiation:
 
     def _as_saved(self, event: Event) -> Event:
         """In a file, a bare specification that repeats the finished tasks is the whole mission."""
-        mission, finished = self.specification, self.course.finished
+        mission, finished = self.specification, self.execution.finished
         if isinstance(event, Specification) and repeats_finished(mission, finished, event):
             is_whole = whole_mission(mission, finished, event) == event
             return event if is_whole else NewTasks(event, whole=False)
@@ -168,11 +172,11 @@ class Negotiation:
         if step.kind != "change":
             # The vehicle did set off, even if today's solver would find no way for it.
             return (
-                self._then(Step("deploy", "deployed", self.course))
+                self._then(Step("deploy", "deployed", self.execution))
                 if step.kind == "deploy"
                 else self
             )
-        mission, finished, events = self.specification, self.course.finished, list[Event]()
+        mission, finished, events = self.specification, self.execution.finished, list[Event]()
         for event in map(parse_event, step.events):
             if isinstance(event, Specification) and repeats_finished(mission, finished, event):
                 unclear = finished and len(event.tasks) != len(mission.tasks)
@@ -187,7 +191,7 @@ class Negotiation:
                 change = "goes" if event.shape is None else "grows" if event.add else "moves"
                 if event.shift is not None:
                     change = "moves by ({:.9g}, {:.9g})".format(*event.shift)
-                scenario = self.course.solved.scenario
+                scenario = self.execution.solved.scenario
                 new = scenario is not None and event.region not in scenario.regions
                 parts.append(f"region {event.region} {'appears' if new else change}")
             elif isinstance(event, NewStart):
@@ -199,7 +203,7 @@ class Negotiation:
                 parts.append(f"{describe_update(event, before)} (rule {event.rule})")
                 before = event.apply(before)
             else:
-                after = whole_mission(self.specification, self.course.finished, event)
+                after = whole_mission(self.specification, self.execution.finished, event)
                 parts.append(_describe_edit(before, after))
                 before = after
         return "; ".join(parts)

@@ -31,16 +31,16 @@ class Step:
     record: SavedStep | None = None
 
     @cached_property
-    def course(self) -> ExecutionState:
+    def execution(self) -> ExecutionState:
         return self.outcome() if callable(self.outcome) else self.outcome
 
     @property
     def stage(self) -> int:
-        return self.record.stage if self.record else self.course.stage
+        return self.record.stage if self.record else self.execution.stage
 
     @property
     def probability(self) -> Fraction:
-        return parse_exact(self.record.probability) if self.record else self.course.probability
+        return parse_exact(self.record.probability) if self.record else self.execution.probability
 
     def saved(self) -> SavedStep:
         return self.record or SavedStep(
@@ -51,7 +51,7 @@ class Step:
             stage=self.stage,
             probability=exact_text(self.probability),
             move=self.move,
-            finished=self.course.tasks_done if self.kind == "drive" else None,
+            finished=self.execution.tasks_done if self.kind == "drive" else None,
         )
 
 

@@ -104,17 +104,19 @@ def suggest(
         return replace(result, cut_short=appraiser.hurried)
 
 
-def suggest_on(course: ExecutionState, target: Fraction | float | str | None = None) -> Suggestions:
+def suggest_on(
+    execution: ExecutionState, target: Fraction | float | str | None = None
+) -> Suggestions:
     """Mid-run. A lost run may go on with one of several tasks, and each has its offers."""
-    tasks, finished = course.specification.tasks, course.finished
-    if course.openings in ((), (finished,)):
-        return suggest(Plan(course.here), target, finished=tasks[:finished])
+    tasks, finished = execution.specification.tasks, execution.finished
+    if execution.openings in ((), (finished,)):
+        return suggest(Plan(execution.here), target, finished=tasks[:finished])
     parts = [
-        suggest(Plan(course.with_finished(count)), target, finished=tasks[:count])
-        for count in course.openings
+        suggest(Plan(execution.with_finished(count)), target, finished=tasks[:count])
+        for count in execution.openings
     ]
     offers = {
-        offer.updates: replace(offer, probability=course.changed(offer.updates).probability)
+        offer.updates: replace(offer, probability=execution.changed(offer.updates).probability)
         for part in parts
         for offer in filter(None, (*part.relaxations, part.satisfying))
     }
@@ -128,7 +130,7 @@ def suggest_on(course: ExecutionState, target: Fraction | float | str | None = N
     ceiling = (
         max(part.ceiling or part.probability for part in parts) if wanted and not good else None
     )
-    result = Suggestions(course.probability, tuple(good), target=wanted, ceiling=ceiling)
+    result = Suggestions(execution.probability, tuple(good), target=wanted, ceiling=ceiling)
     return replace(result, cut_short=any(part.cut_short for part in parts))
 
 

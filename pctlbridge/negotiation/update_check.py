@@ -78,13 +78,13 @@ def _places(plan: Plan) -> Iterator[tuple[Plan, int]]:
     yield plan, 0
     if plan.scenario is None:
         return
-    course, run = ExecutionState.of(plan.engine), []
-    while course.control is not None:
-        going = [each for each in course.following() if each.control is not None]
+    execution, run = ExecutionState.of(plan.engine), []
+    while execution.control is not None:
+        going = [each for each in execution.following() if each.control is not None]
         if not going:
             break
-        course = min(going, key=lambda each: each.probability)
-        run.append(course)
+        execution = min(going, key=lambda each: each.probability)
+        run.append(execution)
     for index in sorted({len(run) // 3, 2 * len(run) // 3} if run else ()):
         yield Plan(run[index].here), run[index].finished
     if not run and len(plan.history) + 1 < plan.scenario.vehicle.stages:

@@ -71,7 +71,7 @@ def write_report(
     format_of(path, PAGE_FORMATS)
     subject, negotiation = plan, negotiation or (plan if isinstance(plan, Negotiation) else None)
     talk = subject if isinstance(subject, Negotiation) else None
-    ending = ending_of(talk.course) if talk else None
+    ending = ending_of(talk.execution) if talk else None
     plan, finished = plan_of(subject)
     options = [_option("As it stands" if talk else "As written", subject, runs, seed)]
     suggestions, (most, seconds, _) = None, plan.mission.variants.allowance
@@ -91,7 +91,7 @@ def write_report(
         plan=plan,
         mission=mission,
         probability=subject.probability,
-        stage=talk.course.stage if talk else len(plan.history),
+        stage=talk.execution.stage if talk else len(plan.history),
         ending=ending,
         finished=finished,
         tasks=[describe_task(task) for task in mission.tasks],
@@ -134,7 +134,7 @@ def _suggestions(subject: Plan | Negotiation, plan: Plan) -> Suggestions:
         return Suggestions(subject.probability)
     if isinstance(subject, Plan):
         return suggest(subject)
-    if ending_of(subject.course) == "complete" or subject.course.beyond_repair:
+    if ending_of(subject.execution) == "complete" or subject.execution.beyond_repair:
         return Suggestions(subject.probability)
     return subject.suggest()
 
@@ -165,7 +165,7 @@ def _abridged(steps: Iterable[Step]) -> Iterator[Step]:
 def _belongs(negotiation: Negotiation, plan: Plan | Negotiation) -> bool:
     if isinstance(plan, Negotiation):
         return plan is negotiation
-    start = negotiation.steps[0].course.here
+    start = negotiation.steps[0].execution.here
     same_task = start.specification == plan.specification
     return same_task and start.scenario == plan.scenario and start.probability == plan.probability
 

@@ -60,7 +60,7 @@ def plot(
             raise InputError(f"the run is {scene.ending}, so there is no stage left to update")
         return map_picture(scene, whole=False)
     if isinstance(subject, Negotiation):
-        sample = simulate_on(subject.course, runs, seed, updates=updates).sample
+        sample = simulate_on(subject.execution, runs, seed, updates=updates).sample
     else:
         sample = simulate(plan, runs, seed, updates=updates).sample
     return runs_picture(plan, with_schedule(scene, updates), sample, runs)
@@ -69,8 +69,8 @@ def plot(
 def plan_of(subject: Scenario | Plan | Negotiation, *, moving: bool = False) -> tuple[Plan, int]:
     """With the number of tasks behind it. A run that is over gives the plan of its last stage."""
     if isinstance(subject, Negotiation):
-        course = last_open(subject, moving=moving)
-        return Plan(course.with_finished(course.finished)), course.finished
+        execution = last_open(subject, moving=moving)
+        return Plan(execution.with_finished(execution.finished)), execution.finished
     return subject if isinstance(subject, Plan) else solve(subject), 0
 
 

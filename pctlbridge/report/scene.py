@@ -50,17 +50,19 @@ def scene_of(subject: Subject) -> Scene:
         return Scene(subject)
     if isinstance(subject, Plan):
         return Scene(subject.engine.scenario, subject.history)
-    course, marks = subject.course, []
+    execution, marks = subject.execution, []
     deployed = next((n for n, step in enumerate(subject.steps) if step.kind == "deploy"), None)
     steps = pairwise(() if deployed is None else subject.steps[deployed:])
-    changes = [(before.course, step) for before, step in steps if step.events]
+    changes = [(before.execution, step) for before, step in steps if step.events]
     for stage, group in groupby(changes, lambda change: change[1].stage):
         befores, made = zip(*group, strict=True)
         events, before = [event for step in made for event in step.events], _world(befores[0])
-        marks.append(Mark(stage, _words(events, before), before, _world(made[-1].course)))
+        marks.append(Mark(stage, _words(events, before), before, _world(made[-1].execution)))
         last = befores[0]
-    finished = len(course.specification.tasks) if course.complete else course.finished
-    scene = Scene(_world(course), _history(course), finished, tuple(marks), ending_of(course))
+    finished = len(execution.specification.tasks) if execution.complete else execution.finished
+    scene = Scene(
+        _world(execution), _history(execution), finished, tuple(marks), ending_of(execution)
+    )
     if not marks:
         return scene
     return replace(scene, abandoned=_history(_typical_end(last)), abandoned_at=last.stage)
@@ -82,36 +84,36 @@ def with_schedule(scene: Scene, updates: Iterable[tuple[int, Event | str]]) -> S
     return replace(scene, scenario=scenario, marks=tuple(marks))
 
 
-def ending_of(course: ExecutionState) -> str | None:
+def ending_of(execution: ExecutionState) -> str | None:
     """How it ended, for a run that has set off and goes no further."""
-    if course.node >= 0 or not course.stage:
+    if execution.node >= 0 or not execution.stage:
         return None
-    return "complete" if course.complete else "lost"
+    return "complete" if execution.complete else "lost"
 
 
 def last_open(negotiation: Negotiation, *, moving: bool = False) -> ExecutionState:
-    """The present course, unless the last stage ended the run: then the one before that stage.
+    """The present execution, unless the last stage ended the run: then the one before that stage.
 
-    With `moving`, a course that an update left with no move is passed over too.
+    With `moving`, an execution that an update left with no move is passed over too.
     """
-    courses = [step.course for step in reversed(negotiation.steps)]
-    found = (x for x in courses if x.node >= 0 or not (x.driven or (moving and x.stage)))
-    return next(found, courses[-1])
+    executions = [step.execution for step in reversed(negotiation.steps)]
+    found = (x for x in executions if x.node >= 0 or not (x.driven or (moving and x.stage)))
+    return next(found, executions[-1])
 
 
-def _world(course: ExecutionState) -> Scenario:
-    return replace(course.engine.scenario, specification=course.specification)
+def _world(execution: ExecutionState) -> Scenario:
+    return replace(execution.engine.scenario, specification=execution.specification)
 
 
-def _history(course: ExecutionState) -> History:
-    return (*course.engine.history, *course.driven)
+def _history(execution: ExecutionState) -> History:
+    return (*execution.engine.history, *execution.driven)
 
 
-def _typical_end(course: ExecutionState) -> ExecutionState:
-    while course.node >= 0:
-        readings = course.steering.likely_readings(course.place)
-        course = course.read(readings[len(readings) // 2])
-    return course
+def _typical_end(execution: ExecutionState) -> ExecutionState:
+    while execution.node >= 0:
+        readings = execution.steering.likely_readings(execution.place)
+        execution = execution.read(readings[len(readings) // 2])
+    return execution
 
 
 def _words(events: Sequence[Event], before: Scenario) -> str:

@@ -240,11 +240,11 @@ class ExecutionState:
             if count <= max(finished, len(pairs))
             and all(old.demands_as_much_as(new) for old, new in pairs[finished:count])
         )
-        courses = {count: replanned(count) for count in {finished, *openings}}
-        viable = [courses[n] for n in reversed(openings) if courses[n]._can_follow(finished)]
+        executions = {count: replanned(count) for count in {finished, *openings}}
+        viable = [executions[n] for n in reversed(openings) if executions[n]._can_follow(finished)]
         if viable:
-            return max(viable, key=lambda course: course.probability)
-        return replace(courses[finished], place=_GIVEN_UP, earlier_openings=openings)
+            return max(viable, key=lambda execution: execution.probability)
+        return replace(executions[finished], place=_GIVEN_UP, earlier_openings=openings)
 
     def _can_follow(self, finished: int) -> bool:
         """Whether there is a chance, and each task begun after `finished` meets its threshold."""

@@ -84,7 +84,7 @@ class Draw(PageAction):
     goal_of: int | None = None
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
-        known = negotiation.course.engine.scenario.regions
+        known = negotiation.execution.engine.scenario.regions
         free = (name for number in count(1) if (name := f"pallet{number}") not in known)
         name = next(free) if self.name is None else self.name
         if not (0 < len(name) <= MAX_NAME_LENGTH or name in known) or self.shape is None:
@@ -117,7 +117,7 @@ class Remove(PageAction):
     name: str
 
     def apply(self, negotiation: Negotiation) -> Negotiation:
-        outside, world = (Literal(self.name, True),), negotiation.course.engine.scenario
+        outside, world = (Literal(self.name, True),), negotiation.execution.engine.scenario
         idle = [
             Update(REMOVE_HOLD, number, outside)
             for number, task in _unfinished(negotiation)
@@ -133,7 +133,7 @@ class Drive(PageAction):
         if negotiation.deployed:
             return negotiation.drive()
         deployed = negotiation.deploy()
-        return deployed if deployed.course.complete else deployed.drive()
+        return deployed if deployed.execution.complete else deployed.drive()
 
 
 class Undo(PageAction):
@@ -179,4 +179,4 @@ def _task(negotiation: Negotiation, number: int) -> Task:
 
 
 def _unfinished(negotiation: Negotiation) -> list[tuple[int, Task]]:
-    return list(enumerate(negotiation.specification.tasks, 1))[negotiation.course.finished :]
+    return list(enumerate(negotiation.specification.tasks, 1))[negotiation.execution.finished :]

@@ -17,7 +17,7 @@ _MOST_PREPARED = 16
 
 def step_limit(negotiation: Negotiation) -> AbstractContextManager[object]:
     """As in the dialogue, each step has the whole time limit."""
-    return limited_to(negotiation.course.solved.settings.time_limit)
+    return limited_to(negotiation.execution.solved.settings.time_limit)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def prepare(negotiation: Negotiation, memo: CacheEntry, *, holds: bool) -> None:
 
     These two rules need new states, and so take as long as a solve. The other four are quick.
     """
-    relaxations = clause_relaxations(negotiation.plan, negotiation.course.finished)
+    relaxations = clause_relaxations(negotiation.plan, negotiation.execution.finished)
     for update in relaxations:
         if (update.rule == REMOVE_HOLD) == holds and len(memo.prepared) < _MOST_PREPARED:
             memo.after(negotiation, str(update))

@@ -30,12 +30,12 @@ _DECIMALS = 6
 
 def window_of(negotiation: Negotiation) -> list[float] | None:
     """The part of the map to show at first. It stays put while regions come and go."""
-    scenario = negotiation.steps[0].course.solved.scenario
+    scenario = negotiation.steps[0].execution.solved.scenario
     return None if scenario is None else list(map(float, view_of(scenario)))
 
 
 def ground_view(negotiation: Negotiation, window: list[float] | None) -> View | None:
-    scenario = negotiation.course.solved.scenario
+    scenario = negotiation.execution.solved.scenario
     if scenario is None or window is None:
         return None
     grain = max(window[2] - window[0], window[3] - window[1]) / 3000
@@ -52,8 +52,8 @@ def ground_view(negotiation: Negotiation, window: list[float] | None) -> View | 
 
 def scene_view(negotiation: Negotiation) -> View | None:
     """The vehicle, the way that it came, and what each region means to the mission."""
-    course = negotiation.course
-    if (scenario := course.solved.scenario) is None:
+    execution = negotiation.execution
+    if (scenario := execution.solved.scenario) is None:
         return None
     vehicle = scenario.vehicle
     deployed = next((n for n, step in enumerate(negotiation.steps) if step.kind == "deploy"), None)
@@ -62,7 +62,7 @@ def scene_view(negotiation: Negotiation) -> View | None:
         "stages": vehicle.stages,
         "stage_duration": vehicle.stage_duration,
         "body_radius": vehicle.body_radius,
-        "trail": _listed(_trail(course)),
+        "trail": _listed(_trail(execution)),
         "points_per_stage": POINTS_PER_STAGE,
         "changes": [
             {"stage": step.stage, "description": step.description}
@@ -75,7 +75,7 @@ def scene_view(negotiation: Negotiation) -> View | None:
 
 def runs_view(negotiation: Negotiation) -> View | None:
     """Where the vehicle may go from here: how simulated runs end, and some paths of each kind."""
-    if negotiation.course.control is None:
+    if negotiation.execution.control is None:
         return None
     plan = negotiation.plan
     sample = simulate(plan, RUNS, negotiation.seed).sample
@@ -120,12 +120,12 @@ def _role(negotiation: Negotiation, scenario: Scenario, name: str) -> View:
     }
 
 
-def _trail(course: ExecutionState) -> Floats:
+def _trail(execution: ExecutionState) -> Floats:
     """[point, x/y/heading], as far as the readings tell. An arc is bent to end at its fix."""
-    vehicle = course.engine.scenario.vehicle
+    vehicle = execution.engine.scenario.vehicle
     shares = np.linspace(0, 1, POINTS_PER_STAGE + 1)[1:]
     arcs = [np.array([vehicle.start], np.float64)]
-    for move, reading in (*course.engine.history, *course.driven):
+    for move, reading in (*execution.engine.history, *execution.driven):
         rate = vehicle.controls[move] if isinstance(reading, tuple) else reading
         arc = arc_end(arcs[-1][-1], rate, vehicle.speeds[move], shares * vehicle.stage_duration)
         if isinstance(reading, tuple):

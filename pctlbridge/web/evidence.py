@@ -21,7 +21,7 @@ def storm_view(negotiation: Negotiation) -> View:
         when_cancelled(storm.close)
         result = check(negotiation.plan, storm, format=storm.quickest_format, unmerged=False)
     finding = next(each for each in result.details if each.subject == "policy: reaches done")
-    # The figure on the page is the course's, which must not exceed what was confirmed from here.
+    # The figure on the page is the execution's, which must not exceed what was confirmed from here.
     confirmed = result.agreed and Fraction(finding.ours) >= negotiation.probability
     figure = floored(Fraction(finding.ours))
     return {"agreed": confirmed, "figure": figure, "text": str(result), "notes": result.notes}

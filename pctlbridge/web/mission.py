@@ -27,31 +27,31 @@ def figure(probability: Fraction) -> View:
 
 def phase_of(negotiation: Negotiation) -> str:
     """`stopped` is a declared stop. After `broken`, a hold may have failed."""
-    course = negotiation.course
+    execution = negotiation.execution
     if not negotiation.deployed:
         return "planning"
-    if course.control is not None:
+    if execution.control is not None:
         return "driving"
-    return "complete" if course.complete else "broken" if course.beyond_repair else "stopped"
+    return "complete" if execution.complete else "broken" if execution.beyond_repair else "stopped"
 
 
 def finished_tasks(negotiation: Negotiation) -> int:
     complete = phase_of(negotiation) == "complete"
-    return len(negotiation.specification.tasks) if complete else negotiation.course.finished
+    return len(negotiation.specification.tasks) if complete else negotiation.execution.finished
 
 
 def mission_view(negotiation: Negotiation) -> View:
-    course, engine = negotiation.course, negotiation.course.solved
+    execution, engine = negotiation.execution, negotiation.execution.solved
     scenario, phase = engine.scenario, phase_of(negotiation)
     claim = "model" if scenario is None else engine.settings.radius
     return {
-        "figure": figure(course.probability),
+        "figure": figure(execution.probability),
         "claim": claim,
         "phase": phase,
-        "stage": course.stage,
-        "formula": str(course.specification),
+        "stage": execution.stage,
+        "formula": str(execution.specification),
         "finished": finished_tasks(negotiation),
-        "tasks": [_task(task, scenario) for task in course.specification.tasks],
+        "tasks": [_task(task, scenario) for task in execution.specification.tasks],
         "places": [
             {"name": str(atom), "in": str(Literal(atom)), "out": str(Literal(atom, True))}
             for atom in engine.variants.names
@@ -72,14 +72,16 @@ def mission_view(negotiation: Negotiation) -> View:
 
 
 def offers_view(negotiation: Negotiation, target: str | None) -> View:
-    offers, course = negotiation.suggest(target), negotiation.course
+    offers, execution = negotiation.suggest(target), negotiation.execution
     return {
         "relaxations": list(map(_offer, offers.relaxations)),
         "satisfying": [_offer(offers.satisfying)] if offers.satisfying else [],
         "tightenings": list(map(_offer, offers.tightenings)),
         "target": target,
         "ceiling": None if offers.ceiling is None else floored(offers.ceiling),
-        "reasons": [] if course.probability or course.stage else explain_zero(negotiation.plan),
+        "reasons": []
+        if execution.probability or execution.stage
+        else explain_zero(negotiation.plan),
     }
 
 
@@ -89,10 +91,12 @@ def _offer(offer: Suggestion) -> View:
 
 
 def _warnings(negotiation: Negotiation) -> list[str]:
-    course = negotiation.course
-    missed = course.probability and not course.driven and is_satisfied(course.solved) is False
-    shortfall = f"Task {course.finished + 1} falls short of the chance that it asks for."
-    scenario = negotiation.steps[0].course.solved.scenario
+    execution = negotiation.execution
+    missed = (
+        execution.probability and not execution.driven and is_satisfied(execution.solved) is False
+    )
+    shortfall = f"Task {execution.finished + 1} falls short of the chance that it asks for."
+    scenario = negotiation.steps[0].execution.solved.scenario
     slips = scenario.warnings if scenario else ()
     return [*([shortfall] if missed else []), *slips, *negotiation.differences]
 

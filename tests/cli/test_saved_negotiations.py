@@ -27,12 +27,12 @@ def coarse_cells():
 
 
 def without_noise(negotiation):
-    readings = negotiation.course.steering.likely_readings(negotiation.course.place)
+    readings = negotiation.execution.steering.likely_readings(negotiation.execution.place)
     return negotiation.drive(readings[len(readings) // 2])
 
 
 def to_the_end(negotiation):
-    while negotiation.course.control is not None:
+    while negotiation.execution.control is not None:
         negotiation = without_noise(negotiation)
     return negotiation
 
@@ -41,10 +41,10 @@ def to_the_end(negotiation):
 def states(lane):
     """The lane mid-run after task 1 and an update, and a robot with a fix."""
     start = Negotiation.start(lane)
-    moved = start.deploy().drive(lane.engine.policy().rate_at(start.course.place) + 0.1)
+    moved = start.deploy().drive(lane.engine.policy().rate_at(start.execution.place) + 0.1)
     robot = without_noise(Negotiation.start(solve(slalom(0))).deploy())
     wall = "add-region wall POLYGON ((-1 -1, 9 -1, 9 1, -1 1))"
-    assert moved.course.finished == 1
+    assert moved.execution.finished == 1
     return {
         "not deployed": start.update("add-goal 2 near"),
         "under way": moved.update("add-hold 2 !gate | !mud"),
@@ -79,10 +79,10 @@ def test_solve_simulate_and_drive_state_the_present_probability(run, saved):
     for answer in (solved, runs):
         assert Fraction(answer["exact"]["probability"]) == negotiation.probability
     assert runs["broken_promises"] == 0 and runs["interval"][1] >= negotiation.probability
-    assert all(each["task"] > negotiation.course.finished for each in runs["failures"])
+    assert all(each["task"] > negotiation.execution.finished for each in runs["failures"])
     first = json.loads(run("drive", "talk.json", input="").stdout)
-    course = negotiation.course
-    assert (first["stage"], first["control"]) == (course.stage, course.control)
+    execution = negotiation.execution
+    assert (first["stage"], first["control"]) == (execution.stage, execution.control)
 
 
 @pytest.mark.parametrize("state", ["under way", "lost", "complete"])
@@ -107,7 +107,7 @@ def test_plot_and_report_show_the_negotiation_as_it_stands(run, states, state):
 def test_drive_goes_on_as_the_negotiation_would_and_leaves_the_file(run, states):
     negotiation = states["under way"]
     negotiation.save("talk.json")
-    before, reading = Path("talk.json").read_text(), negotiation.course.control - 0.1
+    before, reading = Path("talk.json").read_text(), negotiation.execution.control - 0.1
     lines = [{"gyro": reading}, {"update": "add-goal 2 near"}, {"reset": True}]
     result = run("drive", "talk.json", input="\n".join(map(json.dumps, lines)))
     driven = negotiation.drive(reading)
@@ -156,7 +156,7 @@ def test_a_sweep_takes_the_mission_as_negotiated_but_not_a_run(run, states):
 
 def test_the_dialogue_reads_units_as_the_file_does(run, states):
     states["under way"].save("gyro.json")
-    rate = states["under way"].course.control + 0.1
+    rate = states["under way"].execution.control + 0.1
     result = run("negotiate", "gyro.json", "--json", input=f"gyro {math.degrees(rate)} deg/s")
     assert json.loads(result.stdout)["steps"][-1]["gyro"] == pytest.approx(rate)
 

@@ -43,13 +43,15 @@ def test_the_controller_and_its_file_deliver_the_probability(tmp_path):
 def test_a_search_result_drives_and_takes_updates(field):
     found = solve(FIELD, method="search")
     assert chance_by_driving(Controller(found), field.scenario.noise) == field.probability
-    course = ExecutionState.of(found.engine).following()[1]
-    course = (
-        course if course.control is not None else ExecutionState.of(found.engine).following()[0]
+    execution = ExecutionState.of(found.engine).following()[1]
+    execution = (
+        execution
+        if execution.control is not None
+        else ExecutionState.of(found.engine).following()[0]
     )
-    changed = course.changed([])
+    changed = execution.changed([])
     assert changed.engine.statistics.method == "search"
-    on_tree = field.advanced(course.driven, course.task)
+    on_tree = field.advanced(execution.driven, execution.task)
     assert changed.probability == on_tree.probability
 
 
@@ -91,14 +93,14 @@ def test_a_map_change_keeps_the_uncertainty_gathered(lane):
 def test_a_lost_run_is_revived_only_if_its_hold_was_intact():
     outcomes = set()
     for plan in uncertain_plans(12):
-        courses = [ExecutionState.of(plan.engine)]
-        for course in courses:
-            if course.control is not None:
-                courses += course.following()
-            elif course.lost:
+        executions = [ExecutionState.of(plan.engine)]
+        for execution in executions:
+            if execution.control is not None:
+                executions += execution.following()
+            elif execution.lost:
                 tasks, abstraction = plan.specification.tasks, plan.engine.abstraction
-                begun = {course.task}
-                for bits in abstraction.follow(branches_of(plan.scenario, course.driven))[1]:
+                begun = {execution.task}
+                for bits in abstraction.follow(branches_of(plan.scenario, execution.driven))[1]:
                     label = abstraction.label(bits)
                     for number, task in enumerate(tasks[:-1]):
                         begun |= {number + 1} if number in begun and task.goal_in(label) else set()
@@ -106,10 +108,10 @@ def test_a_lost_run_is_revived_only_if_its_hold_was_intact():
                 intact = bool(begun)
                 outcomes.add(intact)
                 if intact:
-                    assert course.changed([]).probability == 0
+                    assert execution.changed([]).probability == 0
                 else:
                     with pytest.raises(InputError, match="no update can change the past"):
-                        course.changed([])
+                        execution.changed([])
     assert outcomes == {True, False}
 
 
@@ -149,8 +151,11 @@ def test_a_policy_replaces_no_other_kind_of_file(field, tmp_path):
 
 
 def test_a_relaxation_before_the_last_stage(lane):
-    course = ExecutionState.of(lane.engine).following()[1].following()[1].following()[1]
-    relaxed = course.changed([parse_update("remove-hold 2 !wall")])
+    execution = ExecutionState.of(lane.engine).following()[1].following()[1].following()[1]
+    relaxed = execution.changed([parse_update("remove-hold 2 !wall")])
     assert (
-        relaxed.probability == relaxed.engine.from_scratch().probability >= course.probability > 0
+        relaxed.probability
+        == relaxed.engine.from_scratch().probability
+        >= execution.probability
+        > 0
     )

@@ -24,21 +24,25 @@ def assert_promise_kept(result):
     assert sum(result.failures.values()) == result.runs - result.successes
 
 
-def mean_by_replanning(course, stage, event):
+def mean_by_replanning(execution, stage, event):
     """The guarantee with an update, with every history replanned from scratch."""
-    if course.stage == stage and not (course.complete and stage) and not course.beyond_repair:
-        if isinstance(event, MapChange) or event.task > course.finished:
-            changed = course.changed([event])
+    if (
+        execution.stage == stage
+        and not (execution.complete and stage)
+        and not execution.beyond_repair
+    ):
+        if isinstance(event, MapChange) or event.task > execution.finished:
+            changed = execution.changed([event])
             return (
                 changed.engine.from_scratch().probability
                 if changed.finished in changed.openings
                 else 0
             )
-        return course.probability
-    if course.control is None:
-        return course.probability
-    chances = enumerate(course.policy.noise.chances)
-    return sum(p * mean_by_replanning(course.following()[i], stage, event) for i, p in chances)
+        return execution.probability
+    if execution.control is None:
+        return execution.probability
+    chances = enumerate(execution.policy.noise.chances)
+    return sum(p * mean_by_replanning(execution.following()[i], stage, event) for i, p in chances)
 
 
 def test_no_promise_is_broken_on_random_scenarios():

@@ -52,8 +52,8 @@ randoms = st.randoms(use_true_random=True)
 
 
 def changeable(machine):
-    course = machine.talk.course
-    return not (course.beyond_repair or (course.complete and course.driven))
+    execution = machine.talk.execution
+    return not (execution.beyond_repair or (execution.complete and execution.driven))
 
 
 def on_a_map(machine):
@@ -82,7 +82,7 @@ class Mission(RuleBasedStateMachine):
         poses = np.tile(scenario.vehicle.start, (TRUE_VEHICLES, 1)) + errors
         self.truths = [Truth(scenario, poses, np.ones(TRUE_VEHICLES, np.int64))]
         self.compare()
-        if self.talk.deployed and self.talk.course.control is not None:
+        if self.talk.deployed and self.talk.execution.control is not None:
             # The seams lie in the first stages, which a random order of rules soon leaves behind.
             self.schedule_an_update(random)
             for seam in (self.lose_and_relax, self.drive_and_restate):
@@ -92,22 +92,22 @@ class Mission(RuleBasedStateMachine):
 
     def drive_and_restate(self, random):
         self.read(random, 4)
-        if changeable(self) and self.talk.course.finished:
+        if changeable(self) and self.talk.execution.finished:
             self.restate_the_mission(whole=False)
 
-    @precondition(lambda self: self.talk.deployed and self.talk.course.control is not None)
+    @precondition(lambda self: self.talk.deployed and self.talk.execution.control is not None)
     @rule(random=randoms, stages=st.integers(1, 2))
     def drive(self, random, stages):
         for _ in range(stages):
-            if self.talk.course.control is not None:
+            if self.talk.execution.control is not None:
                 self.read(random, random.choice([1, 4, 4]))
 
-    @precondition(lambda self: self.talk.deployed and self.talk.course.control is not None)
+    @precondition(lambda self: self.talk.deployed and self.talk.execution.control is not None)
     @rule(random=randoms)
     def lose_and_relax(self, random):
         """The seam where goals were forgotten: a reading that loses, then a new last goal."""
-        if any(each.lost for each in self.talk.course.following()):
-            self.read(random, 9, lambda talk: Fraction(talk.course.lost, 2))
+        if any(each.lost for each in self.talk.execution.following()):
+            self.read(random, 9, lambda talk: Fraction(talk.execution.lost, 2))
             mission = self.talk.specification
             goals = [(Literal("c"),), (Literal("pit", True),)]
             goals = [each for each in goals if each not in mission.tasks[-1].goal]
@@ -121,7 +121,7 @@ class Mission(RuleBasedStateMachine):
     def apply_a_rule(self, random, number):
         self.mostly_back_to_doubt(random)
         updates = list(
-            applicable_updates(self.talk.specification, NAMES, self.talk.course.finished)
+            applicable_updates(self.talk.specification, NAMES, self.talk.execution.finished)
         )
         updates = [each for each in updates if each.rule == number] or updates
         self.change(random.choice(updates) for _ in count())
@@ -138,7 +138,7 @@ class Mission(RuleBasedStateMachine):
     @rule(whole=st.booleans())
     def restate_the_mission(self, whole):
         mission = self.talk.specification
-        self.change(iter([mission if whole else mission.after(self.talk.course.finished)]))
+        self.change(iter([mission if whole else mission.after(self.talk.execution.finished)]))
 
     @precondition(on_a_map)
     @rule(random=randoms)
@@ -146,7 +146,7 @@ class Mission(RuleBasedStateMachine):
         self.mostly_back_to_doubt(random)
         self.change(self.map_change(random) for _ in count())
 
-    @precondition(lambda self: self.way.drives and self.talk.course.control is not None)
+    @precondition(lambda self: self.way.drives and self.talk.execution.control is not None)
     @rule(random=randoms)
     def schedule_an_update(self, random):
         plan = self.talk.plan
@@ -205,9 +205,9 @@ class Mission(RuleBasedStateMachine):
         return pb.MapChange(name, *random.choice([(shape,), (shape, True), (shape,), ()]))
 
     def read(self, random, tries, figure=lambda talk: talk.probability):
-        truth, rate = self.truths[-1], self.talk.course.control
+        truth, rate = self.truths[-1], self.talk.execution.control
         noise, vehicle = truth.scenario.noise, truth.scenario.vehicle
-        speed, fix = self.talk.course.speed, truth.scenario.fix
+        speed, fix = self.talk.execution.speed, truth.scenario.fix
         move = list(zip(vehicle.speeds, vehicle.controls, strict=True)).index((speed, rate))
         speeds = speed * (1 + vehicle.speed_error * shares(random, self.vehicles))
 
@@ -219,18 +219,18 @@ class Mission(RuleBasedStateMachine):
 
         turnings = (rate + random.uniform(-noise.max, noise.max) for _ in count())
         self.talk, rates = aimed(map(after, turnings), lambda pair: figure(pair[0]), tries)
-        reading, course = self.talk.steps[-1].gyro, self.talk.course
+        reading, execution = self.talk.steps[-1].gyro, self.talk.execution
         if fix is None:
             middle = min(rate + noise.midpoints, key=lambda each: abs(each - reading))
             rates = middle + noise.half_width * shares(random, TRUE_VEHICLES)
         truth = monitored(truth, speeds, rates, 1)
         truth = truth._replace(history=(*truth.history, (move, reading)))
-        begun = {course.finished}
-        if course.lost and self.way.exact:
-            begun = tasks_left_open(truth, course.finished)
-        elif course.lost:  # It stops before it breaks a hold.
-            assert (truth.under_way >> course.finished).all()
-        self.keep(truth._replace(finished=course.finished, open_tasks=frozenset(begun)))
+        begun = {execution.finished}
+        if execution.lost and self.way.exact:
+            begun = tasks_left_open(truth, execution.finished)
+        elif execution.lost:  # It stops before it breaks a hold.
+            assert (truth.under_way >> execution.finished).all()
+        self.keep(truth._replace(finished=execution.finished, open_tasks=frozenset(begun)))
 
     def change(self, events):
         truth, before = self.truths[-1], self.talk.probability
@@ -260,8 +260,8 @@ class Mission(RuleBasedStateMachine):
         truth = truth._replace(scenario=scenario, open_tasks=kept, under_way=under_way)
         if self.way.exact and self.way.drives:
             assert self.talk.probability == fresh_figure(truth)
-        if not self.talk.course.lost:
-            finished = self.talk.course.finished
+        if not self.talk.execution.lost:
+            finished = self.talk.execution.finished
             assert finished in kept
             truth = truth._replace(finished=finished, open_tasks=frozenset([finished]))
         self.keep(truth)
@@ -279,19 +279,19 @@ class Mission(RuleBasedStateMachine):
             self.controller.update(*step.events)
 
     def compare(self):
-        truth, course = self.truths[-1], self.talk.course
-        self.figures.append(course.probability)
+        truth, execution = self.truths[-1], self.talk.execution
+        self.figures.append(execution.probability)
         assert self.talk.specification == truth.scenario.specification
         if not self.way.drives:
-            assert course.probability == self.talk.plan.from_scratch().probability
+            assert execution.probability == self.talk.plan.from_scratch().probability
             return
         status = self.controller.status
-        assert (status.control, status.speed) == (course.control, course.speed)
-        assert status.probability == course.probability
-        if self.way.exact and not (course.complete and course.driven):
-            assert course.probability == fresh_figure(truth)
-        if not course.lost:
-            due = len(course.specification.tasks) if course.complete else course.finished
+        assert (status.control, status.speed) == (execution.control, execution.speed)
+        assert status.probability == execution.probability
+        if self.way.exact and not (execution.complete and execution.driven):
+            assert execution.probability == fresh_figure(truth)
+        if not execution.lost:
+            due = len(execution.specification.tasks) if execution.complete else execution.finished
             assert (monitored(truth, 0, 0, 0).under_way >> due).all()
 
 

@@ -44,7 +44,7 @@ def test_negotiation_version_2():
 
 
 def driven_stages(negotiation):
-    return (*negotiation.course.engine.history, *negotiation.course.driven)
+    return (*negotiation.execution.engine.history, *negotiation.execution.driven)
 
 
 @pytest.mark.parametrize("name", ["negotiation-2-turns.json", "negotiation-3.json"])
@@ -60,7 +60,7 @@ def test_a_grid_run_with_turns_opens_whatever_the_solver_would_do_now(
     assert any(step.record for step in negotiation.steps), "today's policy made the same moves"
     assert list(driven_stages(negotiation)) == recorded
     assert negotiation.differences == ()
-    assert (negotiation.course.finished, negotiation.probability) == (1, 1)
+    assert (negotiation.execution.finished, negotiation.probability) == (1, 1)
     assert simulate(negotiation.plan, 200).successes == 200
 
     earlier = negotiation.undo().undo()
@@ -74,7 +74,7 @@ def test_the_tree_replays_any_moves_and_gives_the_figure_of_a_fresh_solve(field,
     path, controls, figures = tmp_path / "talk.json", field.scenario.vehicle.controls, set()
     negotiation = Negotiation.start(field).deploy()
     for _ in range(2):
-        best = max(negotiation.course.following(), key=lambda each: each.probability)
+        best = max(negotiation.execution.following(), key=lambda each: each.probability)
         negotiation = negotiation.drive(best.driven[-1].reading)
     negotiation.save(path)
     data = json.loads(path.read_text())

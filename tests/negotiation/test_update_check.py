@@ -38,16 +38,18 @@ def test_imported_models_and_search_results(storm):
 @settings(max_examples=12)
 @given(data=st.data())
 def test_random_sequences_of_updates_and_stages(storm, data):
-    course = ExecutionState.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
+    execution = ExecutionState.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
     for _ in range(4):
-        if course.control is not None and data.draw(st.booleans()):
-            driven = data.draw(st.sampled_from(course.following()))
-            course = course if driven.complete or driven.openings != (driven.finished,) else driven
-        assert course.here.probability == course.probability
-        updates = applicable_updates(course.specification, ["wall", "c"], course.finished)
+        if execution.control is not None and data.draw(st.booleans()):
+            driven = data.draw(st.sampled_from(execution.following()))
+            execution = (
+                execution if driven.complete or driven.openings != (driven.finished,) else driven
+            )
+        assert execution.here.probability == execution.probability
+        updates = applicable_updates(execution.specification, ["wall", "c"], execution.finished)
         update = data.draw(st.sampled_from(list(updates)))
-        before, course = course.here, course.changed([update])
-        findings = update_findings(Plan(before), update, Plan(course.engine), storm)
+        before, execution = execution.here, execution.changed([update])
+        findings = update_findings(Plan(before), update, Plan(execution.engine), storm)
         assert [each for each in findings if not each.agreed] == []
 
 

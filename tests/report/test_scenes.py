@@ -53,7 +53,7 @@ def under_way(robot):
 
 
 def to_the_end(negotiation):
-    while negotiation.course.control is not None:
+    while negotiation.execution.control is not None:
         negotiation = negotiation.drive()
     return negotiation
 
@@ -163,7 +163,7 @@ def ended(under_way, tmp_path_factory):
     blocked = under_way.update('add-region wall {"box": [2.9, -9, 9, 9]}')
     plan = solve(load(tmp_path_factory.mktemp("lost"), ("max = 0.15", "max = 0.2")), method="tree")
     runs = (to_the_end(Negotiation.start(plan, seed).deploy()) for seed in range(50))
-    lost = next(run for run in runs if run.course.lost)
+    lost = next(run for run in runs if run.execution.lost)
     return {"complete": to_the_end(under_way), "blocked": blocked, "lost": lost}
 
 
@@ -171,7 +171,7 @@ def ended(under_way, tmp_path_factory):
 def test_a_run_that_is_over(ended, how, tmp_path):
     negotiation, words = ended[how], "complete" if how == "complete" else "no sure way left"
     for kind in ("map", "runs", "path"):
-        assert f"after stage {negotiation.course.stage}:\n{words}" in labels(
+        assert f"after stage {negotiation.execution.stage}:\n{words}" in labels(
             plot(negotiation, kind)
         )
     assert plot(negotiation, "mdp").axes[0].texts

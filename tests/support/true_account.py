@@ -81,12 +81,12 @@ def monitored(truth, speeds, rates, share):
     return truth._replace(poses=poses, under_way=verdicts.under_way)
 
 
-def mean_of_fresh_solves(course, stage, event):
-    if course.stage == stage and not (course.complete and course.driven):
-        applies = isinstance(event, pb.MapChange) or event.task > course.finished
-        if applies and not course.beyond_repair:
-            return course.changed([event]).probability
-    if course.control is None or course.stage == stage:
-        return course.probability
-    outcomes = zip(course.policy.noise.chances, course.following(), strict=True)
+def mean_of_fresh_solves(execution, stage, event):
+    if execution.stage == stage and not (execution.complete and execution.driven):
+        applies = isinstance(event, pb.MapChange) or event.task > execution.finished
+        if applies and not execution.beyond_repair:
+            return execution.changed([event]).probability
+    if execution.control is None or execution.stage == stage:
+        return execution.probability
+    outcomes = zip(execution.policy.noise.chances, execution.following(), strict=True)
     return sum(chance * mean_of_fresh_solves(each, stage, event) for chance, each in outcomes)

@@ -100,34 +100,34 @@ def test_the_policy_and_its_file_keep_the_promise(way, tmp_path):
         assert result.promised / 2000 > plan.probability - Fraction(1, 20)
         pb.save_policy(plan, tmp_path / "policy.json")
         loaded = pb.load_policy(tmp_path / "policy.json")
-        courses = [(ExecutionState.of(plan.engine), ExecutionState.of(loaded))]
-        for ours, theirs in courses:
+        executions = [(ExecutionState.of(plan.engine), ExecutionState.of(loaded))]
+        for ours, theirs in executions:
             assert (ours.control, ours.probability) == (theirs.control, theirs.probability)
             if ours.control is not None:
-                courses += zip(ours.following(), theirs.following(), strict=True)
+                executions += zip(ours.following(), theirs.following(), strict=True)
 
 
 @driving_engines
 def test_many_runs_at_once_go_as_each_alone(way):
     start = ExecutionState.of(way.solve(way.uncertain(1)).engine)
     policy, alone = start.policy, start.following()
-    readings = np.array([course.driven[0].reading for course in alone])
+    readings = np.array([execution.driven[0].reading for execution in alone])
     places = policy.after(policy.first(len(alone)), readings)
-    for run, course in enumerate(alone):
-        assert policy.probability_at(places.take([run])) == course.probability
-        assert (places.node[run] == DONE) == course.complete
+    for run, execution in enumerate(alone):
+        assert policy.probability_at(places.take([run])) == execution.probability
+        assert (places.node[run] == DONE) == execution.complete
 
 
 @driving_engines
 def test_advancing_by_a_reading_gives_the_policys_own_figure(way):
     compared = []
     for scenario in scenarios(way):
-        for course in ExecutionState.of(way.solve(scenario).engine).following():
-            if course.control is not None:
-                assert course.here.history == course.driven
-                assert course.here.probability >= course.probability
-                assert not way.exact or course.here.probability == course.probability
-                compared.append(course.probability)
+        for execution in ExecutionState.of(way.solve(scenario).engine).following():
+            if execution.control is not None:
+                assert execution.here.history == execution.driven
+                assert execution.here.probability >= execution.probability
+                assert not way.exact or execution.here.probability == execution.probability
+                compared.append(execution.probability)
     assert any(0 < each < 1 for each in compared)
 
 

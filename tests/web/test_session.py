@@ -52,7 +52,7 @@ def test_long_work_is_shown_and_can_be_cancelled(field, tmp_path):
 
         desk.require_current(1)
         await desk.act(Drive())
-        assert Negotiation.load(desk.path).course.stage == desk.negotiation.course.stage == 1
+        assert Negotiation.load(desk.path).execution.stage == desk.negotiation.execution.stage == 1
         attending.cancel()
 
     asyncio.run(story())

@@ -51,13 +51,13 @@ def replanned(
 
     Where `history_is_immaterial`, once for each node of the table will do.
     """
-    course = ExecutionState.of(engine, policy_name)
-    first = _table_of(course)
+    execution = ExecutionState.of(engine, policy_name)
+    first = _table_of(execution)
     if not history_is_immaterial(engine, changes):
         _require_few_histories(first, changes[-1].stage)
     with working("Replanning at the updates") as work:
         builder = _ScheduleBuilder(changes, work, history_is_immaterial)
-        start, first_version = builder.enter(course, ())
+        start, first_version = builder.enter(execution, ())
     empty = first.control[:0], first.task[:0], first.next[:0], first.next[:0]
     control, task, following, version = map(
         np.concatenate, zip(empty, *builder.blocks, strict=True)
@@ -80,9 +80,9 @@ def replanned(
     return Schedule(policy, tuple(versions))
 
 
-def _table_of(course: ExecutionState) -> TablePolicy:
-    assert isinstance(course.policy, TablePolicy)
-    return course.policy
+def _table_of(execution: ExecutionState) -> TablePolicy:
+    assert isinstance(execution.policy, TablePolicy)
+    return execution.policy
 
 
 def _require_few_histories(policy: TablePolicy, stage: int) -> None:
@@ -113,43 +113,45 @@ class _ScheduleBuilder:
         self.offsets: dict[TablePolicy, int] = {}
         self.entered: dict[tuple[TablePolicy, int, int], tuple[int, int]] = {}
 
-    def enter(self, course: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
+    def enter(self, execution: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
         """The node and the version of a run that has just arrived. `applied` indexes `changes`."""
-        ahead = [timed for timed in self.changes if timed.stage >= course.stage]
-        if not self.history_is_immaterial(course.engine, ahead):
-            return self._replanned(course, applied)
-        if course.lost and course.driven:
-            return course.node, self._version(applied)
-        key = _table_of(course), course.node, course.stage
+        ahead = [timed for timed in self.changes if timed.stage >= execution.stage]
+        if not self.history_is_immaterial(execution.engine, ahead):
+            return self._replanned(execution, applied)
+        if execution.lost and execution.driven:
+            return execution.node, self._version(applied)
+        key = _table_of(execution), execution.node, execution.stage
         if key not in self.entered:
-            self.entered[key] = self._replanned(course, applied)
+            self.entered[key] = self._replanned(execution, applied)
         return self.entered[key]
 
-    def _replanned(self, course: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
+    def _replanned(self, execution: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
         due = tuple(
             index
             for index, (stage, change) in enumerate(self.changes)
-            if stage == course.stage
-            and (isinstance(change, MapChange) or change.task > course.finished)
+            if stage == execution.stage
+            and (isinstance(change, MapChange) or change.task > execution.finished)
         )
-        if due and not (course.complete and course.driven) and not course.beyond_repair:
-            course = course.changed(self.changes[index].change for index in due)
+        if due and not (execution.complete and execution.driven) and not execution.beyond_repair:
+            execution = execution.changed(self.changes[index].change for index in due)
             applied += due
             self.work()
-        policy, version = _table_of(course), self._version(applied)
-        if course.node < 0:
-            return course.node, version
-        if course.stage >= self.changes[-1].stage:
+        policy, version = _table_of(execution), self._version(applied)
+        if execution.node < 0:
+            return execution.node, version
+        if execution.stage >= self.changes[-1].stage:
             if policy not in self.offsets:
                 following = np.where(policy.next >= 0, policy.next + self.nodes, policy.next)
-                task = policy.task + len(course.dropped)
+                task = policy.task + len(execution.dropped)
                 self.offsets[policy] = self._add(policy.control, task, following, version)
-            return self.offsets[policy] + course.node, version
+            return self.offsets[policy] + execution.node, version
         row = np.empty((1, policy.noise.intervals), np.int32)
-        node = self._add(policy.control[[course.node]], np.array([course.finished]), row, version)
+        node = self._add(
+            policy.control[[execution.node]], np.array([execution.finished]), row, version
+        )
         versions = self.blocks[-1][-1]
-        for interval, following_course in enumerate(course.following()):
-            row[0, interval], versions[0, interval] = self.enter(following_course, applied)
+        for interval, following_state in enumerate(execution.following()):
+            row[0, interval], versions[0, interval] = self.enter(following_state, applied)
         return node, version
 
     def _add(self, control: Indices, task: Indices, following: Indices, version: int) -> int:
