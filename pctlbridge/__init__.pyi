@@ -36,6 +36,10 @@ from .planning.solving import solve as solve
 from .planning.sweep import sweep as sweep
 from .report.page import write_report as write_report
 from .report.pictures import plot as plot
+from .robot.calibration import Calibration as Calibration
+from .robot.calibration import calibrate as calibrate
+from .robot.follower import PathFollower as PathFollower
+from .robot.trial_paths import trial_paths as trial_paths
 from .synthesis.changes import MapChange as MapChange
 from .world.noise import Noise as Noise
 from .world.scenario import Scenario as Scenario

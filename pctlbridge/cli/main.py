@@ -34,6 +34,7 @@ COMMANDS = {
     "serve": "Negotiate on a live map in the browser.",
     "simulate": "Drive the continuous vehicle many times.",
     "drive": "Turn gyroscope readings into controls, as JSON lines.",
+    "calibrate": "Measure a robot's tracking error from trial runs.",
     "plot": "Draw the map, the tree, a path, the MDP or runs.",
     "report": "Write one self-contained HTML page.",
     "sweep": "Solve over a range of one parameter.",

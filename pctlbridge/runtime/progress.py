@@ -35,7 +35,7 @@ class Work:
 
     description: str
     steps: int | None
-    done: int = 0
+    done: float = 0
     detail: str = ""
 
     def __call__(self) -> None:

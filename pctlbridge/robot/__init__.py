@@ -1,0 +1,1 @@
+"""A real robot: measuring its tracking error, following paths, and ROS 2."""
