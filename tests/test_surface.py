@@ -7,7 +7,8 @@ from support.missions import FIELD
 import pctlbridge
 from pctlbridge.negotiation import cases
 
-PROMISED = (Path(__file__).parent / "stored" / "surface-0.1.txt").read_text().splitlines()
+RECORDS = sorted((Path(__file__).parent / "stored").glob("surface-*.txt"))  # One for each release.
+PROMISED = [line for record in RECORDS for line in record.read_text().splitlines()]
 
 
 def missing(found, *kinds):

@@ -34,6 +34,26 @@ SESSIONS = {
     "sweep mission.toml --json --vary stages --values 2,3": "",
     "crossval --json --cases 1": "",
     "demo --json --runs 100": "",
+    "solve mission.toml --json --stages 1": "",
+    "solve mission.toml --json --method grid --stages 1 --save-policy grid.json": "",
+    "export mission.toml --json --out proof --certificate --stages 4": "",
+    "verify proof --json": "",
+    "solve coin.prism --json --properties coin.props": "",
+    "solve coin.prism --json --properties coin.props --property 1 --save-policy table.json": "",
+    "check coin.prism --json --properties coin.props --property 1": "",
+    "export coin.prism --json --properties coin.props --property 1 --out coin --certificate": "",
+    "verify coin --json": "",
+    "crossval --json --cases 1 --cyclic": "",
+}
+FILES = {
+    "coin.prism": """mdp
+        module coin
+          s : [0..2] init 0;
+          [toss] s=0 -> 1/3 : (s'=1) + 2/3 : (s'=2);
+          [quit] s=0 -> (s'=2);
+          [stay] s>0 -> true;
+        endmodule""",
+    "coin.props": 'Pmax=? [ F s=1 ]; "sure": P>=1 [ F s>0 ]; S=? [ s=1 ];',
 }
 
 
@@ -48,7 +68,7 @@ def signature(name, function):
 
 
 def python_names(mentioned=lambda name: True):
-    built_by_users = ("Scenario", "Vehicle", "Noise", "MapChange", "Controller")
+    built_by_users = ("Scenario", "Vehicle", "Noise", "PoseError", "MapChange", "Controller")
     for name in pctlbridge.__all__:
         yield f"name {name}"
         value = getattr(pctlbridge, name)
@@ -89,9 +109,11 @@ def keys_printed(line, typed=""):
 
 def json_keys():
     """Runs commands in the present folder."""
+    for name, text in FILES.items():
+        Path(name).write_text(text)
     for line, typed in SESSIONS.items():
         yield from keys_printed(line, typed)
-    for name in ("policy.json", "talk.json"):
+    for name in ("policy.json", "talk.json", "table.json"):
         data = json.loads(Path(name).read_text())
         yield from keys(name, {**data, "scenario": None, "version": 0})
 
