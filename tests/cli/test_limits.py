@@ -75,7 +75,7 @@ def test_compiling_does_not_count_and_is_announced(run, fake, monkeypatch):
             fake.passes(9 * LIMIT)
 
     monkeypatch.setattr("pctlbridge.cli.output._logged", set())
-    after_each(monkeypatch, tree, "build_guide", compile_slowly)
+    after_each(monkeypatch, tree, "build_inputs", compile_slowly)
     result = run("solve", FIELD, "--time-limit", LIMIT, "--json")
     assert json.loads(result.stdout)["method"] == "tree"
     assert result.stderr.count("The time limit does not count this") == 1
@@ -95,7 +95,7 @@ def test_an_inner_limit_never_outlasts_the_outer_and_grace_is_within_a_tenth(fak
 
 
 def test_a_tree_that_takes_too_long_gives_way_to_the_search(fake, monkeypatch, field):
-    after_each(monkeypatch, tree, "build_guide", lambda _: fake.passes(0.7 * LIMIT))
+    after_each(monkeypatch, tree, "build_inputs", lambda _: fake.passes(0.7 * LIMIT))
     plan = solve(FIELD, time_limit=LIMIT)
     assert (plan.method, plan.probability) == ("search", field.probability)
     assert "time limit" in plan.statistics.remarks[0]
@@ -172,7 +172,7 @@ def test_storm_is_not_awaited_past_the_deadline(fake):
 def test_each_step_of_drive_has_the_whole_limit(run, fake, monkeypatch, tmp_path):
     (tmp_path / "lane.toml").write_text(LANE)
     delays = iter([0.9, 0.9, 5, 0.9])
-    after_each(monkeypatch, tree, "build_guide", lambda _: fake.passes(next(delays) * LIMIT))
+    after_each(monkeypatch, tree, "build_inputs", lambda _: fake.passes(next(delays) * LIMIT))
     changes = "add-goal 2 near", "add-goal 2 mud", "add-goal 2 mud"
     lines = "\n".join(json.dumps({"update": each}) for each in changes)
     options = "--time-limit", LIMIT, "--method", "tree"

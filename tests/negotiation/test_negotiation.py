@@ -68,7 +68,7 @@ def test_other_numbers_are_reported_and_damage_is_refused(negotiation, tmp_path)
     path.write_text(json.dumps(data))
     assert Negotiation.load(path).differences == ("step 1 now gives 0, and was saved with 1/7",)
     for change, message in (
-        ({"version": 3}, "newer"),
+        ({"version": 99}, "newer"),
         ({"steps": []}, "one start"),
         ({"scenario": None}, "saved scenario"),
         ({"settings": data["settings"] | {"scheduler": "x"}}, "settings.scheduler"),

@@ -2,7 +2,7 @@
 
 from pctlbridge import parse_specification, simulate, solve
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.synthesis.tree.tree import seed
+from pctlbridge.synthesis.tree.tree import root_tree
 
 ANYTHING = parse_specification("P>0 [ true U true ]")
 
@@ -10,7 +10,7 @@ ANYTHING = parse_specification("P>0 [ true U true ]")
 def confirmed_probability(scenario, number):
     """The tree's, once the unpruned tree, the search and the monitor have agreed."""
     plan = solve(scenario, method="tree")
-    full = seed(plan.engine.abstraction).covering(ANYTHING)
+    full = root_tree(plan.engine.abstraction).covering(ANYTHING)
     unpruned = solve_mdp(full.mdp, scenario.specification)
     assert (plan.value, plan.probability) == (unpruned.value, unpruned.probability), number
     assert solve(scenario, method="search").probability == plan.probability, number

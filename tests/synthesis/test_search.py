@@ -88,7 +88,7 @@ def test_ctrl_c_returns_the_best_policy_so_far(monkeypatch):
     bounds, main, heard = search._Search._bounds, threading.main_thread().ident, []
 
     def interrupt_the_third_pass(self, history, alpha, slack):
-        if not history and (self.horizon, slack) == (9, self.problem.odds.one // 50):
+        if not history and (self.horizon, slack) == (9, self.problem.weights.one // 50):
             threading.Timer(0.05, signal.pthread_kill, (main, signal.SIGINT)).start()
             deadline = time.monotonic() + 60
             while not self.workers.halt[0] and time.monotonic() < deadline:

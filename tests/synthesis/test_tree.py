@@ -16,7 +16,7 @@ from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.tree import seed
+from pctlbridge.synthesis.tree.tree import root_tree
 from pctlbridge.world.noise import Noise
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
@@ -51,7 +51,7 @@ def test_pruning_and_merging_change_no_figure():
     for number in range(100):
         scenario = aimed_scenario(number)
         radius = "paper" if number % 4 == 0 else "sound"
-        root = seed(Abstraction(scenario, Settings(radius=radius)))
+        root = root_tree(Abstraction(scenario, Settings(radius=radius)))
         pruned, full = root.covering(scenario.specification), root.covering(ANYTHING)
         expected = figures(unfold(full.mdp)[0], scenario.specification)
         assert figures(full.mdp, scenario.specification) == expected, number
@@ -64,7 +64,7 @@ def test_pruning_and_merging_change_no_figure():
 @pytest.mark.parametrize("number", range(10))
 def test_regrowth_gives_the_tree_that_direct_growth_gives(number):
     scenario = random_scenario(number, stages=5)
-    root = seed(Abstraction(scenario, Settings()))
+    root = root_tree(Abstraction(scenario, Settings()))
     regrown, direct = (
         root.covering(scenario.specification).covering(ANYTHING),
         root.covering(ANYTHING),
@@ -75,7 +75,7 @@ def test_regrowth_gives_the_tree_that_direct_growth_gives(number):
 
 def test_regrowth_labels_nothing_that_is_there():
     scenario = random_scenario(5)
-    tree = seed(Abstraction(scenario, Settings())).covering(ANYTHING)
+    tree = root_tree(Abstraction(scenario, Settings())).covering(ANYTHING)
     # With the map moved away, any arc that was labelled again would change the tree.
     tree.abstraction.field.distance[:] = 1e6
     again = replace(tree, covered=()).covering(scenario.specification)

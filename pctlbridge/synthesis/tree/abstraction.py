@@ -20,7 +20,7 @@ from pctlbridge.logic.time import time_window
 from pctlbridge.mdp.model import Label
 from pctlbridge.runtime.arrays import Floats, Record
 from pctlbridge.synthesis.settings import Settings
-from pctlbridge.synthesis.tree.pruning import DistanceMaps, build_atlas
+from pctlbridge.synthesis.tree.pruning import DistanceMaps, build_distance_maps
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import Pose
 
@@ -77,8 +77,8 @@ class Abstraction:
         self._labels: dict[int, Label] = {}
 
     @cached_property
-    def atlas(self) -> DistanceMaps:
-        return build_atlas(self.field.edges, self.scenario.vehicle)
+    def distance_maps(self) -> DistanceMaps:
+        return build_distance_maps(self.field.edges, self.scenario.vehicle)
 
     @property
     def branches(self) -> int:
@@ -99,20 +99,20 @@ class Abstraction:
 
     def new_labeller(self, watched: Watched = None) -> Labeller:
         """A region's inside is judged by the centre, and its outside by the whole body."""
-        gauges, body = [], self.scenario.vehicle.body_radius
+        tests, body = [], self.scenario.vehicle.body_radius
         for region, (name, pad) in enumerate(zip(self._regions, self._pads, strict=False)):
             inside, outside = (self._bit(Literal(name, side), watched) for side in (False, True))
             if body:
-                gauges += [
+                tests += [
                     RegionTest(region, pad, inside, 0),
                     RegionTest(region, pad + body, 0, outside),
                 ]
             else:
-                gauges.append(RegionTest(region, pad, inside, outside))
+                tests.append(RegionTest(region, pad, inside, outside))
         if self.workspace:
-            gauges.append(RegionTest(len(self._regions), self._pads[-1] + body, self.workspace, 0))
-        gauges = [gauge for gauge in gauges if gauge.inside or gauge.outside]
-        return new_labeller(gauges, ticks_of(self._windows(watched), self.motion), self.workspace)
+            tests.append(RegionTest(len(self._regions), self._pads[-1] + body, self.workspace, 0))
+        tests = [test for test in tests if test.inside or test.outside]
+        return new_labeller(tests, ticks_of(self._windows(watched), self.motion), self.workspace)
 
     def _bit(self, literal: Literal, watched: Watched) -> int:
         wanted = watched is None or literal.atom in watched or literal in watched

@@ -24,7 +24,7 @@ from pctlbridge.synthesis.tree.model import TreeModel
 from pctlbridge.synthesis.tree.replanning import replanned
 from pctlbridge.synthesis.tree.search.search import search
 from pctlbridge.synthesis.tree.store import CHOICE, arc_nodes
-from pctlbridge.synthesis.tree.tree import Tree, TreeTooLargeError, seed
+from pctlbridge.synthesis.tree.tree import Tree, TreeTooLargeError, root_tree
 from pctlbridge.synthesis.tree.variants import SMALL_TREE, ArcVariants
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class TreeEngine(ArcEngine):
         abstraction, scenario, history, head_start = root
         stop_if_cancelled()
         if not isinstance(head_start, SolvedTree):
-            head_start = SolvedTree(seed(abstraction, branches_of(scenario, history)), None)
+            head_start = SolvedTree(root_tree(abstraction, branches_of(scenario, history)), None)
         tree = head_start.tree.covering(scenario.specification)
         return cls(
             scenario,

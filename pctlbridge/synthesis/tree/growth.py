@@ -30,12 +30,14 @@ from pctlbridge.synthesis.tree.store import (
     intern,
 )
 
-# A bud is a state whose subtree is still to be grown. It `was` a node of the old tree, or NO_NODE.
-_BUD = record(stage=int, label=int, tasks=int, was=int, node=int, history=("i2", MOST_STAGES))
-_TALLY = record(states=int, buds=int)
+# A state of the frontier, whose subtree is still to be grown. `was` is its node in the old tree.
+_FRONTIER_STATE = record(
+    stage=int, label=int, tasks=int, was=int, node=int, history=("i2", MOST_STAGES)
+)
+_TALLY = record(states=int, frontier=int)
 
 
-class Guide(NamedTuple):
+class TreeInputs(NamedTuple):
     """All that decides which states a specification needs. Threads share it."""
 
     motion: Motion
@@ -45,9 +47,11 @@ class Guide(NamedTuple):
 
 
 class GrownSubtrees(NamedTuple):
+    """The subtrees under some states of the frontier."""
+
     dag: Dag  # It extends the old one.
-    nodes: Ints  # [bud]
-    buds: Records  # Where growth stopped short.
+    nodes: Ints  # [state of the frontier]
+    frontier: Records  # Where growth stopped short.
     states: int
     blurred: bool
 
@@ -57,59 +61,65 @@ class _GrowthScratch(NamedTuple):
     labeller: Labeller
     labels: Ints  # [stage, place on the arc]
     child: Indices  # [stage, branch]
-    buds: Records  # Where growth stops, and what stands in for the rest.
+    frontier: Records  # Where growth stops, and what stands in for the rest.
     tally: Records
     last_stage: int
     most_states: int
     halt: Flags
 
 
-def build_guide(abstraction: Abstraction, specification: Specification) -> Guide:
+def build_inputs(abstraction: Abstraction, specification: Specification) -> TreeInputs:
     """The last goal's deadline becomes the horizon."""
     motion, bits = abstraction.motion, abstraction.bits
     due = goal_deadline(specification.tasks[-1]) / stage_end(1, motion.duration)
-    return Guide(
+    return TreeInputs(
         motion._replace(stages=math.ceil(min(due, motion.stages))),
         abstraction.field,
         compile_tasks(specification, bits, abstraction.workspace),
-        build_pruner(abstraction.atlas, motion, specification, bits),
+        build_pruner(abstraction.distance_maps, motion, specification, bits),
     )
 
 
 class Grower(NamedTuple):
-    """Grows the states that `guide` needs and that `old` lacks."""
+    """Grows the states that `inputs` needs and that `old` lacks."""
 
-    guide: Guide
+    inputs: TreeInputs
     old: Dag
     trail: Trail
     labeller: Labeller
     most_states: int
 
-    def root_buds(self, history: Sequence[int]) -> Records:
-        """The root of the old tree, or no bud if it is hopeless."""
-        guide, label, stage = self.guide, self.old.node["label"][-1], len(history)
-        tasks = leaving_all(guide.tasks, 1, np.array([label]))
-        tasks = within_reach(guide.pruner, guide.motion, self.trail, stage, tasks)
-        buds = np.array([(stage, label, tasks, len(self.old.node) - 1, NO_NODE, 0)], _BUD)
-        buds["history"][0, :stage] = history
-        return buds[: bool(tasks)]
+    def root_frontier(self, history: Sequence[int]) -> Records:
+        """The root of the old tree, or nothing if it is hopeless."""
+        inputs, label, stage = self.inputs, self.old.node["label"][-1], len(history)
+        tasks = leaving_all(inputs.tasks, 1, np.array([label]))
+        tasks = within_reach(inputs.pruner, inputs.motion, self.trail, stage, tasks)
+        frontier = np.array(
+            [(stage, label, tasks, len(self.old.node) - 1, NO_NODE, 0)], _FRONTIER_STATE
+        )
+        frontier["history"][0, :stage] = history
+        return frontier[: bool(tasks)]
 
-    def grow(self, buds: Records, halt: Flags) -> GrownSubtrees:
-        """Each bud's whole subtree."""
-        return self._run(buds, buds[:0], self.guide.motion.stages, self.most_states, halt)
+    def grow(self, frontier: Records, halt: Flags) -> GrownSubtrees:
+        """The whole subtree under each state."""
+        return self._run(frontier, frontier[:0], self.inputs.motion.stages, self.most_states, halt)
 
-    def sprout(self, buds: Records) -> GrownSubtrees:
-        """Find the buds one stage further on."""
-        return self.graft(buds, np.zeros(len(buds) * len(self.guide.motion.arc), _BUD))
+    def next_frontier(self, frontier: Records) -> GrownSubtrees:
+        """The frontier one stage further on."""
+        return self.join(
+            frontier, np.zeros(len(frontier) * len(self.inputs.motion.arc), _FRONTIER_STATE)
+        )
 
-    def graft(self, buds: Records, further: Records) -> GrownSubtrees:
-        """Each bud's subtree, given the nodes of the buds that `sprout` found."""
-        return self._run(buds, further, int(buds["stage"][0]) + 1, 2**62, np.zeros(1, np.bool_))
+    def join(self, frontier: Records, further: Records) -> GrownSubtrees:
+        """The subtree under each state, given the nodes of the frontier one stage `further` on."""
+        return self._run(
+            frontier, further, int(frontier["stage"][0]) + 1, 2**62, np.zeros(1, np.bool_)
+        )
 
     def _run(
-        self, buds: Records, further: Records, last_stage: int, most_states: int, halt: Flags
+        self, frontier: Records, further: Records, last_stage: int, most_states: int, halt: Flags
     ) -> GrownSubtrees:
-        motion, nodes = self.guide.motion, np.empty(len(buds), np.int64)
+        motion, nodes = self.inputs.motion, np.empty(len(frontier), np.int64)
         for store in ever_larger_stores():
             work = _GrowthScratch(
                 private_copy(self.trail),
@@ -122,25 +132,27 @@ class Grower(NamedTuple):
                 most_states,
                 halt,
             )
-            _grow_buds(self.guide, self.old, store, work, buds, nodes)
+            _grow_frontier(self.inputs, self.old, store, work, frontier, nodes)
         (states, met), blurred = work.tally[0].item(), bool(work.labeller.tally["gave_up"][0])
         return GrownSubtrees(contents(store), nodes, further[:met], states, blurred)
 
 
 @kernel
-def _grow_buds(
-    guide: Guide, old: Dag, store: Store, work: _GrowthScratch, buds: Records, nodes: Ints
+def _grow_frontier(
+    inputs: TreeInputs, old: Dag, store: Store, work: _GrowthScratch, frontier: Records, nodes: Ints
 ) -> None:
-    for index in range(len(buds)):
-        bud = buds[index]
-        for stage in range(bud.stage):
-            drive(guide.motion, work.trail, stage, bud.history[stage] + 0)
-        nodes[index] = _grow(guide, old, store, work, bud.stage, bud.label, bud.tasks, bud.was)
+    for index in range(len(frontier)):
+        state = frontier[index]
+        for stage in range(state.stage):
+            drive(inputs.motion, work.trail, stage, state.history[stage] + 0)
+        nodes[index] = _grow(
+            inputs, old, store, work, state.stage, state.label, state.tasks, state.was
+        )
 
 
 @kernel
 def _grow(
-    guide: Guide,
+    inputs: TreeInputs,
     old: Dag,
     store: Store,
     work: _GrowthScratch,
@@ -150,7 +162,7 @@ def _grow(
     was: int,
 ) -> int:
     """The node of a state that the given tasks can leave. In the old tree it was node `was`."""
-    motion, child = guide.motion, work.child[stage]
+    motion, child = inputs.motion, work.child[stage]
     if work.halt[0] or store.tally[0].full or work.tally[0].states > work.most_states:
         return 0
     reusable = was != NO_NODE and old.node[was].kind == CHOICE
@@ -161,26 +173,26 @@ def _grow(
         else:
             first = end = NO_NODE
             drive(motion, work.trail, stage, branch)
-            count = label_arc(motion, work.trail, guide.field, work.labeller, stage)
+            count = label_arc(motion, work.trail, inputs.field, work.labeller, stage)
             for index in range(count):
                 work.labels[stage, index] = work.labeller.labels[index]
         labels = work.labels[stage, :count]
         work.tally[0].states += count
-        onward = leaving_all(guide.tasks, tasks, labels) if stage + 1 < motion.stages else 0
+        onward = leaving_all(inputs.tasks, tasks, labels) if stage + 1 < motion.stages else 0
         if reusable and stage + 2 == motion.stages and old.node[end].kind == CHOICE:
             onward = 0  # Its children are at the horizon, so nothing under it was cut.
         if reusable and onward:
             drive(motion, work.trail, stage, branch)
-        onward = within_reach(guide.pruner, motion, work.trail, stage + 1, onward)
+        onward = within_reach(inputs.pruner, motion, work.trail, stage + 1, onward)
         if reusable and not onward:
             child[branch] = ~first
             continue
         if not onward:
             child[branch] = intern(store, labels[-1], LEAF, child[:0], 0, 0)
         elif stage + 1 == work.last_stage:
-            child[branch] = _note_bud(work, stage + 1, labels[-1], onward, end)
+            child[branch] = _add_to_frontier(work, stage + 1, labels[-1], onward, end)
         else:
-            child[branch] = _grow(guide, old, store, work, stage + 1, labels[-1], onward, end)
+            child[branch] = _grow(inputs, old, store, work, stage + 1, labels[-1], onward, end)
         for index in range(count - 2, -1, -1):
             child[branch] = intern(store, labels[index], PASS, child[branch : branch + 1], 0, 0)
     return intern(store, label, CHOICE, child, 0, 0)
@@ -197,10 +209,10 @@ def _recall(old: Dag, node: int, labels: Ints) -> tuple[int, int]:
 
 
 @inlined
-def _note_bud(work: _GrowthScratch, stage: int, label: int, tasks: int, was: int) -> int:
-    bud = work.buds[work.tally[0].buds]
-    work.tally[0].buds += 1
-    bud.stage, bud.label, bud.tasks, bud.was = stage, label, tasks, was
+def _add_to_frontier(work: _GrowthScratch, stage: int, label: int, tasks: int, was: int) -> int:
+    state = work.frontier[work.tally[0].frontier]
+    work.tally[0].frontier += 1
+    state.stage, state.label, state.tasks, state.was = stage, label, tasks, was
     for earlier in range(stage):
-        bud.history[earlier] = work.trail.stop[earlier].branch
-    return int(bud.node)
+        state.history[earlier] = work.trail.stop[earlier].branch
+    return int(state.node)

@@ -44,6 +44,8 @@ class DistanceMaps(NamedTuple):
 
 
 class Pruner(NamedTuple):
+    """The tables from which `length_needed` is read, on the grid of the distance maps."""
+
     route: Floats  # [task, row, column]: the way round walls through all goals still owed
     depth: Floats  # [task, row, column]: the most that the goal's depth can be near the node
     goal: Records  # [task]
@@ -52,7 +54,7 @@ class Pruner(NamedTuple):
     curvature: float
 
 
-def build_atlas(index: EdgeIndex, vehicle: Vehicle) -> DistanceMaps:
+def build_distance_maps(index: EdgeIndex, vehicle: Vehicle) -> DistanceMaps:
     cell = max(vehicle.stage_length / _CELLS_PER_STAGE, 2 * vehicle.range / _MAX_CELLS_PER_SIDE)
     half = math.ceil(vehicle.range / cell) + 3
     corner = vehicle.start[0] - half * cell, vehicle.start[1] - half * cell
@@ -67,17 +69,20 @@ def build_atlas(index: EdgeIndex, vehicle: Vehicle) -> DistanceMaps:
 
 
 def build_pruner(
-    atlas: DistanceMaps, motion: Motion, specification: Specification, bits: Callable[[Clause], int]
+    distance_maps: DistanceMaps,
+    motion: Motion,
+    specification: Specification,
+    bits: Callable[[Clause], int],
 ) -> Pruner:
-    everywhere = np.full(atlas.distance.shape[1:], NEVER)
+    everywhere = np.full(distance_maps.distance.shape[1:], NEVER)
 
     def depth_of(literal: Literal) -> Floats:
         if not isinstance(literal.atom, str):
             return everywhere
-        distance: Floats = atlas.distance[(bits((literal,)).bit_length() - 1) // 2]
-        return distance - atlas.body_radius if literal.negated else -distance
+        distance: Floats = distance_maps.distance[(bits((literal,)).bit_length() - 1) // 2]
+        return distance - distance_maps.body_radius if literal.negated else -distance
 
-    count, diagonal = len(specification.tasks), 1.4143 * atlas.cell
+    count, diagonal = len(specification.tasks), 1.4143 * distance_maps.cell
     route, depth = np.empty((2, count, *everywhere.shape))
     goal = np.zeros(count, _GOAL)
     onward = np.zeros_like(everywhere)
@@ -91,11 +96,11 @@ def build_pruner(
         tail, speed = onward.min() - diagonal * (count - index - 1), motion.stride / motion.duration
         due = goal_deadline(task) * speed, hold_deadline(task) * speed
         goal[index] = max(0, tail), depth[index].max(), *due
-        spread_lengths(onward, passable, atlas.cell / _OCTILE_EXCESS)
+        spread_lengths(onward, passable, distance_maps.cell / _OCTILE_EXCESS)
         route[index] = onward - diagonal * (count - index)
     rates, speeds = motion.arc["rate"], motion.arc["speed"]
     curvature = float(np.abs(rates / speeds).max()) if (speeds > 0).all() else NEVER
-    return Pruner(route, depth, goal, complex(*atlas.corner), atlas.cell, curvature)
+    return Pruner(route, depth, goal, complex(*distance_maps.corner), distance_maps.cell, curvature)
 
 
 @inlined

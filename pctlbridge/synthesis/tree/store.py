@@ -7,6 +7,7 @@ import numpy as np
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.runtime.arrays import Flags, Indices, Record, Records, record
+from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
 from pctlbridge.runtime.kernels import inlined, kernel
 
 # A leaf has no links, and a pass has one, to the next label of its arc. A choice has a link for
@@ -16,16 +17,16 @@ NO_NODE = -1
 
 _NODE = record(label=int, first_link="i4", links="i4", kind="i1", control="i1", task="i1")
 _TALLY = record(nodes=int, links=int, slots=int, full=bool)
-_HASH_FACTOR = 0x2545F4914F6CDD1D
 _LINKS_PER_NODE = 8
 _SMALLEST, _LARGEST = 2**18, 2**27
 _RESERVE = 2**16  # More nodes than a search adds on its way back from the deepest stage.
 
 
 class Dag(NamedTuple):
-    """Children come before their parents, and the root is last. Only a policy's nodes have a task.
+    """A tree with its equal subtrees merged. Children come before their parents, the root last.
 
-    A link below zero is ~n, for node n of the DAG that this one extends.
+    Only a policy's nodes have a task. A link below zero is ~n, for node n of the DAG that this one
+    extends.
     """
 
     node: Records
@@ -114,7 +115,7 @@ def arc_nodes(dag: Dag, node: int, link: int) -> list[int]:
 def intern(store: Store, label: int, kind: int, links: Indices, control: int, task: int) -> int:
     """The number of such a node, which is added if it is new."""
     dag, tally = store.dag, store.tally[0]
-    slot = _hash(label, links) & tally.slots - 1
+    slot = first_slot(_hash(label, links), tally.slots)
     while store.table[slot]:
         node = dag.node[store.table[slot] - 1]
         same = (node.label, node.kind, node.control, node.task) == (label, kind, control, task)
@@ -122,7 +123,7 @@ def intern(store: Store, label: int, kind: int, links: Indices, control: int, ta
             same &= dag.link[node.first_link + index] == links[index]
         if same:
             return int(store.table[slot] - 1)
-        slot = slot + 1 & tally.slots - 1
+        slot = next_slot(slot, tally.slots)
     room = min(len(dag.node) - tally.nodes - 1, len(dag.link) - tally.links - len(links))
     tally.full |= room < _RESERVE
     if room <= 0:
@@ -141,11 +142,10 @@ def intern(store: Store, label: int, kind: int, links: Indices, control: int, ta
 
 @inlined
 def _hash(label: int, links: Indices) -> int:
-    code = label * _HASH_FACTOR
+    code = mixed(0, label)
     for index in range(len(links)):
-        code = ((code ^ code >> 29) + links[index]) * _HASH_FACTOR
-    code = (code ^ code >> 29) * _HASH_FACTOR
-    return code ^ code >> 32
+        code = mixed(code, links[index])
+    return code
 
 
 @inlined
@@ -159,10 +159,12 @@ def _double_table(store: Store) -> None:
     store.table[: tally.slots] = 0
     tally.slots *= 2
     for node in range(tally.nodes):
-        slot = _hash(dag.node[node].label, dag.link[_links(dag.node[node])])
-        while store.table[slot & tally.slots - 1]:
-            slot += 1
-        store.table[slot & tally.slots - 1] = node + 1
+        slot = first_slot(
+            _hash(dag.node[node].label, dag.link[_links(dag.node[node])]), tally.slots
+        )
+        while store.table[slot]:
+            slot = next_slot(slot, tally.slots)
+        store.table[slot] = node + 1
 
 
 @kernel

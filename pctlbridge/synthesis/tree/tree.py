@@ -18,7 +18,7 @@ from pctlbridge.runtime.workers import Workers, cluster
 from pctlbridge.synthesis.settings import BYTES_PER_STATE
 from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.conversion import to_mdp
-from pctlbridge.synthesis.tree.growth import Grower, build_guide
+from pctlbridge.synthesis.tree.growth import Grower, build_inputs
 from pctlbridge.synthesis.tree.store import CHOICE, LEAF, Dag, Merger, arc_nodes, extract, one_node
 
 _JOBS = 48
@@ -69,27 +69,27 @@ class Tree:
             return self
         named, tree, wanted = frozenset(specification.atoms), self, [specification]
         if not named <= self.atoms:
-            tree = seed(self.abstraction, self.history, named | self.atoms)
+            tree = root_tree(self.abstraction, self.history, named | self.atoms)
             wanted += reversed(self.covered)
         for each in wanted:
             if not tree.blurred or tree.atoms == named:
                 tree = tree if tree.covers(each) else _extended(tree, each, most_states)
         if not tree.covers(specification):
             tree = _extended(
-                seed(self.abstraction, self.history, named), specification, most_states
+                root_tree(self.abstraction, self.history, named), specification, most_states
             )
         return tree
 
     def below(self, branches: Sequence[int]) -> tuple["Tree", Indices | None]:
         """The subtree after more branches, and the number here of each of its states.
 
-        Where pruning had cut the way, it is a new seed, and its states have no numbers.
+        Where pruning had cut the way, it is only a root, and its states have no numbers.
         """
         dag, history, last = self.dag, (*self.history, *branches), len(self.dag.node) - 1
         path = [last]
         for branch in branches:
             if dag.node["kind"][path[-1]] != CHOICE:
-                return seed(self.abstraction, history, self.atoms), None
+                return root_tree(self.abstraction, history, self.atoms), None
             path += arc_nodes(dag, path[-1], branch)
         covered = []
         for specification in self.covered:
@@ -103,7 +103,7 @@ class Tree:
         return subtree, last - origin[::-1]
 
 
-def seed(
+def root_tree(
     abstraction: Abstraction, history: Sequence[int] = (), atoms: frozenset[Atom] | None = None
 ) -> Tree:
     """The tree that has only its root. By default it speaks of what the scenario's task names."""
@@ -116,21 +116,21 @@ def _extended(tree: Tree, specification: Specification, most_states: int | None)
     """Grow the top stage by stage, the subtrees under it as independent jobs, and join them."""
     abstraction, limit = tree.abstraction, tree.abstraction.settings.most_states
     grower = Grower(
-        build_guide(abstraction, specification),
+        build_inputs(abstraction, specification),
         tree.dag,
         abstraction.trail(tree.history),
         abstraction.new_labeller(tree.atoms),
         min(limit, most_states or limit),
     )
     tree = replace(tree, covered=(*tree.covered, specification))
-    levels, states, blurred = [grower.root_buds(tree.history)], 0, tree.blurred
+    levels, states, blurred = [grower.root_frontier(tree.history)], 0, tree.blurred
     if not len(levels[0]):
         return tree
-    jobs, stages = _count_jobs(grower, levels[0]), grower.guide.motion.stages
+    jobs, stages = _count_jobs(grower, levels[0]), grower.inputs.motion.stages
     while 0 < len(levels[-1]) < 4 * (jobs - 1) and levels[-1]["stage"][0] + 2 < stages:
-        levels.append(grower.sprout(levels[-1]).buds)
-    merger, buds = Merger(tree.dag), levels.pop()
-    batches = np.array_split(buds, jobs)
+        levels.append(grower.next_frontier(levels[-1]).frontier)
+    merger, frontier = Merger(tree.dag), levels.pop()
+    batches = np.array_split(frontier, jobs)
     with (
         cluster(abstraction.settings.workers, abstraction.settings.scheduler),
         working("Growing the tree", jobs) as advance,
@@ -141,25 +141,27 @@ def _extended(tree: Tree, specification: Specification, most_states: int | None)
             batch["node"] = ~merger.add(grown.dag)[grown.nodes]
             advance()
     for level in reversed(levels):
-        grown = grower.graft(level, buds)
+        grown = grower.join(level, frontier)
         level["node"] = ~merger.add(grown.dag)[grown.nodes]
-        buds, blurred = level, blurred or grown.blurred
-    return replace(tree, dag=merger.under(~buds["node"][0]), blurred=blurred)
+        frontier, blurred = level, blurred or grown.blurred
+    return replace(tree, dag=merger.under(~frontier["node"][0]), blurred=blurred)
 
 
-def _count_jobs(grower: Grower, buds: Records) -> int:
-    """Refuses a tree that is too large, as told by a seeded sample of the buds of each stage."""
-    motion = grower.guide.motion
-    states = 4.0 * float(len(motion.arc)) ** int(motion.stages - buds["stage"][0])
+def _count_jobs(grower: Grower, frontier: Records) -> int:
+    """Refuses a tree that is too large, as told by a seeded sample of each stage's frontier."""
+    motion = grower.inputs.motion
+    states = 4.0 * float(len(motion.arc)) ** int(motion.stages - frontier["stage"][0])
     if states > min(4 * _STATES_PER_JOB, grower.most_states):
         generator, states, weight = np.random.default_rng(0), 1.0, 1.0
-        while len(buds):
-            if len(buds) > _SAMPLE:
-                weight *= len(buds) / _SAMPLE
-                buds = buds[np.sort(generator.choice(len(buds), _SAMPLE, replace=False))]
+        while len(frontier):
+            if len(frontier) > _SAMPLE:
+                weight *= len(frontier) / _SAMPLE
+                frontier = frontier[
+                    np.sort(generator.choice(len(frontier), _SAMPLE, replace=False))
+                ]
             stop_if_cancelled()
-            grown = grower.sprout(buds)
-            buds, states = grown.buds, states + weight * grown.states
+            grown = grower.next_frontier(frontier)
+            frontier, states = grown.frontier, states + weight * grown.states
             _require_room(states, grower)
     return min(_JOBS, 1 + int(states / _STATES_PER_JOB))
 

@@ -10,7 +10,7 @@ from pctlbridge.synthesis.tree.abstraction import Abstraction
 from pctlbridge.synthesis.tree.arc_engine import ArcEngine
 from pctlbridge.synthesis.tree.search.bounded import brief_search
 from pctlbridge.synthesis.tree.search.search import can_meet
-from pctlbridge.synthesis.tree.tree import TreeTooLargeError, seed
+from pctlbridge.synthesis.tree.tree import TreeTooLargeError, root_tree
 from pctlbridge.synthesis.variants import Trial, Variants
 from pctlbridge.world.scenario import Scenario
 
@@ -40,7 +40,7 @@ class ArcVariants(Variants):
         settings = replace(self.mission.settings, memory_limit=memory, workers=None, scheduler=None)
         abstraction, tasks = Abstraction(scenario, settings), scenario.specification
         try:
-            tree = seed(abstraction, self.mission.branches).covering(tasks)
+            tree = root_tree(abstraction, self.mission.branches).covering(tasks)
         except TreeTooLargeError:
             return brief_search(abstraction, tasks, self.mission.branches, _SEARCHED_IN_A_TRIAL)
         return Trial(solve_mdp(tree.mdp, tasks).probability)

@@ -15,21 +15,23 @@ from pctlbridge.logic.specification import Specification
 from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.threads import Threads, private_copy
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.growth import Guide
+from pctlbridge.synthesis.tree.growth import TreeInputs
 from pctlbridge.synthesis.tree.search.branch_and_bound import ArcState, bound_probability
 from pctlbridge.synthesis.tree.search.node import SearchScratch, Weights, Window, new_scratch
 from pctlbridge.synthesis.tree.store import NO_NODE, Dag, ever_larger_stores, extract
 
 
 class SearchProblem(NamedTuple):
-    guide: Guide
-    odds: Weights
+    """What all jobs of one search share."""
+
+    inputs: TreeInputs
+    weights: Weights
     labeller: Labeller
     most_nodes: int
 
 
 class SubtreeJob(NamedTuple):
-    """The state at the first of `labels`, which end the last arc of `history`."""
+    """A subtree to bound. Its root is the first of `labels`, which end `history`'s last arc."""
 
     history: tuple[int, ...]
     trail: Trail
@@ -40,13 +42,15 @@ class SubtreeJob(NamedTuple):
 
 
 class SubtreeDecision(NamedTuple):
+    """A control that was chosen above the jobs, with the bounds after each of its intervals."""
+
     labels: list[int]
     control: int
     outcomes: list["Bounds"]
 
 
 class Bounds(NamedTuple):
-    """`policy` is worth at least `low`, and none is worth more than `high`."""
+    """Bounds on a state's value: `policy` attains at least `low`, and none more than `high`."""
 
     low: int
     high: int
@@ -56,36 +60,40 @@ class Bounds(NamedTuple):
         return (new if new.low > self.low else self)._replace(high=min(self.high, new.high))
 
 
-def odds_for(abstraction: Abstraction, specification: Specification, stages_left: int) -> Weights:
+def weights_for(
+    abstraction: Abstraction, specification: Specification, stages_left: int
+) -> Weights:
     chances = abstraction.scenario.noise.chances
     denominator = math.lcm(*(chance.denominator for chance in chances))
     if denominator > 2**30:
         raise TooLargeError("a search needs noise weights whose common denominator is below 1e9")
     one = min(denominator**stages_left, 2**61 // denominator)
-    weights = [int(chance * denominator) for chance in chances]
+    parts = [int(chance * denominator) for chance in chances]
     least = [task.threshold.least_numerator(one) for task in specification.tasks]
     attainable = sum(1 << task for task, value in enumerate(least) if value <= one)
     return Weights(
-        np.array(weights, np.int64), denominator, one, np.array(least, np.int64), attainable
+        np.array(parts, np.int64), denominator, one, np.array(least, np.int64), attainable
     )
 
 
-def prepared(problem: SearchProblem, job: SubtreeJob, halt: Flags) -> tuple[Guide, SearchScratch]:
-    guide = problem.guide._replace(motion=problem.guide.motion._replace(stages=job.horizon))
-    return guide, new_scratch(guide, job.trail, private_copy(problem.labeller), halt)
+def prepared(
+    problem: SearchProblem, job: SubtreeJob, halt: Flags
+) -> tuple[TreeInputs, SearchScratch]:
+    inputs = problem.inputs._replace(motion=problem.inputs.motion._replace(stages=job.horizon))
+    return inputs, new_scratch(inputs, job.trail, private_copy(problem.labeller), halt)
 
 
 def run_job(problem: SearchProblem, job: SubtreeJob, halt: Flags) -> tuple[Bounds, int]:
     """The bounds, and the number of states labelled. A full store ends a try as a halt does."""
-    guide, work = prepared(problem, job, halt)
+    inputs, work = prepared(problem, job, halt)
     stage, branch = len(job.history), job.history[-1] if job.history else 0
     work.labels[stage, branch, : len(job.labels)] = job.labels
     work.arc["labels"][stage, branch] = len(job.labels)
-    best, place = Bounds(0, problem.odds.one, None), ArcState(stage, branch, 0)
+    best, place = Bounds(0, problem.weights.one, None), ArcState(stage, branch, 0)
     with _halting_after(job.seconds, halt):
         for store in ever_larger_stores(problem.most_nodes):
             low, high, node = bound_probability(
-                guide, problem.odds, store, work, place, 0, job.window
+                inputs, problem.weights, store, work, place, 0, job.window
             )
             policy = None if node == NO_NODE else extract(store.dag, node)[0]
             best = best.improved_by(Bounds(low, high, policy))

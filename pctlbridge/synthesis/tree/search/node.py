@@ -1,6 +1,6 @@
-"""The contest between the controls of one state: bounds on max_a Σ P·value(s').
+"""One node of the branch and bound: bounds on max_a Σ P·value(s') over a state's controls.
 
-Whoever runs it asks for the next branch, bounds the value after that branch, and reports back.
+The caller asks for the next branch, bounds the value after that branch, and reports back.
 Values are integers up to `one`, and sums over intervals are over `denominator` times that.
 """
 
@@ -15,7 +15,7 @@ from pctlbridge.geometry.motion import Trail, branch_of, drive
 from pctlbridge.logic.advance import leaving_all
 from pctlbridge.runtime.arrays import Flags, Indices, Ints, Record, Records, record
 from pctlbridge.runtime.kernels import inlined, kernel
-from pctlbridge.synthesis.tree.growth import Guide
+from pctlbridge.synthesis.tree.growth import TreeInputs
 from pctlbridge.synthesis.tree.pruning import NEVER, way_in_reach
 from pctlbridge.synthesis.tree.store import NO_NODE
 
@@ -26,7 +26,7 @@ _HINT_CELLS_PER_RADIAN = 6
 _ARC = record(labels=int, hopeful=bool)
 # `hope` is the control's sum if all that is hopeful succeeded. The lowest `rank` is tried first.
 _OPTION = record(hope=int, rank=float)
-_CONTEST = record(
+_SEARCH_NODE = record(
     **dict.fromkeys(("alpha", "beta", "slack"), int),  # What is asked.
     **dict.fromkeys(("low", "high", "best_task", "best_control"), int),  # The answer so far.
     **dict.fromkeys(("task", "hint_slot", "hint", "attempts"), int),  # The task being tried.
@@ -36,6 +36,8 @@ _CONTEST = record(
 
 
 class Weights(NamedTuple):
+    """The chances of the intervals and the tasks' thresholds, as whole numbers."""
+
     weight: Ints  # [interval], over `denominator`
     denominator: int
     one: int
@@ -44,7 +46,7 @@ class Weights(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Asks for bounds with high <= max(alpha, low) + slack, unless low reaches beta."""
+    """An alpha-beta window: it asks for high <= max(alpha, low) + slack, or else low >= beta."""
 
     alpha: int
     beta: int
@@ -52,24 +54,31 @@ class Window(NamedTuple):
 
 
 class SearchScratch(NamedTuple):
-    """`stage` counts the stages driven. An arc belongs to the stage at which it ends."""
+    """The arrays that one search overwrites, with a row for each stage driven.
+
+    An arc belongs to the stage at which it ends. The search stops once `halt` is set, or once it
+    has labelled `most_states`.
+    """
 
     trail: Trail
     labeller: Labeller
     labels: Ints  # [stage, branch, place on the arc]
     arc: Records  # [stage, branch]
     tasks: Ints  # [stage, place]: those that may begin there, and later those that leave it
-    contest: Records  # [stage]
+    search_node: Records  # [stage]
     option: Records  # [stage, control]
     child: Indices  # [stage, interval]: the policies under the control being tried
     best_child: Indices
     hint: Indices  # [hash of a pose]: 1 + the control that was best near it
     states: Ints
+    most_states: int
     halt: Flags
 
 
-def new_scratch(guide: Guide, trail: Trail, labeller: Labeller, halt: Flags) -> SearchScratch:
-    motion = guide.motion
+def new_scratch(
+    inputs: TreeInputs, trail: Trail, labeller: Labeller, halt: Flags, most_states: int = 2**62
+) -> SearchScratch:
+    motion = inputs.motion
     rows, branches = motion.stages + 1, len(motion.arc)
     return SearchScratch(
         trail,
@@ -77,143 +86,158 @@ def new_scratch(guide: Guide, trail: Trail, labeller: Labeller, halt: Flags) -> 
         np.empty((rows, branches, MAX_LABELS), np.int64),
         np.zeros((rows, branches), _ARC),
         np.zeros((rows, MAX_LABELS), np.int64),
-        np.zeros(rows, _CONTEST),
+        np.zeros(rows, _SEARCH_NODE),
         np.zeros((rows, motion.controls), _OPTION),
         np.zeros((rows, motion.intervals), np.int32),
         np.zeros((rows, motion.intervals), np.int32),
         np.zeros(_HINTS, np.int32),
         np.zeros(1, np.int64),
+        most_states,
         halt,
     )
 
 
 @inlined
-def open_contest(contest: Record, window: Window, high: int) -> None:
-    contest.alpha, contest.beta, contest.slack = window
-    contest.low, contest.high, contest.task = 0, high, -1
+def is_halted(work: SearchScratch) -> bool:
+    return bool(work.halt[0] or work.states[0] >= work.most_states)
+
+
+@inlined
+def open_node(search_node: Record, window: Window, high: int) -> None:
+    search_node.alpha, search_node.beta, search_node.slack = window
+    search_node.low, search_node.high, search_node.task = 0, high, -1
 
 
 @inlined
 def next_interval(
-    guide: Guide, odds: Weights, work: SearchScratch, stage: int, task: int, purpose: int
+    inputs: TreeInputs, weights: Weights, work: SearchScratch, stage: int, task: int, purpose: int
 ) -> bool:
     """Move on to the next control and interval whose value for `task` matters, if any does.
 
     Controls that were best for one `purpose` are tried first for the same purpose elsewhere.
     """
-    contest, motion = work.contest[stage], guide.motion
-    if contest.task != task:
-        contest.task, contest.attempts = task, 0
-        contest.hint_slot = _hint_slot(work.trail.stop[stage], motion.stride, stage, purpose)
-        contest.hint = work.hint[contest.hint_slot] - 1
+    search_node, motion = work.search_node[stage], inputs.motion
+    if search_node.task != task:
+        search_node.task, search_node.attempts = task, 0
+        search_node.hint_slot = _hint_slot(work.trail.stop[stage], motion.stride, stage, purpose)
+        search_node.hint = work.hint[search_node.hint_slot] - 1
     while True:
-        if contest.attempts:
-            if _next_turn(odds, work, stage):
+        if search_node.attempts:
+            if _next_turn(weights, work, stage):
                 return True
-            _close_control(odds, work, stage)
-        if contest.attempts == motion.controls:
+            _close_control(weights, work, stage)
+        if search_node.attempts == motion.controls:
             return False
-        if contest.low >= contest.beta or _floor(contest) + contest.slack >= odds.one:
-            contest.high = odds.one
+        if (
+            search_node.low >= search_node.beta
+            or _floor(search_node) + search_node.slack >= weights.one
+        ):
+            search_node.high = weights.one
             return False
         # The hinted control goes first. The others are labelled only if that one is not enough.
         for control in range(motion.controls):
-            if contest.attempts == (contest.hint >= 0 and control != contest.hint):
-                survey(guide, odds, work, stage, task, control)
-        _open_control(contest, work.option[stage])
+            if search_node.attempts == (search_node.hint >= 0 and control != search_node.hint):
+                expand(inputs, weights, work, stage, task, control)
+        _open_control(search_node, work.option[stage])
 
 
 @inlined
-def window_after(contest: Record, odds: Weights) -> Window:
+def window_after(search_node: Record, weights: Weights) -> Window:
     """The value v after this interval, of weight w, matters only between two bounds.
 
     The control loses while got + w·v + rest <= floor, and suffices once got + w·v >= beta.
     """
-    weight = odds.weight[contest.interval]
-    needs = (_floor(contest) * odds.denominator - contest.got - contest.rest) // weight
-    enough = -((contest.got - contest.beta * odds.denominator) // weight)
-    return Window(max(0, needs), min(odds.one, enough), contest.slack)
+    weight = weights.weight[search_node.interval]
+    needs = (
+        _floor(search_node) * weights.denominator - search_node.got - search_node.rest
+    ) // weight
+    enough = -((search_node.got - search_node.beta * weights.denominator) // weight)
+    return Window(max(0, needs), min(weights.one, enough), search_node.slack)
 
 
 @inlined
-def report(contest: Record, odds: Weights, low: int, high: int) -> None:
+def report(search_node: Record, weights: Weights, low: int, high: int) -> None:
     """The value after this interval lies from `low` to `high`."""
-    contest.got += odds.weight[contest.interval] * low
-    contest.most -= odds.weight[contest.interval] * (odds.one - high)
+    search_node.got += weights.weight[search_node.interval] * low
+    search_node.most -= weights.weight[search_node.interval] * (weights.one - high)
 
 
 @kernel
-def survey(
-    guide: Guide, odds: Weights, work: SearchScratch, stage: int, task: int, control: int
+def expand(
+    inputs: TreeInputs, weights: Weights, work: SearchScratch, stage: int, task: int, control: int
 ) -> None:
     """Label a control's arcs. It ranks by what it can hope for, then by the way still needed."""
-    motion, hope, needed = guide.motion, 0, 0.0
+    motion, hope, needed = inputs.motion, 0, 0.0
     for interval in range(motion.intervals):
         branch = branch_of(control, interval, motion.intervals)
         drive(motion, work.trail, stage, branch)
-        count = label_arc(motion, work.trail, guide.field, work.labeller, stage)
+        count = label_arc(motion, work.trail, inputs.field, work.labeller, stage)
         for index in range(count):
             work.labels[stage + 1, branch, index] = work.labeller.labels[index]
-        tasks = leaving_all(guide.tasks, 1 << task, work.labeller.labels[:count])
-        way = 0.0 if tasks >> len(odds.least) else NEVER
-        for onward in range(task, len(odds.least)):
+        tasks = leaving_all(inputs.tasks, 1 << task, work.labeller.labels[:count])
+        way = 0.0 if tasks >> len(weights.least) else NEVER
+        for onward in range(task, len(weights.least)):
             if tasks >> onward & 1:
-                way = min(way, way_in_reach(guide.pruner, motion, work.trail, stage + 1, onward))
+                way = min(way, way_in_reach(inputs.pruner, motion, work.trail, stage + 1, onward))
         arc = work.arc[stage + 1, branch]
         arc.labels, arc.hopeful, work.states[0] = count, way < NEVER, work.states[0] + count
         if arc.hopeful:
-            hope, needed = hope + odds.weight[interval], needed + way * odds.weight[interval]
+            hope, needed = hope + weights.weight[interval], needed + way * weights.weight[interval]
     option = work.option[stage, control]
-    option.hope = hope * odds.one
+    option.hope = hope * weights.one
     option.rank = needed / (hope + 1e-9) / (motion.stages * motion.stride) - hope
 
 
 @inlined
-def _floor(contest: Record) -> int:
+def _floor(search_node: Record) -> int:
     """What a control must beat."""
-    return int(max(contest.alpha, contest.low))
+    return int(max(search_node.alpha, search_node.low))
 
 
 @inlined
-def _open_control(contest: Record, options: Records) -> None:
+def _open_control(search_node: Record, options: Records) -> None:
     best = 0
     for control in range(len(options)):
         if options[control].rank < options[best].rank:
             best = control
-    if contest.hint >= 0 and not contest.attempts:
-        best = contest.hint
-    contest.control, contest.attempts, options[best].rank = best, contest.attempts + 1, NEVER
-    contest.turns = contest.got = 0
-    contest.most = contest.rest = options[best].hope
+    if search_node.hint >= 0 and not search_node.attempts:
+        best = search_node.hint
+    search_node.control, search_node.attempts, options[best].rank = (
+        best,
+        search_node.attempts + 1,
+        NEVER,
+    )
+    search_node.turns = search_node.got = 0
+    search_node.most = search_node.rest = options[best].hope
 
 
 @inlined
-def _next_turn(odds: Weights, work: SearchScratch, stage: int) -> bool:
+def _next_turn(weights: Weights, work: SearchScratch, stage: int) -> bool:
     """The extreme intervals are the likeliest to refute a control, so they go first."""
-    contest, intervals = work.contest[stage], len(odds.weight)
-    refuted = contest.most <= (_floor(contest) + contest.slack) * odds.denominator
-    settled = refuted or contest.got >= contest.beta * odds.denominator
-    while contest.turns < intervals:
-        turn, contest.turns = contest.turns, contest.turns + 1
-        contest.interval = interval = intervals - 1 - turn // 2 if turn % 2 else turn // 2
+    search_node, intervals = work.search_node[stage], len(weights.weight)
+    refuted = search_node.most <= (_floor(search_node) + search_node.slack) * weights.denominator
+    settled = refuted or search_node.got >= search_node.beta * weights.denominator
+    while search_node.turns < intervals:
+        turn, search_node.turns = search_node.turns, search_node.turns + 1
+        search_node.interval = interval = intervals - 1 - turn // 2 if turn % 2 else turn // 2
         work.child[stage, interval] = NO_NODE
-        arc = work.arc[stage + 1, branch_of(contest.control, interval, intervals)]
-        if arc.hopeful and odds.weight[interval] and not settled:
-            contest.rest -= odds.weight[interval] * odds.one
+        arc = work.arc[stage + 1, branch_of(search_node.control, interval, intervals)]
+        if arc.hopeful and weights.weight[interval] and not settled:
+            search_node.rest -= weights.weight[interval] * weights.one
             return True
     return False
 
 
 @inlined
-def _close_control(odds: Weights, work: SearchScratch, stage: int) -> None:
+def _close_control(weights: Weights, work: SearchScratch, stage: int) -> None:
     """low = max(low, ⌊got⌋) and high = max(high, ⌈most⌉), in units of the denominator."""
-    contest = work.contest[stage]
-    contest.high = max(contest.high, -(-contest.most // odds.denominator))
-    if contest.got // odds.denominator > _floor(contest):
-        contest.low = contest.got // odds.denominator
-        contest.best_task, contest.best_control = contest.task, contest.control
-        work.hint[contest.hint_slot] = contest.control + 1
-        for interval in range(len(odds.weight)):
+    search_node = work.search_node[stage]
+    search_node.high = max(search_node.high, -(-search_node.most // weights.denominator))
+    if search_node.got // weights.denominator > _floor(search_node):
+        search_node.low = search_node.got // weights.denominator
+        search_node.best_task, search_node.best_control = search_node.task, search_node.control
+        work.hint[search_node.hint_slot] = search_node.control + 1
+        for interval in range(len(weights.weight)):
             work.best_child[stage, interval] = work.child[stage, interval]
 
 

@@ -46,7 +46,7 @@ class StoredPolicy:
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """No policy beats `upper_bound`. `complete` says that the search ran to its end."""
+    """The best policy found, and a bound that none beats. It is `complete` if the two meet."""
 
     policy: StoredPolicy
     upper_bound: Fraction

@@ -27,18 +27,18 @@ from pctlbridge.runtime.time_limit import (
 )
 from pctlbridge.runtime.workers import HaltedError, Workers, cluster
 from pctlbridge.synthesis.tree.abstraction import Abstraction
-from pctlbridge.synthesis.tree.growth import build_guide
+from pctlbridge.synthesis.tree.growth import build_inputs
 from pctlbridge.synthesis.tree.pruning import length_needed
 from pctlbridge.synthesis.tree.search.jobs import (
     Bounds,
     SearchProblem,
     SubtreeDecision,
     SubtreeJob,
-    odds_for,
     prepared,
     run_job,
+    weights_for,
 )
-from pctlbridge.synthesis.tree.search.node import Window, survey
+from pctlbridge.synthesis.tree.search.node import Window, expand
 from pctlbridge.synthesis.tree.search.result import SearchResult, StoredPolicy
 from pctlbridge.synthesis.tree.store import CHOICE, LEAF, PASS, Dag, Merger, one_node
 
@@ -83,7 +83,7 @@ def can_meet(
     This is far quicker than finding the best policy.
     """
     searcher = _Search(abstraction, specification, tuple(history))
-    least = wanted.least_numerator(searcher.problem.odds.one)
+    least = wanted.least_numerator(searcher.problem.weights.one)
     job = searcher.job(searcher.root, Window(least - 1, least, 0))
     searcher.compile()
     halt = searcher.workers.halt
@@ -99,15 +99,17 @@ def can_meet(
 
 
 class _Search:
+    """One search: its passes, and the bounds that are `known` for the states above the jobs."""
+
     def __init__(
         self, abstraction: Abstraction, specification: Specification, history: tuple[int, ...]
     ) -> None:
         self.abstraction, self.root, self.watched = abstraction, history, {*specification.literals}
-        guide = build_guide(abstraction, specification)
-        self.stages = self.horizon = max(guide.motion.stages, len(history))
+        inputs = build_inputs(abstraction, specification)
+        self.stages = self.horizon = max(inputs.motion.stages, len(history))
         self.problem = SearchProblem(
-            guide,
-            odds_for(abstraction, specification, self.stages - len(history)),
+            inputs,
+            weights_for(abstraction, specification, self.stages - len(history)),
             abstraction.new_labeller(self.watched),
             max(abstraction.settings.most_states // 4, 2**21),
         )
@@ -121,10 +123,10 @@ class _Search:
         run_job(self.problem, self.job(self.root, Window(0, 0, 0)), np.ones(1, np.bool_))
 
     def run(self, incumbent: StoredPolicy | None) -> SearchResult:
-        one = self.problem.odds.one
+        one = self.problem.weights.one
         if incumbent:
-            worth = int(incumbent.chain.probability * one)
-            self.known[self.root] = Bounds(worth, one, incumbent.dag)
+            value = int(incumbent.chain.probability * one)
+            self.known[self.root] = Bounds(value, one, incumbent.dag)
         self.compile()
         passes = [(stages, slack) for stages in self._shorter_horizons() for slack in _SLACKS[:3]]
         passes += [(self.stages, slack) for slack in _SLACKS]
@@ -139,9 +141,9 @@ class _Search:
                 work()
         best, merger = self.known[self.root], Merger()
         dag = merger.under(self._assemble(merger, self.root, best))
-        policy = StoredPolicy(self.abstraction, dag, len(self.problem.odds.least))
+        policy = StoredPolicy(self.abstraction, dag, len(self.problem.weights.least))
         # Values that do not fit 63 bits are rounded outwards, by at most a unit in each stage.
-        exact = one == self.problem.odds.denominator ** (self.stages - len(self.root))
+        exact = one == self.problem.weights.denominator ** (self.stages - len(self.root))
         complete = best.high - best.low <= (0 if exact else 2 * self.stages)
         return SearchResult(policy, Fraction(best.high, one), 1 + sum(self.states), complete)
 
@@ -157,19 +159,21 @@ class _Search:
 
     def _shorter_horizons(self) -> range:
         """With many stages to spare, a search wanders. A policy that needs fewer serves as well."""
-        guide, stage = self.problem.guide, len(self.root)
+        inputs, stage = self.problem.inputs, len(self.root)
         trail = self.abstraction.trail(self.root)
-        way = length_needed(guide.pruner, guide.motion, trail, stage, 0)
-        fewest = stage + math.ceil(way / guide.motion.stride)
-        return range(fewest + _SPARE_STAGES, guide.motion.stages - 2 * _SPARE_STAGES, _SPARE_STAGES)
+        way = length_needed(inputs.pruner, inputs.motion, trail, stage, 0)
+        fewest = stage + math.ceil(way / inputs.motion.stride)
+        return range(
+            fewest + _SPARE_STAGES, inputs.motion.stages - 2 * _SPARE_STAGES, _SPARE_STAGES
+        )
 
     def _bounds(self, history: tuple[int, ...], alpha: int, slack: int) -> Bounds:
         """What is known of the state after `history`, improved as far as this pass asks."""
-        known = self.known.setdefault(history, Bounds(0, self.problem.odds.one, None))
+        known = self.known.setdefault(history, Bounds(0, self.problem.weights.one, None))
         late = self.deadline.is_due
         if late or self.workers.halt[0] or known.high <= max(alpha, known.low) + slack:
             return known
-        job = self.job(history, Window(max(alpha, known.low), self.problem.odds.one, slack))
+        job = self.job(history, Window(max(alpha, known.low), self.problem.weights.one, slack))
         try:
             if self._can_split(job):
                 new = self._split(job)
@@ -190,7 +194,7 @@ class _Search:
 
     def _can_split(self, job: SubtreeJob) -> bool:
         """Whether much is left, and nothing but the first task can be under way."""
-        motion, tasks = self.abstraction.motion, self.problem.guide.tasks
+        motion, tasks = self.abstraction.motion, self.problem.inputs.tasks
         depth = len(job.history) - len(self.root) + 1
         return (
             depth <= _SPLIT_STAGES
@@ -201,11 +205,11 @@ class _Search:
 
     def _split(self, job: SubtreeJob) -> Bounds:
         """One stage of `bound_probability`, with a control's intervals searched side by side."""
-        guide, work = prepared(self.problem, job, self.workers.halt)
-        odds, motion = self.problem.odds, guide.motion
-        stage, weights = len(job.history), odds.weight.tolist()
+        inputs, work = prepared(self.problem, job, self.workers.halt)
+        weights, motion = self.problem.weights, inputs.motion
+        stage, parts = len(job.history), weights.weight.tolist()
         for control in range(motion.controls):
-            survey(guide, odds, work, stage, 0, control)
+            expand(inputs, weights, work, stage, 0, control)
         self.states.append(int(work.states[0]))
         for branch in np.flatnonzero(~work.arc["hopeful"][stage + 1]).tolist():
             self.known[*job.history, branch] = Bounds(0, 0, None)
@@ -213,10 +217,12 @@ class _Search:
         histories = partial(self._outcomes, job.history)
 
         def known(control: int) -> list[Bounds]:
-            return [self.known.get(each, Bounds(0, odds.one, None)) for each in histories(control)]
+            return [
+                self.known.get(each, Bounds(0, weights.one, None)) for each in histories(control)
+            ]
 
         def total(values: Iterator[int]) -> int:
-            return sum(weight * value for weight, value in zip(weights, values, strict=True))
+            return sum(weight * value for weight, value in zip(parts, values, strict=True))
 
         def promise(control: int) -> tuple[int, float]:
             return -total(each.low for each in known(control)), work.option["rank"][stage, control]
@@ -224,17 +230,17 @@ class _Search:
         best = Bounds(0, 0, None)
         for control in sorted(range(motion.controls), key=promise):
             floor, outcomes = max(job.window.alpha, best.low), known(control)
-            room = total(each.high for each in outcomes) - floor * odds.denominator
-            if room > job.window.slack * odds.denominator:
+            room = total(each.high for each in outcomes) - floor * weights.denominator
+            if room > job.window.slack * weights.denominator:
                 alphas = [
-                    max(0, each.high + -room // weight) if weight else odds.one
-                    for each, weight in zip(outcomes, weights, strict=True)
+                    max(0, each.high + -room // weight) if weight else weights.one
+                    for each, weight in zip(outcomes, parts, strict=True)
                 ]
                 with Threads(motion.intervals) as pool:
                     slacks = [job.window.slack] * motion.intervals
                     outcomes = list(pool.map(self._bounds, histories(control), alphas, slacks))
-            low = total(each.low for each in outcomes) // odds.denominator
-            high = max(best.high, -(-total(each.high for each in outcomes) // odds.denominator))
+            low = total(each.low for each in outcomes) // weights.denominator
+            high = max(best.high, -(-total(each.high for each in outcomes) // weights.denominator))
             if low > best.low:
                 best = Bounds(low, high, SubtreeDecision(job.labels, control, outcomes))
             best = best._replace(high=high)
