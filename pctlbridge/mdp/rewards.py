@@ -19,6 +19,9 @@ class RewardStructure:
     A step earns the reward of the state that it leaves, plus that of its choice. If a choice's
     reward depends on the branch that is taken, `branch_reward_of` has the reward of every branch,
     and `choice_reward_of` their mean. Only a bound on the reward needs more than the mean.
+
+    A structure that cannot be used holds zeros, and `refusal` says why. It keeps its place, so
+    that the others keep their numbers.
     """
 
     name: str
@@ -26,6 +29,7 @@ class RewardStructure:
     state_reward_of: Indices
     choice_reward_of: Indices
     branch_reward_of: Indices | None = None
+    refusal: str | None = None
 
     def selected(
         self, states: NDArray[Any], choices: NDArray[Any], branches: NDArray[Any]
@@ -54,6 +58,13 @@ class RewardStructure:
 
 def find_rewards(structures: Sequence[RewardStructure], key: str | int | None) -> RewardStructure:
     """The structure with that name, or that number from 1. None is the first, as in PRISM."""
+    found = _named(structures, key)
+    if found.refusal:
+        raise InputError(found.refusal)
+    return found
+
+
+def _named(structures: Sequence[RewardStructure], key: str | int | None) -> RewardStructure:
     if not structures:
         raise InputError("the model has no rewards")
     if isinstance(key, str):

@@ -158,7 +158,7 @@ def test_a_poor_guess_changes_no_result(monkeypatch, large):
     expected = [value(mdp, text) for mdp in mdps for text in texts]
     monkeypatch.setattr(policy_iteration, "_WORTH_REFINING", large)
     monkeypatch.setattr(
-        policy_iteration, "guessed_policy", lambda graph, *_: graph.first_choice[1:] - 1
+        policy_iteration, "guessed_policy", lambda equations: equations.graph.first_choice[1:] - 1
     )
     assert [value(mdp, text) for mdp in mdps for text in texts] == expected
     assert sum(0 < each < 1 for each in expected) >= 6

@@ -1,5 +1,6 @@
 """Step bounds: the Bellman operator, applied a given number of times in whole numbers."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from pctlbridge.errors import TooLargeError
 from pctlbridge.mdp.arithmetic import expectations
 from pctlbridge.mdp.model import Mdp, owners, rows
-from pctlbridge.mdp.values import Values, require_room
+from pctlbridge.mdp.rewards import RewardStructure
+from pctlbridge.mdp.solvers.expected_reward import step_rewards
+from pctlbridge.mdp.values import Values, as_rational, require_room
 from pctlbridge.runtime.arrays import Flags, Ints
 from pctlbridge.runtime.progress import stop_if_cancelled
 
@@ -15,10 +18,28 @@ MAX_WORD_OPERATIONS = 10**11
 
 _STEPS_PER_SCALE = 16
 _STEP_OVERHEAD = 20_000
-_PATIENCE = 1024
+_STEPS_BEFORE_ESTIMATE = 1024
 
 Listener = Callable[[int, Ints, Ints], None]
 """Is told a step, from 0, with the states that it looked at and a best choice of each."""
+
+
+def cumulative_reward(
+    mdp: Mdp, reward: RewardStructure, steps: int, maximise: bool, listener: Listener | None = None
+) -> Values:
+    """`R [ C<=steps ]` at every state: what that many steps earn."""
+    everywhere = np.ones(mdp.states, np.bool_)
+    nothing = Values.indicating(~everywhere)
+    return stepped(mdp, nothing, everywhere, ~everywhere, steps, maximise, listener, reward)
+
+
+def instantaneous_reward(
+    mdp: Mdp, reward: RewardStructure, steps: int, maximise: bool, listener: Listener | None = None
+) -> Values:
+    """`R [ I=steps ]` at every state: the reward of the state after that many steps."""
+    everywhere = np.ones(mdp.states, np.bool_)
+    start = Values(list(map(as_rational, reward.numbers)), reward.state_reward_of)
+    return stepped(mdp, start, everywhere, ~everywhere, steps, maximise, listener)
 
 
 def stepped(
@@ -29,27 +50,35 @@ def stepped(
     steps: int,
     maximise: bool,
     listener: Listener | None = None,
+    reward: RewardStructure | None = None,
 ) -> Values:
-    """x(s) ← best_a Σ P·x(s') where `moving`. Other states are `fixed`, or else fall to 0.
+    """x(s) ← best_a reward(s, a) + Σ P·x(s') where `moving`. Others are `fixed`, or fall to 0.
 
     A step looks only at states that lead to a value which the step before it changed.
     """
     if not steps:
         return start
     scale, unit = start.denominator(), mdp.denominator
+    earned = Values(*step_rewards(mdp, reward)) if reward else None  # For each choice.
+    scale = math.lcm(scale, earned.denominator()) if earned else scale
     values, active = start.over(scale), np.flatnonzero(moving)
     source = owners(mdp.graph.first_choice)[owners(mdp.graph.first_branch)]
     best = np.maximum if maximise else np.minimum
     for step in range(steps):
         if not step % _STEPS_PER_SCALE:
             stop_if_cancelled()
-            if step >= min(mdp.states, _PATIENCE) and mdp.cyclic:
+            if step >= min(mdp.states, _STEPS_BEFORE_ESTIMATE) and (
+                mdp.cyclic or step > mdp.states
+            ):
                 _require_little_work(steps, len(active), unit)
             factor = unit ** min(_STEPS_PER_SCALE, steps - step)
             values, scale = values * factor, scale * factor
             require_room(len(active), scale.bit_length())
+            rewards = earned.over(scale * unit) if earned else None
         starts, choices = rows(mdp.graph.first_choice, active)
         sums = expectations(mdp, values, choices)
+        if rewards is not None:
+            sums += rewards[choices]
         totals = best.reduceat(sums, starts[:-1])
         if listener:
             optimal = np.where(sums == totals[owners(starts)], choices, mdp.choices)

@@ -1,6 +1,6 @@
 """x = P·x + b for a large sparse chain, by floating-point solves of exact residuals.
 
-One sparse LU factorisation serves throughout, and each solve adds up to 50 correct bits. Once
+One factorisation serves throughout, and each solve adds up to 50 correct bits. Once
 there are enough, continued fractions give the denominator, and the result is put to the test.
 """
 
@@ -13,6 +13,7 @@ from flint import fmpq, fmpz
 
 from pctlbridge.mdp.arithmetic import Numerators
 from pctlbridge.mdp.model import offsets, owners
+from pctlbridge.mdp.solvers.factorisation import factorised
 from pctlbridge.mdp.solvers.state_elimination import Row
 from pctlbridge.mdp.values import require_room
 from pctlbridge.runtime.arrays import Floats
@@ -84,19 +85,10 @@ class _LinearSystem:
 
     def factorised(self) -> Callable[[Floats], Floats] | None:
         """Solves in floating point, with `unit` scaled by a power of 2 to just under 1."""
-        from scipy.sparse import csc_array, eye_array
-        from scipy.sparse.linalg import splu
-
         size, chances = len(self.starts) - 1, (self.weights / self.unit).astype(float)
-        staying = csc_array((chances, (owners(self.starts), self.column)), (size, size))
-        matrix = (eye_array(size, format="csc") - staying) * (
-            self.unit / 2 ** self.unit.bit_length()
-        )
-        try:
-            solve: Callable[[Floats], Floats] = splu(matrix).solve
-        except RuntimeError:
-            return None
-        return solve
+        solve = factorised(size, owners(self.starts), self.column, chances)
+        scale = 2 ** self.unit.bit_length() / self.unit
+        return solve and (lambda constants: solve(constants) * scale)
 
 
 def _total(terms: list[_Scaled]) -> _Scaled:

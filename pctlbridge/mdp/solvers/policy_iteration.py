@@ -1,65 +1,93 @@
-"""Exact policy iteration, on each strongly connected component in turn.
+"""Exact policy iteration, on each strongly connected component of the equations in turn.
 
-Node 0 has lost and node 1 has won. Each component is a run of nodes that leads only to itself
-and to earlier ones, and every policy leaves it.
+It starts from a policy that floating point suggests, so one exact round usually confirms it.
 """
 
 import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from flint import fmpq
 
-from pctlbridge.mdp.graph.scc import components
-from pctlbridge.mdp.model import Graph, owners, rows
+from pctlbridge.mdp.model import owners, rows, unsigned
+from pctlbridge.mdp.solvers.equations import FIRST_UNKNOWN, Equations, Reduction
+from pctlbridge.mdp.solvers.floating_point import (
+    Iterate,
+    as_doubles,
+    guessed_policy,
+    iterate_policies,
+    policy_components,
+)
 from pctlbridge.mdp.solvers.iterative_refinement import refined
 from pctlbridge.mdp.solvers.state_elimination import Row, eliminated
-from pctlbridge.mdp.solvers.warm_start import Guess, guessed_policy, iterate_policies
-from pctlbridge.mdp.values import ONE, ZERO, require_room
+from pctlbridge.mdp.values import INFINITY, ONE, ZERO, Values, require_room
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.runtime.progress import stop_if_cancelled
 
 _WORTH_SPLITTING = 30
 _WORTH_REFINING = 150
-_LOOK_AT_SIZE = 1024
+_NODES_PER_CHECK = 1024
 _GUIDED_ROUNDS = 10
 # Far more than one operation on doubles can lose.
 _ROUNDING, _UNDERFLOW = 1e-12, 1e-300
 
 
-def optimal_values(
-    graph: Graph, chances: Sequence[fmpq], starts: Indices, maximise: bool
-) -> tuple[list[fmpq], Indices]:
-    """The value and a best choice of each node. Components begin at `starts`, the first at 2."""
-    iteration = _Iteration(graph, chances, starts, maximise)
-    for low, high in pairwise(starts.tolist()):
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The value of each state, and a policy that attains it. `choice` is -1 where none matters."""
+
+    values: Values
+    choice: Indices
+
+
+def exact_optimum(reduction: Reduction) -> Optimum:
+    """Solve the equations, and carry the solution back to the states."""
+    numbers, policy = optimal_values(reduction.equations)
+    if reduction.node_of.min() < 0:
+        numbers.append(INFINITY)  # Where the infinite node, -1, finds it.
+    # A value that was handed on unchanged is one object, so most repeats are found cheaply.
+    _, first, value_of = np.unique(list(map(id, numbers)), return_index=True, return_inverse=True)
+    distinct = [numbers[each] for each in first.tolist()]
+    values = Values(distinct, value_of.astype(np.int32)[reduction.node_of])
+    return Optimum(values, reduction.choices(policy))
+
+
+def optimal_values(equations: Equations) -> tuple[list[fmpq], Indices]:
+    """The value and a best choice of each node."""
+    iteration = _PolicyIteration(equations)
+    for low, high in pairwise(equations.starts.tolist()):
         if high - low == 1:
             iteration.decide(low)
         else:
             iteration.optimise(low, high)
-        if not low % _LOOK_AT_SIZE:
+        if not low % _NODES_PER_CHECK:
             stop_if_cancelled()
             require_room(low // 2, iteration.values[low].height_bits())
-    return iteration.values, np.array(iteration.policy, np.int32)
+    return iteration.values, iteration.policy_array
 
 
-class _Iteration:
-    def __init__(
-        self, graph: Graph, chances: Sequence[fmpq], starts: Indices, maximise: bool
-    ) -> None:
-        self.graph, self.sign = graph, 1 if maximise else -1
-        self.better = operator.gt if maximise else operator.lt
-        self.rounded = np.array(list(map(float, chances)))
-        nodes, policy = int(starts[-1]) - 2, graph.first_choice[:-1]
-        if len(starts) - 1 < nodes < graph.first_choice[-1]:  # There are cycles, and choices.
-            policy = guessed_policy(graph, self.rounded, starts, maximise)
-        self.first_choice: list[int] = graph.first_choice.tolist()
-        self.first_branch: list[int] = graph.first_branch.tolist()
-        self.target: list[int] = graph.target.tolist()
-        self.chance = [chances[index] for index in graph.probability_of.tolist()]
-        self.policy: list[int] = policy.tolist()
-        self.values = [ZERO, ONE] + [ZERO] * (len(policy) - 2)
+class _PolicyIteration:
+    """The values and the policy so far. Single items are read through memoryviews, for speed."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.graph = equations, equations.graph
+        self.sign = 1 if equations.maximise else -1
+        self.better = operator.gt if equations.maximise else operator.lt
+        self.rounded = as_doubles(equations.probabilities)
+        self.rounded_rewards = as_doubles(equations.rewards)
+        self.policy_array = self.graph.first_choice[:-1].copy()
+        if equations.has_cycles and equations.has_choices:
+            self.policy_array = guessed_policy(equations)
+        self.policy = self.policy_array.data
+        self.first_choice, self.first_branch, self.target, self.probability_of = (
+            array.data for array in self.graph
+        )
+        self.probabilities = equations.probabilities
+        self.rewards = [each or ZERO for each in equations.rewards]
+        self.reward_of = None if equations.reward_of is None else equations.reward_of.data
+        self.values = [ZERO, ONE] + [ZERO] * (equations.nodes - FIRST_UNKNOWN)
 
     def decide(self, node: int) -> None:
         """Solve a node whose successors are all solved, but for itself."""
@@ -71,6 +99,7 @@ class _Iteration:
         self.values[node] = best
 
     def optimise(self, low: int, high: int) -> None:
+        """Solve the component of the nodes from `low` up to `high`."""
         self._evaluate(low, high)
         if self.first_choice[high] - self.first_choice[low] == high - low:
             return
@@ -89,37 +118,50 @@ class _Iteration:
         choices = np.arange(self.first_choice[low], self.first_choice[high])
         node_of = owners(self.graph.first_choice[low : high + 1]) + low
         gain, error = self._rounded_gains(choices, node_of)
-        policy = np.array(self.policy, np.int32)
-        gain[policy[low:high] - choices[0]], improving = 0, gain > error
-        for index in np.flatnonzero((abs(gain) <= error) & (choices != policy[node_of])).tolist():
+        policy = self.policy_array
+        gain[policy[low:high] - choices[0]] = 0
+        improving = gain > error
+        for index in np.flatnonzero(~(abs(gain) > error) & (choices != policy[node_of])).tolist():
             node = int(node_of[index])
             exact = self.sign * (self._expected(node, int(choices[index])) - self.values[node])
-            gain[index], improving[index] = float(exact) if exact else 0, exact > 0
+            gain[index], improving[index] = as_doubles([exact])[0], exact > 0
         if not improving.any():
             return False
         policy[node_of[improving]] = choices[improving]
         reward = np.zeros(self.first_choice[-1])
         reward[choices] = gain
-        iterate_policies(
-            Guess(self.graph, self.rounded, reward, np.zeros(len(policy)), policy), low, high
-        )
-        self.policy[low:high] = policy[low:high].tolist()
+        gains = Iterate(unsigned(self.graph), self.rounded, reward, np.zeros(len(policy)), policy)
+        iterate_policies(self.equations, gains, low, high, quiet_rounds=3)
+        self.equations.make_proper(policy, low, high)
         return True
 
     def _rounded_gains(self, choices: Ints, node_of: Indices) -> tuple[Floats, Floats]:
         """How much better each choice is than its node's value, and a bound on the rounding.
 
-        Doubles are dense near 0, so values near 1 are compared by what they lack of it.
+        Doubles are dense near 0, so probabilities near 1 are compared by what they lack of it.
         """
         starts, branches = rows(self.graph.first_branch, choices)
         used, at = np.unique(np.append(node_of, self.graph.target[branches]), return_inverse=True)
         exact = [self.values[node] for node in used.tolist()]
-        sides = np.array([list(map(float, exact)), [float(1 - each) for each in exact]])
-        terms = self.rounded[self.graph.probability_of[branches]] * sides[:, at[len(choices) :]]
-        ours, theirs = sides[:, at[: len(choices)]], np.add.reduceat(terms, starts[:-1], axis=1)
-        size = ours + theirs
-        gain = np.where(size[0] < size[1], theirs[0] - ours[0], ours[1] - theirs[1])
-        return self.sign * gain, (np.diff(starts) + 3) * (_ROUNDING * size.min(0) + _UNDERFLOW)
+        with np.errstate(all="ignore"):
+            gain, size = self._gains_over(as_doubles(exact), at, starts, branches)
+            if (reward_of := self.equations.reward_of) is not None:
+                reward = self.rounded_rewards[reward_of[choices]]
+                gain, size = gain + reward, size + reward
+            else:
+                lacking = as_doubles([1 - each for each in exact])
+                loss, other_size = self._gains_over(lacking, at, starts, branches)
+                gain, size = np.where(size < other_size, gain, -loss), np.minimum(size, other_size)
+        return self.sign * gain, (np.diff(starts) + 3) * (_ROUNDING * size + _UNDERFLOW)
+
+    def _gains_over(
+        self, values: Floats, at: Ints, starts: Indices, branches: Ints
+    ) -> tuple[Floats, Floats]:
+        """Σ P·x(n') − x(n) and their sum. `at` indexes `values`: for each choice, then branch."""
+        count = len(starts) - 1
+        terms = self.rounded[self.graph.probability_of[branches]] * values[at[count:]]
+        ours, theirs = values[at[:count]], np.add.reduceat(terms, starts[:-1])
+        return theirs - ours, theirs + ours
 
     def _improve(self, low: int, high: int) -> bool:
         """Switch to every choice that is strictly better. If none is, the values are optimal.
@@ -142,11 +184,8 @@ class _Iteration:
         if high - low < _WORTH_SPLITTING:
             self._solve(range(low, high))
             return
-        first_successor, branches = rows(self.graph.first_branch, np.array(self.policy[low:high]))
-        target = self.graph.target[branches] - np.int32(low)
-        successor = np.where(target < 0, owners(first_successor), target)
-        parts = components(first_successor, successor, np.arange(high - low, dtype=np.int32))
-        members = (parts.members + low).tolist()
+        parts = policy_components(self.graph, self.policy_array[low:high], low)
+        members = parts.members.tolist()
         for start, stop in pairwise(parts.starts.tolist()):
             if stop - start == 1:
                 node = members[start]
@@ -157,26 +196,40 @@ class _Iteration:
     def _expected(self, node: int, choice: int) -> fmpq:
         """The value of repeating the choice until it leaves the node."""
         start, stop = self.first_branch[choice], self.first_branch[choice + 1]
-        values, target, chance = self.values, self.target, self.chance
+        values, total, leaving = self.values, self._reward(choice), ONE
         if stop - start == 1:
-            return values[target[start]]
-        total, leaving = ZERO, ONE
+            return (
+                values[self.target[start]] if total is ZERO else total + values[self.target[start]]
+            )
         for branch in range(start, stop):
-            if target[branch] == node:
-                leaving = leaving - chance[branch]
-            elif target[branch]:
-                total = total + chance[branch] * values[target[branch]]
+            target, probability = (
+                self.target[branch],
+                self.probabilities[self.probability_of[branch]],
+            )
+            if target == node:
+                leaving = leaving - probability
+            elif target:
+                term = probability * values[target]
+                total = term if total is ZERO else total + term
         return total if leaving is ONE else total / leaving
 
+    def _reward(self, choice: int) -> fmpq:
+        return ZERO if self.reward_of is None else self.rewards[self.reward_of[choice]]
+
     def _solve(self, nodes: Sequence[int]) -> None:
+        """Put in the policy's values at nodes whose other successors are solved."""
         place = {node: index for index, node in enumerate(nodes)}
         staying: list[Row] = []
         constants = []
         for node in nodes:
             row: Row = {}
-            constant, choice = ZERO, self.policy[node]
+            choice = self.policy[node]
+            constant = self._reward(choice)
             for branch in range(self.first_branch[choice], self.first_branch[choice + 1]):
-                target, chance = self.target[branch], self.chance[branch]
+                target, chance = (
+                    self.target[branch],
+                    self.probabilities[self.probability_of[branch]],
+                )
                 if (column := place.get(target)) is None:
                     constant = constant + chance * self.values[target]
                 else:
