@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any, ForwardRef, get_args
 
 import numpy as np
@@ -17,7 +17,7 @@ _CONSTANTS = (int, float, complex, str, bytes, np.generic, np.dtype, type(None))
 class KernelSource:
     """A function with Numba's options for it."""
 
-    py_func: FunctionType
+    py_func: Any
     options: dict[str, object]
 
 

@@ -71,7 +71,7 @@ class Kernel(KernelSource):
 
     def __init__(self, function: Callable[..., Any], **options: object) -> None:
         update_wrapper(self, function)
-        self.py_func, self.options = cast(FunctionType, function), options
+        self.py_func, self.options = function, options
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.compiled(*arguments, **named)
