@@ -25,6 +25,7 @@ class Tasks(NamedTuple):
 def compile_tasks(
     specification: Specification, bits: Callable[[Clause], int], workspace: int
 ) -> Tasks:
+    specification.require_chain("tree")
     clauses: list[int] = []
     spans = []
     for task in specification.tasks:

@@ -1,117 +1,109 @@
-"""From text to a specification, with the check that it lies in the paper's fragment."""
+"""From text to a specification: a chain of tasks, or any other mission."""
 
-from collections.abc import Iterator
+from typing import TypeVar
 
 from pctlbridge.errors import InputError
-from pctlbridge.logic.formulas import TRUE, And, Formula
-from pctlbridge.logic.normal_forms import to_cnf, to_dnf
-from pctlbridge.logic.reading import PATHS, Constants, Reader, joined, parts_of
-from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.logic.syntax import Node, parse_tree
+from pctlbridge.logic import pctl
+from pctlbridge.logic.chains import FragmentError, LooseGoalError, proposition, task_chain
+from pctlbridge.logic.formulas import Formula, Not
+from pctlbridge.logic.grammar import parse_formula
+from pctlbridge.logic.missions import mission
+from pctlbridge.logic.pctl import AnyQuery, Bound, PathFormula, Pctl
+from pctlbridge.logic.properties import SpecReader
+from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.syntax import Syntax, bounded_recursion
+from pctlbridge.logic.vocabulary import Vocabulary
+
+_Read = TypeVar("_Read")
 
 
 def parse_specification(text: str) -> Specification:
-    """Read a chain of nested untils, in the paper's notation or PRISM's."""
-    return tasks_of(text, parts_of(parse_tree(text, "start"))[1])
+    """Read a mission: a chain of nested untils, or tasks that are joined in any other way."""
+    body = parse_formula(text).body
+    reader = _ScenarioReader()
+    with bounded_recursion():
+        formula = reader.whole(body)
+        try:
+            return _specification(formula)
+        except FragmentError as error:
+            raise reader.outside(error, body) from None
 
 
 def parse_proposition(text: str) -> Formula:
     """Read a formula that has no probability operator."""
-    return _TaskReader(text).proposition(parts_of(parse_tree(text, "proposition"))[0])
-
-
-def tasks_of(text: str, node: Node, constants: Constants | None = None) -> Specification:
-    return _TaskReader(text, constants).specification(node)
-
-
-class _TaskReader(Reader):
-    def specification(self, node: Node) -> Specification:
-        if node.data == "query":
-            operator, node = parts_of(node)
-            self._require_maximum(operator)
-            if node.data in PATHS:
-                return Specification(tuple(self._tasks(node, Threshold())))
-        if not _is_task(node):
-            raise self._outside(node, "expected one task, such as P>0 [ hold U goal ]")
-        return Specification(tuple(self._tasks(*self._open(node))))
-
-    def proposition(self, node: Node) -> Formula:
-        if node.data != "probability":
-            return self.connective(node, self.proposition)
-        raise self._outside(
-            node, "a nested task may only be joined to a goal by &, as in hold U (goal & P>0 [..])"
-        )
-
-    def _tasks(self, path: Node, threshold: Threshold) -> Iterator[Task]:
-        if path.data not in ("until", "eventually"):
-            raise self._outside(path, "the only path operators are U and F")
-        *before, bound, target = parts_of(path)
-        if bound is not None:
-            raise self._outside(bound, "U and F take no time bound; the horizon is `stages`")
-        hold = to_cnf(self.proposition(before[0]) if before else TRUE)
-        self._refuse_loose_disjunction(target)
-        conjuncts = list(_conjuncts(target))
-        following = [node for node in conjuncts if _is_task(node)]
-        if len(following) > 1:
-            raise self._outside(following[1], "a goal can be followed by only one task")
-        goal = [self.proposition(node) for node in conjuncts if not _is_task(node)]
-        yield Task(hold, to_dnf(goal[0] if len(goal) == 1 else And(tuple(goal))), threshold)
-        if following:
-            yield from self._tasks(*self._open(following[0]))
-
-    def _open(self, node: Node) -> tuple[Node, Threshold]:
-        """The path and the lower bound of `P>=p [..]` or `!(P<p [..])`."""
-        negated = False
-        while node.data == "negation":
-            node, negated = parts_of(node)[0], not negated
-        operator, relation, number, path = parts_of(node)
-        self._require_maximum(operator)
-        strictness = {"<": False, "<=": True} if negated else {">=": False, ">": True}
-        if joined(relation) not in strictness:
-            raise self._outside(node, "a task needs a lower bound: P>=p, P>p or !(P<p [..])")
-        bound = self.number(number)
+    name, body = parse_formula(text)
+    if name:
+        raise name.error("expected a formula with no name before it")
+    reader = _ScenarioReader()
+    with bounded_recursion():
         try:
-            return path, Threshold(bound, strictness[joined(relation)])
-        except InputError as error:
-            raise self.error(number, str(error)) from None
-
-    def _require_maximum(self, operator: Node) -> None:
-        if joined(operator) == "Pmin":
-            raise self._outside(operator, "probabilities are maximised, so Pmin is not supported")
-
-    def _refuse_loose_disjunction(self, target: Node) -> None:
-        """Explain `a | b & P>0 [..]`, the way that the paper prints its Example 1."""
-        if target.data != "disjunction":
-            return
-        *earlier, last = parts_of(target)
-        *goal, task = _conjuncts(last)
-        if goal and _is_task(task):
-            last_clause = " & ".join(map(self._source, goal))
-            clauses = " | ".join([*map(self._source, earlier), last_clause])
-            head = self._source(task).partition("[")[0].lstrip("(")
-            raise self._outside(
-                task,
-                f"& binds tighter than |, so the next task is tied to {last_clause} alone. "
-                f"Bracket the goal: ({clauses}) & {head}[..]",
-            )
-
-    def _source(self, node: Node) -> str:
-        text = " ".join(self.text[node.meta.start_pos : node.meta.end_pos].split())
-        return f"({text})" if node.data in ("disjunction", "implication") else text
-
-    def _outside(self, node: Node, cause: str) -> InputError:
-        return self.error(node, f"outside the supported fragment: {cause}")
+            return proposition(reader.state(body))
+        except FragmentError as error:
+            raise reader.outside(error, body) from None
 
 
-def _conjuncts(node: Node) -> Iterator[Node]:
-    if node.data == "conjunction":
-        for part in parts_of(node):
-            yield from _conjuncts(part)
-    else:
-        yield node
+def _specification(formula: Pctl) -> Specification:
+    """A formula with a nested P is meant as a chain, so it gets a chain's errors."""
+    try:
+        return task_chain(formula)
+    except LooseGoalError:
+        raise
+    except FragmentError as error:
+        no_chain = error
+    if sum(isinstance(part, AnyQuery) for part in pctl.parts_of(formula)) < 2:
+        try:
+            return mission(formula)
+        except FragmentError as error:
+            is_deadline = isinstance(no_chain.part, pctl.LtlUntil) and error.part is formula
+            raise (no_chain if is_deadline else error) from None
+    try:
+        meant = mission(formula)
+    except InputError:
+        raise no_chain from None
+    if meant.is_sequence and any(task.within is not None for task in meant.tasks):
+        return meant
+    raise FragmentError(
+        f"{no_chain}. A scenario with [tracking] takes this mission with no nested P: {meant}",
+        no_chain.part,
+    )
 
 
-def _is_task(node: Node) -> bool:
-    while node.data == "negation":
-        node = parts_of(node)[0]
-    return node.data == "probability"
+class _ScenarioReader(SpecReader):
+    """Bounds are in seconds. The place of each part is kept, for errors that are found later."""
+
+    def __init__(self) -> None:
+        super().__init__(Vocabulary(), nested=True)
+        self._places: dict[int, tuple[object, Syntax]] = {}
+
+    def outside(self, error: FragmentError, whole: Syntax) -> InputError:
+        _, place = self._places.get(id(error.part), (None, whole))
+        return place.error(f"outside the supported fragment: {error}")
+
+    def path(self, syntax: Syntax) -> PathFormula:
+        return self._kept(super().path(syntax), syntax)
+
+    def operator(self, syntax: Syntax) -> AnyQuery | Bound:
+        return self._kept(super().operator(syntax), syntax)
+
+    def query(self, syntax: Syntax, maximise: bool) -> AnyQuery:
+        return self._kept(super().query(syntax, maximise), syntax)
+
+    def temporal(self, syntax: Syntax) -> PathFormula:
+        if not syntax.value:
+            path = super().temporal(syntax)
+        elif syntax.value != ("<=",) or syntax.operator == "X":
+            raise syntax.error("the only bound in a mission is <=T, with T in seconds")
+        else:
+            *sides, bound = syntax.operands
+            if (seconds := self.number(bound)) < 0:
+                raise bound.error("a time bound must not be negative")
+            path = pctl.ltl_operator(syntax.operator, *map(self.path, sides), last=seconds)
+        self._kept(path.operand if isinstance(path, Not) else path, syntax)
+        return path
+
+    def require_supported(self, path: PathFormula, syntax: Syntax) -> None:
+        """Missions are a smaller fragment, whose own errors say more."""
+
+    def _kept(self, part: _Read, syntax: Syntax) -> _Read:
+        self._places[id(part)] = part, syntax
+        return part

@@ -218,6 +218,14 @@ def is_state_formula(path: PathFormula) -> TypeGuard[StateFormula]:
     return not isinstance(path, LtlUntil)
 
 
+def without_start_filter(formula: Pctl) -> Pctl:
+    """The same property of a model that has one initial state, where such a filter does nothing."""
+    if not isinstance(formula, Filter) or formula.states != Literal("init"):
+        return formula
+    kinds = ("state", "first", "min", "max", "sum", "avg", "forall", "exists", "range")
+    return formula.operand if formula.kind in kinds else formula
+
+
 def ltl_operator(
     name: str, *operands: PathFormula, first: int = 0, last: int | Fraction | None = None
 ) -> PathFormula:
@@ -298,6 +306,8 @@ def for_every_policy(relation: str, threshold: Fraction, path: Until) -> Bound:
 
 def task_queries(specification: Specification) -> tuple[Query, ...]:
     """For each task of a chain, the query whose value is its V."""
+    if not specification.is_chain:
+        raise InputError(f"a chain of tasks is needed here, and this is none: {specification}")
     queries: list[Query] = []
     onward: tuple[StateFormula, ...] = ()
     for task in reversed(specification.tasks):

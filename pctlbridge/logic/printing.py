@@ -55,9 +55,9 @@ def prism_text(formula: Pctl, spell: Callable[[Atom], str], is_chain: bool = Fal
 
 def prism_number(value: Fraction) -> str:
     """An exact literal. PRISM's integers have 32 bits, so larger ones are written as decimals."""
+    point = ".0" if max(abs(value.numerator), value.denominator) >= 2**31 else ""
     if value.denominator == 1:
-        return str(value)
-    point = ".0" if value.denominator >= 2**31 else ""
+        return f"{value}{point}"
     return f"{value.numerator}{point}/{value.denominator}{point}"
 
 

@@ -1,123 +1,291 @@
-"""From a syntax tree to atoms, numbers and connectives. Both parsers start from here."""
+"""From a syntax tree to the formula tree, with checks of types and of the supported fragment."""
 
-import json
-import re
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
-from typing import TypeVar, cast
+from typing import cast
 
-from lark import Token, Tree
+from pctlbridge.errors import InputError, TooLargeError, nearest_hint
+from pctlbridge.logic import pctl
+from pctlbridge.logic.automata import LtlAutomaton
+from pctlbridge.logic.formulas import And, Not, Or
+from pctlbridge.logic.limits import read_limits, reward_key, step_count
+from pctlbridge.logic.pctl import AnyQuery, Bound, PathFormula, Pctl, StateFormula
+from pctlbridge.logic.syntax import Syntax
+from pctlbridge.logic.vocabulary import CONNECTIVES, Vocabulary
 
-from pctlbridge.errors import InputError
-from pctlbridge.logic.formulas import FALSE, TRUE, And, Comparison, Expression, Literal, Not, Or
-from pctlbridge.logic.syntax import Node, parse_number, pointed, tokens_of
+MAX_PARTS = 200_000
 
-PATHS = ("until", "binary", "eventually", "always", "next", "complement")
+PATH_OPERATORS = ("X", "F", "G", "U", "W", "R")
+OPERATORS = ("P", "reward", "filter")
 
-Constants = Callable[[str], Fraction]
-"""The value of an expression over a model's constants."""
-
-_Part = TypeVar("_Part")
-
-_ASCII = {"≥": ">=", "≤": "<=", "≠": "!=", "¬": "!", "∧": "&", "∨": "|", "→": "=>", "⇒": "=>"}
-_ASCII |= {"↔": "<=>", "⇔": "<=>"}
-_SPACED = ("&", "|", "=>", "<=>", "?", ":")
-# In these shapes, n is a name or a number, o an operator and t true or false.
-_SIDE = r"-?n(?:[-o]n)*"
-_SIMPLE_COMPARISON = re.compile(rf"({_SIDE})r(?:{_SIDE}|t)")
-_SHAPES = dict.fromkeys("+*/", "o") | dict.fromkeys(("<", "<=", ">", ">=", "=", "!="), "r")
-_SHAPES |= {"-": "-", "true": "t", "false": "t"}
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_ON_NUMBERS = ("min", "max", "sum", "avg", "range", "argmin", "argmax")
+_ON_TRUTHS = ("forall", "exists", "count")
+_FILTERS = (*_ON_NUMBERS, *_ON_TRUTHS, "state", "first", "print", "printall", "store")
 
 
-class Reader:
-    def __init__(self, text: str, constants: Constants | None = None) -> None:
-        self.text, self.constants = text, constants
+class FormulaReader:
+    """Reads a property as PRISM does: a plain bound must hold under every policy.
 
-    def connective(
-        self, node: Node, read: Callable[[Node], _Part]
-    ) -> (
-        Literal
-        | Not[_Part]
-        | And[Literal | _Part | Not[_Part] | Or[_Part | Not[_Part]]]
-        | Or[Literal | _Part | Not[_Part]]
-    ):
-        """Any formula but a probability operator. `read` reads its operands."""
-        parts = parts_of(node)
-        match node.data:
-            case "name":
-                return Literal(joined(node))
-            case "quoted":
-                return Literal(self.unquoted(cast(Token, node.children[0])))
-            case "truth":
-                return TRUE if joined(node) == "true" else FALSE
-            case "comparison":
-                return Literal(self._test(node))
-            case "negation":
-                return Not(read(parts[0]))
-            case "conjunction":
-                return And(tuple(map(read, parts)))
-            case "disjunction":
-                return Or(tuple(map(read, parts)))
-            case "implication":
-                return Or((Not(read(parts[0])), read(parts[1])))
-            case "equivalence":
-                return And(tuple(Or((Not(read(a)), read(b))) for a, b in (parts, parts[::-1])))
-            case "conditional":
-                test, then, otherwise = parts
-                return And((Or((Not(read(test)), read(then))), Or((read(test), read(otherwise)))))
-        raise self.error(node, "this is a number, not a formula. Compare it with another")
+    Afterwards, `open_queries` has each `P=?` and `R=?` that named neither min nor max.
+    """
 
-    def number(self, node: Node) -> Fraction:
-        text = self._spelled(node)
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
+        self.open_queries: list[Syntax] = []
+        self._parts = 0
+        self._with_operator: dict[int, tuple[Syntax, bool]] = {}
+        self._open_names: list[str] = []
+
+    def value(self, syntax: Syntax) -> Pctl:
+        """A truth or a number."""
+        self._count(syntax)
+        operator = syntax.operator
+        if not self.has_operator(syntax):
+            is_number = self.vocabulary.is_number(syntax)
+            return self._calculation(syntax) if is_number else self.state(syntax)
+        if operator in PATH_OPERATORS:
+            raise syntax.error(f"a path formula must stand inside P [ ]: {syntax.brief}")
+        if operator == "name":
+            return self._defined(syntax)
+        if operator == "filter":
+            return self._filter(syntax)
+        if operator in OPERATORS:
+            return self.operator(syntax)
+        if operator in CONNECTIVES and not self._chooses_number(syntax):
+            return self.state(syntax)
+        return self._compared(syntax) or self._calculation(syntax)
+
+    def state(self, syntax: Syntax) -> StateFormula:
+        formula = self.path(syntax)
+        if not pctl.is_state_formula(formula):
+            raise syntax.error(f"a path formula must stand inside P [ ]: {syntax.brief}")
+        return formula
+
+    def path(self, syntax: Syntax) -> PathFormula:
+        """A truth, which may depend on more than the first state."""
+        self._count(syntax)
+        is_plain = not self.has_operator(syntax)
+        if syntax.operator in CONNECTIVES and (self.vocabulary.splits_connectives or not is_plain):
+            return self._connective(syntax)
+        if is_plain:
+            return self.vocabulary.atom(syntax)
+        if syntax.operator in PATH_OPERATORS:
+            return self.temporal(syntax)
+        if not pctl.is_boolean(formula := self.value(syntax)):
+            raise syntax.error(
+                f"{syntax.brief} is a number, not a formula. Compare it with another"
+            )
+        return cast(StateFormula, formula)
+
+    def temporal(self, syntax: Syntax) -> PathFormula:
+        path, limits = self._limited(syntax)
+        if limits:
+            raise syntax.error(
+                "a reward bound inside LTL is not supported: it needs a P of its own"
+            )
+        return path
+
+    def operator(self, syntax: Syntax) -> AnyQuery | Bound:
+        """P or R."""
+        optimum, relation = syntax.value[:2]
+        maximise = self.maximises(syntax) if optimum is None else optimum == "max"
+        query = self.query(syntax, maximise)
+        if relation is None:
+            return query
+        if relation not in pctl.RELATIONS:
+            raise syntax.error("the relation of a bound is one of >=, >, <= and <")
+        threshold = self.number(syntax.operands[1])
+        with _placed(syntax.operands[1]):
+            if threshold < 0 and syntax.operator == "reward":
+                raise InputError("a bound on a reward must not be negative")
+            return Bound(query, relation, threshold)
+
+    def query(self, syntax: Syntax, maximise: bool) -> AnyQuery:
+        """What stands between the brackets of P or R."""
+        implied = syntax.value[0] is None
+        if syntax.operator == "P":
+            return self._probability_query(syntax, maximise, implied)
+        structure = reward_key(syntax.value[2], self.number)
+        return pctl.RewardQuery(maximise, self._objective(syntax.operands[0]), structure, implied)
+
+    def maximises(self, syntax: Syntax) -> bool:
+        """What an operator means that names neither min nor max."""
+        relation = syntax.value[1]
+        if relation is None:
+            self.open_queries.append(syntax)
+        return relation in (None, "<", "<=")
+
+    def require_supported(self, path: PathFormula, syntax: Syntax) -> None:
+        with _placed(syntax):
+            LtlAutomaton(path)
+
+    def number(self, syntax: Syntax, whole: bool = False) -> Fraction:
+        if self.has_operator(syntax):
+            raise syntax.error(f"the bound {syntax.brief} must be constant")
+        return self.vocabulary.number(syntax, whole)
+
+    def has_operator(self, syntax: Syntax) -> bool:
+        """Whether it takes more than the values of the state's variables to evaluate."""
+        if id(syntax) not in self._with_operator:
+            found = syntax.operator in (*OPERATORS, *PATH_OPERATORS)
+            if syntax.operator == "name" and (definition := self.vocabulary.definition(syntax)):
+                with self._inside(syntax, definition[1]):
+                    found = self.has_operator(definition[0])
+            found = found or any(map(self.has_operator, syntax.operands))
+            # The node is kept, or another could take over its id.
+            self._with_operator[id(syntax)] = syntax, found
+        return self._with_operator[id(syntax)][1]
+
+    def _connective(self, syntax: Syntax) -> PathFormula:
+        operands = syntax.operands
+        match syntax.operator:
+            case "!":
+                return Not(self.path(operands[0]))
+            case "&" | "|":
+                parts = tuple(map(self.path, operands))
+                return And(parts) if syntax.operator == "&" else Or(parts)
+            case "=>":
+                return self._implication(*operands)
+            case "<=>":
+                return And((self._implication(*operands), self._implication(*operands[::-1])))
+        test, chosen, *rest = operands
+        otherwise = rest[0] if len(rest) == 1 else syntax._replace(operands=tuple(rest))
+        return And((self._implication(test, chosen), Or((self.path(test), self.path(otherwise)))))
+
+    def _implication(self, premise: Syntax, conclusion: Syntax) -> PathFormula:
+        return Or((Not(self.path(premise)), self.path(conclusion)))
+
+    def _chooses_number(self, syntax: Syntax) -> bool:
+        return syntax.operator == "?" and not pctl.is_boolean(self.value(syntax.operands[1]))
+
+    def _limited(self, syntax: Syntax) -> tuple[PathFormula, tuple[pctl.RewardLimit, ...]]:
+        """A path operator with its steps, and apart from it its limits on rewards."""
+        sides = syntax.operands[: len(syntax.operands) - len(syntax.value)]
+        first, last, limits = read_limits(syntax, self.number)
+        operands = map(self.path, sides)
+        return pctl.ltl_operator(syntax.operator, *operands, first=first, last=last), limits
+
+    def _probability_query(self, syntax: Syntax, maximise: bool, implied: bool) -> AnyQuery:
+        written = inner = syntax.operands[0]
+        negated = False
+        while inner.operator == "!":
+            inner, negated = inner.operands[0], not negated
+        if inner.operator in PATH_OPERATORS and any(isinstance(x, tuple) for x in inner.value):
+            path, limits = self._limited(inner)
+            if (until := pctl.as_until(Not(path) if negated else path)) is None:
+                raise inner.error("a reward bound on an LTL formula is not supported")
+            return pctl.RewardBoundedQuery(maximise, until, limits, implied)
+        query = pctl.probability_query(maximise, self.path(written), implied)
+        if isinstance(query, pctl.LtlQuery):
+            self.require_supported(query.path, written)
+        return query
+
+    def _objective(self, syntax: Syntax) -> pctl.RewardObjective:
+        # In a text, `C<=k` and `I=k` have been parsed as comparisons.
+        head, *steps = syntax.operands if syntax.operator in ("<=", "=") else (syntax,)
+        word = head.value if head.operator == "name" else None
+        if syntax.operator in ("C", "I"):
+            word, steps = syntax.operator, list(syntax.operands)
+        counts = (step_count(each, self.number) for each in steps)
+        if word == "C" and syntax.operator != "=":
+            return pctl.CumulativeReward(*counts)
+        if word == "I" and steps and syntax.operator != "<=":
+            return pctl.InstantaneousReward(*counts)
+        if word in ("S", "LRA"):
+            raise syntax.error("long-run rewards are not supported")
+        if not any(each.operator in PATH_OPERATORS for each in syntax.walk()):
+            raise syntax.error("expected F goal, C<=k, C, I=k or a co-safety formula")
+        path = self.path(syntax)
+        until = pctl.as_until(path)
+        if until and until == pctl.eventually(until.goal):
+            return pctl.ReachabilityReward(until.goal)
+        with _placed(syntax):
+            if not LtlAutomaton(path).is_co_safety:
+                raise InputError(
+                    f"{syntax.brief} is not a co-safety formula: R needs one with no unbounded "
+                    "G, W or R, so that it is met after finitely many steps"
+                )
+        return pctl.CoSafetyReward(path)
+
+    def _filter(self, syntax: Syntax) -> pctl.Filter:
+        kind, (written, states) = syntax.value, syntax.operands
+        if kind not in (*_FILTERS, "values"):
+            raise syntax.error(f"unknown filter {kind!r}. {nearest_hint(kind, _FILTERS)}")
+        operand = self.value(written)
+        is_boolean = pctl.is_boolean(operand)
+        if kind == "values":
+            kind = "forall" if is_boolean else "range"
+        if kind in (_ON_NUMBERS if is_boolean else _ON_TRUTHS):
+            found, wanted = ("a Boolean", "a number")[:: 1 if is_boolean else -1]
+            raise written.error(f"{written.brief} is {found}, but must be {wanted}")
+        return pctl.Filter(kind, operand, self.state(states))
+
+    def _compared(self, syntax: Syntax) -> Bound | None:
+        """JANI's way to write a bound: a query compared with a number."""
+        if syntax.operator not in _MIRRORED:
+            return None
+        relation, (asked, number) = syntax.operator, syntax.operands
+        if not self.has_operator(asked):
+            relation, asked, number = _MIRRORED[relation], number, asked
+        if isinstance(query := self.value(asked), AnyQuery):
+            # With a variable, or with a probability above 1, it is a calculation.
+            with suppress(InputError):
+                return Bound(query, relation, self.number(number))
+        return None
+
+    def _calculation(self, syntax: Syntax) -> pctl.Calculation:
+        operands: list[Pctl] = []
+
+        def hollowed(part: Syntax) -> tuple[Syntax, Syntax]:
+            """With placeholders: once with the places in the source, and once for printing."""
+            if not self.has_operator(part):
+                return part, part
+            if part.operator in ("name", *OPERATORS, *PATH_OPERATORS):
+                operands.append(self.value(part))
+                name = pctl.placeholder(len(operands) - 1)
+                placed = part._replace(operator="name", operands=(), value=name)
+                return placed, placed._replace(stop=0)
+            kept, printed = zip(*map(hollowed, part.operands), strict=True)
+            return part._replace(operands=kept), part._replace(operands=printed, stop=0)
+
+        expression, printed = hollowed(syntax)
+        return self.vocabulary.calculation(expression, str(printed), operands)
+
+    def _defined(self, name: Syntax) -> Pctl:
+        definition = self.vocabulary.definition(name)
+        assert definition
+        with self._inside(name, definition[1]):
+            return self.value(definition[0])
+
+    @contextmanager
+    def _inside(self, name: Syntax, vocabulary: Vocabulary) -> Iterator[None]:
+        """While the definition of a name is read."""
+        if name.value in self._open_names:
+            cycle = [*self._open_names[self._open_names.index(name.value) :], name.value]
+            raise name.error(f"{name.value} is defined through itself: {' -> '.join(cycle)[:200]}")
+        outer, self.vocabulary = self.vocabulary, vocabulary
+        self._open_names.append(name.value)
         try:
-            if re.fullmatch(r"-?[0-9.]+([eE][+-]?\d+)?(/[0-9.]+([eE][+-]?\d+)?)?", text):
-                return parse_number(text)
-            if self.constants is None:
-                raise InputError(f"expected a number, not {text[:40]}")
-            return self.constants(text)
-        except InputError as error:
-            raise self.error(node, str(error)) from None
+            yield
+        finally:
+            self.vocabulary = outer
+            self._open_names.pop()
 
-    def unquoted(self, token: Token) -> str:
-        if token[0] != '"':
-            return token[1:-1]
-        try:
-            return str(json.loads(token, strict=False))
-        except json.JSONDecodeError:
-            cause = "unknown escape in this name; write a backslash as \\\\"
-            raise pointed(self.text, token.start_pos or 0, cause) from None
-
-    def error(self, node: Node, cause: str) -> InputError:
-        return pointed(self.text, node.meta.start_pos, cause)
-
-    def _test(self, node: Node) -> Comparison | Expression:
-        if inner := next(node.find_data("probability"), None):
-            raise self.error(inner, "a probability operator cannot stand inside a comparison")
-        tokens = self._tokens(node)
-        words = [_ASCII.get(token, str(token)) for token in tokens]
-        shape = "".join(
-            "n" if token.type in ("NAME", "NUMBER") else _SHAPES.get(word, "?")
-            for token, word in zip(tokens, words, strict=True)
-        )
-        if match := _SIMPLE_COMPARISON.fullmatch(shape):
-            at = match.end(1)
-            return Comparison(tuple(words[:at]), words[at], tuple(words[at + 1 :]))
-        return Expression(self._spelled(node))
-
-    def _spelled(self, node: Node) -> str:
-        """In ASCII and without comments, spaced the same however it was written."""
-        words = (_ASCII.get(token, str(token)) for token in self._tokens(node))
-        return "".join(f" {word} " if word in _SPACED else word for word in words)
-
-    def _tokens(self, node: Node) -> list[Token]:
-        return tokens_of(self.text[node.meta.start_pos : node.meta.end_pos])
+    def _count(self, syntax: Syntax) -> None:
+        """`<=>`, `?` and names of properties are written out, which can double each level."""
+        self._parts += 1
+        if self._parts > MAX_PARTS:
+            raise TooLargeError(
+                f"{syntax.place}: with each `<=>`, `?` and named property written out, the "
+                f"formula has more than {MAX_PARTS:,} parts"
+            )
 
 
-def parts_of(node: Node) -> list[Node]:
-    return cast(list[Node], node.children)
-
-
-def joined(node: Node | Token) -> str:
-    """The text of a token, or of a node that holds only tokens."""
-    text = "".join(cast(list[Token], node.children)) if isinstance(node, Tree) else str(node)
-    return _ASCII.get(text, text)
+@contextmanager
+def _placed(syntax: Syntax) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(str(syntax.error(str(error)))) from None

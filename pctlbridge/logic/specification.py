@@ -122,15 +122,15 @@ class Specification:
     def is_chain(self) -> bool:
         return self.arrangement is None
 
+    @property
+    def is_sequence(self) -> bool:
+        """Whether each task is nested in the goal of the one before, as in a chain."""
+        return self.structure == _sequence(len(self.tasks))
+
     @cached_property
     def structure(self) -> Arrangement:
         """The arrangement, which for a chain nests each task in the goal of the one before."""
-        if self.arrangement is not None:
-            return self.arrangement
-        nested: Arrangement = TRUE
-        for index in reversed(range(len(self.tasks))):
-            nested = TaskNode(index, nested)
-        return nested
+        return _sequence(len(self.tasks)) if self.arrangement is None else self.arrangement
 
     @cached_property
     def nodes(self) -> tuple[TaskNode, ...]:
@@ -171,7 +171,7 @@ class Specification:
     def _nearest_chain(self) -> "Specification | None":
         """The chain that the same paths finish, if the tasks are simply nested."""
         first, *later = self.tasks
-        if self.structure != Specification((Task((), ()),) * len(self.tasks)).structure:
+        if not self.is_sequence:
             return None
         # Only the first task begins at a known time.
         if any(task.weak for task in self.tasks) or any(task.within is not None for task in later):
@@ -231,6 +231,13 @@ class Specification:
         parts = nested.operands if isinstance(nested, And) else (nested,)
         texts = [own] * (own != "true" or not parts) + [self._written(each) for each in parts]
         return bracketed(" & ".join(map(bracketed, texts)) if len(texts) > 1 else texts[0])
+
+
+def _sequence(tasks: int) -> Arrangement:
+    nested: Arrangement = TRUE
+    for index in reversed(range(tasks)):
+        nested = TaskNode(index, nested)
+    return nested
 
 
 def leaves_of(part: Arrangement) -> Iterator[TaskNode | Literal]:

@@ -95,9 +95,7 @@ def test_only_the_papers_fragment_has_tasks():
         ("Pmin=0.5 [ F a ]", "one of >="),
         ("Pmin>2 [ F a ]", r"outside \[0, 1\]"),
         ("P>0 [ X a ] = b", "inside a comparison"),
-        ('R{"time"}=? [ F a ]', "rewards"),
-        ("Rmin=? [ F a ]", "rewards"),
-        ("Pmax=? [ G F a ]", "directly inside"),
+        ("Pmax=? [ G F a ]", r"column 10: the LTL formula G \(F a\) is not supported"),
     ],
 )
 def test_bad_input_is_explained(text, message):

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from pctlbridge.languages.expressions.scope import Definition
-from pctlbridge.languages.expressions.syntax import Syntax
 from pctlbridge.languages.expressions.terms import Type
+from pctlbridge.logic.syntax import Syntax
 
 
 class ModelType(NamedTuple):
@@ -70,21 +70,4 @@ class RewardBlock(NamedTuple):
     items: tuple[RewardItem, ...]
 
 
-class Statement(NamedTuple):
-    """A property, with its name in quotes if it has one."""
-
-    name: Syntax | None
-    body: Syntax
-
-
-Item = (
-    ModelType
-    | Definition
-    | Declared
-    | Module
-    | Renamed
-    | InitialStates
-    | System
-    | RewardBlock
-    | Statement
-)
+Item = ModelType | Definition | Declared | Module | Renamed | InitialStates | System | RewardBlock

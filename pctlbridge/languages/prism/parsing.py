@@ -1,4 +1,4 @@
-"""From text to declarations and expressions, with syntax errors that point into the text."""
+"""From the text of a model to its declarations, with syntax errors that point into the text."""
 
 import re
 from functools import cache
@@ -8,13 +8,12 @@ from typing import Any
 
 from lark import Lark, UnexpectedInput, UnexpectedToken
 
-from pctlbridge.languages.expressions.syntax import Source, Syntax
 from pctlbridge.languages.expressions.types import FUNCTIONS
 from pctlbridge.languages.prism.declarations import Item
-from pctlbridge.languages.prism.trees import READING, Models, PropertyTrees
-from pctlbridge.logic.syntax import pointed
+from pctlbridge.languages.prism.trees import ModelBuilder
+from pctlbridge.logic.grammar import lark_parser, parsed
+from pctlbridge.logic.syntax import Source, Syntax, pointed
 from pctlbridge.storage.files import read_text
-from pctlbridge.storage.resources import resource_folder
 
 MAX_SOURCE_BYTES = 32 * 2**20
 
@@ -35,51 +34,31 @@ def read_source(path: Path) -> Source:
 
 
 def parse_model(source: Source) -> list[Item]:
-    items: list[Item] = _parse(_model_parser(), "model", source, 0, len(source.text))
+    items: list[Item] = _parse("model", source)
     return items
 
 
 def parse_expression(text: str) -> Syntax:
-    parsed: Syntax = _parse(_model_parser(), "expression", Source(text, text[:100]), 0, len(text))
-    return parsed
-
-
-def parse_statements(source: Source, start: int, stop: int) -> list[Item]:
-    """A part of a properties file."""
-    items: list[Item] = _parse(_property_parser(), "statements", source, start, stop)
-    return items
-
-
-def _grammar(*names: str) -> str:
-    return "".join((resource_folder("grammars") / name).read_text("utf-8") for name in names)
+    expression: Syntax = _parse("expression", Source(text, text[:100]))
+    return expression
 
 
 @cache
-def _model_parser() -> Lark:
-    starts = ["model", "expression"]
-    return Lark(_grammar("prism.lark"), parser="lalr", start=starts, transformer=Models())
+def _parser() -> Lark:
+    return lark_parser("prism", ["model", "expression"], ModelBuilder())
 
 
-@cache
-def _property_parser() -> Lark:
-    grammar = _grammar("prism.lark", "properties.lark")
-    return Lark(grammar, parser="lalr", start="statements", transformer=PropertyTrees())
-
-
-def _parse(parser: Lark, rule: str, source: Source, start: int, stop: int) -> Any:
-    text, before = source.text[start:stop], READING.set((source, start))
+def _parse(rule: str, source: Source) -> Any:
+    text = source.text
     try:
-        return parser.parse(text, start=rule)
+        return parsed(_parser(), rule, source, 0, len(text))
     except UnexpectedInput as error:
         ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         position = len(text.rstrip()) if ended else error.pos_in_stream or 0
-        if rule == "model" and (block := _unclosed_rewards(text, position)) is not None:
-            cause = "syntax error: this block has no 'endrewards'"
-            raise pointed(source.text, start + block, cause) from None
-        cause = _cause(parser, error, text[:position], text[position:] if not ended else "")
-        raise pointed(source.text, start + position, cause) from None
-    finally:
-        READING.reset(before)
+        if (block := _unclosed_rewards(text, position)) is not None:
+            raise pointed(text, block, "syntax error: this block has no 'endrewards'") from None
+        cause = _cause(_parser(), error, text[:position], text[position:] if not ended else "")
+        raise pointed(text, position, cause) from None
 
 
 def _unclosed_rewards(text: str, position: int) -> int | None:

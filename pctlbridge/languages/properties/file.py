@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from pctlbridge.errors import InputError
 from pctlbridge.languages.expressions.scope import Definition
-from pctlbridge.languages.expressions.syntax import Source, Syntax
-from pctlbridge.languages.prism.declarations import Item, Statement
-from pctlbridge.languages.prism.parsing import parse_statements, read_source
+from pctlbridge.languages.prism.parsing import read_source
+from pctlbridge.languages.prism.trees import constant_definition
+from pctlbridge.logic.grammar import parse_statements
+from pctlbridge.logic.syntax import Source, Statement, Syntax
 
 _TOKEN = re.compile(r'//.*|"[^"\n]*"|[\w.]+|\S')
 _DECLARATION = re.compile(r"(?:const|rate|prob|label)\b")
@@ -18,18 +18,6 @@ _DECLARED = re.compile(
     r'(?:const\s+(?:(?:int|double|bool)\s+)?|rate\s+|prob\s+|label\s*)("\w*"|\w+)'
 )
 _NAMED = re.compile(r'("[^"\n]*")\s*:\s*')
-_ASKS = r"\s*(?:\{[^\[\]]{0,200})?\s*(?:(?:min|max)\s*){0,2}(?:=\s*\?|[<>][^\[\]&|;]{1,80})\s*\["
-_OUT_OF_SCOPE = {
-    r"\bmulti\s*\(": "multi-objective properties are",
-    r"\bquantile\s*\(": "quantiles are",
-    r"<<|\[\[": "coalitions are",
-    rf"\bR(?:min|max){{0,2}}(?:\s*\(\w+\))?{_ASKS}|\b[FGU]\s*[\^{{]": "rewards are",
-    rf"\bT(?:min|max)?{_ASKS}": "expected times are",
-    rf"\b(?:S|LRA)(?:min|max)?{_ASKS}": "long-run probabilities are",
-    r"\b[AE]\s*\[": "the path quantifiers A and E are",
-    r"\bP\s*(?:(?:min|max)\s*){2}=": "interval models are",
-    r"\|\|": "conditional probabilities are",
-}
 
 
 class PropertyEntry(NamedTuple):
@@ -60,10 +48,9 @@ def read_properties(path: Path) -> PropertiesFile:
     for start, stop in _statements(source.text):
         try:
             items = parse_statements(source, start, stop)
-            _require_known_functions(items)
         except InputError as error:
             whole = Syntax("name", (), None, source, start, stop)
-            name, cause = _name(whole), _cause(whole, error)
+            name, cause = _name(whole), str(error)
             unusable += [(name, cause)] if name else []
             if not _DECLARATION.match(source.text, start):
                 text = _NAMED.sub("", str(whole), count=1) if name else str(whole)
@@ -73,8 +60,10 @@ def read_properties(path: Path) -> PropertiesFile:
             if isinstance(item, Statement):
                 line = (item.name or item.body).line
                 entries.append(PropertyEntry(item.name, str(item.body), line, item.body))
-            elif isinstance(item, Definition):
-                definitions.append(item)
+            elif item.keyword == "label":
+                definitions.append(Definition(item.name, item.body))
+            else:
+                definitions.append(constant_definition(*item))
     if not (entries or definitions or unusable):
         raise InputError(f"{path}: the file holds no property")
     names: set[str] = set()
@@ -103,28 +92,14 @@ def _statements(text: str) -> Iterator[tuple[int, int]]:
         depth += (word in "([{") - (word in ")]}")
         stop, previous = token.end(), word
         if word == ";":
-            yield start, stop
+            if start < token.start():
+                yield start, stop
             start = -1
     if start >= 0:
         yield start, stop
-
-
-def _require_known_functions(items: list[Item]) -> None:
-    """Without semicolons, `f(x)` also reads as the two properties `f` and `(x)`."""
-    for first, second in pairwise(each.body for each in items if isinstance(each, Statement)):
-        if str(first)[-1].isalpha() and str(second).startswith("("):
-            raise first.error(f"unknown function at the end of {first.brief}")
 
 
 def _name(statement: Syntax) -> Syntax | None:
     source: Source = statement.source
     found = _NAMED.match(source.text, statement.start) or _DECLARED.match(str(statement))
     return statement._replace(value=found[1]) if found else None
-
-
-def _cause(statement: Syntax, error: InputError) -> str:
-    text = re.sub(r'"[^"]*"', '""', str(statement)[:10_000])
-    for pattern, what in _OUT_OF_SCOPE.items():
-        if re.search(pattern, text):
-            return f"{statement.place}: {what} not supported, only the probabilities of PCTL"
-    return str(error)
