@@ -80,14 +80,16 @@ def parse_formula(text: str) -> Statement:
 
 def parse_statements(source: Source, start: int, stop: int) -> list[Statement | Declaration]:
     """A part of a properties file, in which a statement may follow another with no semicolon."""
-    statements = []
+    statements: list[Statement | Declaration] = []
     while True:
         try:
             return [*statements, parsed(_parser(), "statement", source, start, stop)]
         except UnexpectedInput as error:
             following = start + (error.pos_in_stream or 0)
             ends = isinstance(error, UnexpectedToken) and "$END" in (error.accepts or ())
-            if not ends or _word_before(source.text[start:following], bare=True):
+            # `f(x)` and `E [ F a ]` are not two statements.
+            after_name = _word_before(source.text[start:following])
+            if not ends or (after_name and source.text[following] in "(["):
                 raise _syntax_error(source, start, stop, error) from None
         statements.append(parsed(_parser(), "statement", source, start, following))
         start = following
@@ -145,7 +147,7 @@ def _advice(before: str, token: str, accepted: set[str]) -> str:
     return ""
 
 
-def _word_before(text: str, bare: bool = False) -> str:
-    """The name that ends the text. With `bare`, only one that is not followed by a space."""
-    found = re.search(r"\b[^\W\d]\w*$", text[-80:] if bare else text.rstrip()[-80:])
+def _word_before(text: str) -> str:
+    """The name that ends the text, if one does."""
+    found = re.search(r"\b[^\W\d]\w*$", text.rstrip()[-80:])
     return found[0] if found else ""

@@ -19,7 +19,7 @@ def read_limits(path: Syntax, number: Numbers) -> tuple[int, int | None, tuple[R
     bounds = path.operands[len(path.operands) - len(path.value) :]
     for relation, bound in zip(path.value, bounds, strict=True):
         if isinstance(relation, tuple):
-            limits += _reward_limits(*relation, bound, number)
+            limits += _reward_limits(relation[0], relation[1], bound, number)
             continue
         step = step_count(bound, number)
         if relation in (">", ">=", "="):

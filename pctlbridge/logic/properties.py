@@ -106,5 +106,5 @@ def _as_for_tasks(formula: Pctl, is_query: bool) -> Pctl:
         return inner if isinstance(inner, AnyQuery) else Not(inner)
     if isinstance(formula, Bound):
         query = rewritten(formula.query, positive)
-        return query if is_query else replace(formula, query=query)
+        return replace(query, implied=False) if is_query else replace(formula, query=query)
     return rewritten(formula, positive)

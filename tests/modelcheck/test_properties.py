@@ -21,7 +21,7 @@ const int k; const double low = 1/k
 ;
 const unused;
 label "lost" = far & !"goal";
-"reward": R{"time"}min=? [ F "goal" ]
+"reward": R{"time"}min=? [ S ]
 "best": Pmax=? [ F<=k   // within k steps
                  "goal" ]
 Tmin=? [ F "goal" ];
@@ -29,7 +29,7 @@ Tmin=? [ F "goal" ];
 "gap": "best"
   - "worst"
 "worst": Pmin=? [ !"lost" U s=k ]
-"more": 1 + "reward"
+"more": 1 + "broken"
 P>=low/2 [ F "goal" ] P>low/2 [ F "goal" ]
 """
 
@@ -38,10 +38,10 @@ def test_one_bad_property_spoils_no_other(tmp_path):
     model = opened(tmp_path, MODEL, MIXED, "k=2")
     results = [each.refusal or answer(model, each) for each in model.properties]
     assert [each.line for each in model.properties] == [6, 7, 9, 10, 11, 13, 14, 15, 15]
-    assert results[0].startswith("line 6: rewards are not supported")
-    assert results[2].startswith("line 9: expected times are not supported")
+    assert results[0].startswith("line 6: long-run rewards are not supported")
+    assert results[2].startswith("line 9, column 1: expected times are not supported")
     assert results[3].startswith("line 10, column 21: syntax error")
-    assert results[6].startswith('line 14: "reward" cannot be used: line 6: rewards')
+    assert results[6].startswith('line 14: "broken" cannot be used: line 10')
     assert [results[at] for at in (1, 4, 5)] == [Fraction(1, n) for n in (3, 12, 4)]
     assert results[7:] == [True, False]
     assert model.property("best") is model.property(2)
@@ -100,15 +100,14 @@ def test_several_initial_states(tmp_path):
     ("property", "message"),
     [
         ('P=? [ F "goal" ]', "must be Pmin=. or Pmax=."),
-        ('Pmax=? [ G F "goal" ]', "is LTL"),
-        ('Pmax=? [ (X s=1) & (F "goal") ]', "is LTL"),
+        ('Pmax=? [ G F "goal" ]', r"G \(F goal\) is not supported"),
         ('Pmax=? [ F "gaol" ]', "unknown label 'gaol'. Did you mean 'goal'"),
         ("Pmax=? [ F goal ]", 'Write the label as "goal"'),
         ("Pmax=? [ F s ]", "s is an integer, but must be a Boolean"),
         ("Pmax=? [ F<=s s=2 ]", "the bound s must be constant"),
         ("Pmax=? [ F<=0.5 s=2 ]", "must be an integer"),
         ("Pmax=? [ F[2,1] s=2 ]", "leaves no step"),
-        ("P>1.5 [ F s=2 ]", "not between 0 and 1"),
+        ("P>1.5 [ F s=2 ]", r"1.5 is outside \[0, 1\]"),
         ("const k; Pmax=? [ F<=k s=2 ]", "without a value: k. Use --constants k="),
         ('"a": 1 + "a"', "defined through itself"),
         ('"a": 1; "a": 2', 'already a property "a"'),
@@ -121,7 +120,6 @@ def test_several_initial_states(tmp_path):
         ("S=? [ s=1 ]", "long-run"),
         ("E [ F s=1 ]", "quantifiers"),
         ("multi(Pmax=? [ F s=1 ], P>0 [ F s=2 ])", "multi-objective"),
-        ('Pmax=? [ F{"time"}<=3 s=1 ]', "rewards"),
     ],
 )
 def test_refusals(property, message, tmp_path):

@@ -156,7 +156,7 @@ def _as_term(read: ModelProperty, entry: PropertyEntry, scope: Scope) -> ModelPr
         return read
     parts = list(pctl.parts_of(read.formula))
     if any(isinstance(x, pctl.AnyQuery) and not isinstance(x, pctl.Query) for x in parts):
-        return read
+        return replace(read, formula=None, refusal=f"line {read.line}: rewards are not supported")
     is_plain = not any(isinstance(part, pctl.Filter | pctl.Calculation) for part in parts)
     return replace(read, term=scope.term(entry.body), formula=read.formula if is_plain else None)
 
