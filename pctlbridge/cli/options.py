@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path)
 
 
-def _megabytes(size: str | float) -> float:
+def megabytes(size: str | float) -> float:
     """An amount of memory: a number of MB, or a number with a unit such as 2G, 2GB or 2GiB."""
     found = re.fullmatch(r"(?is)(.*?)\s*(?:([kmgt])(i?)b?)?", str(size).strip())
     number, prefix, binary = found.groups() if found else ("", "", "")
@@ -102,7 +102,7 @@ _PLANNING_OPTIONS = (
     option(
         "--memory-limit",
         default=DEFAULT_MEMORY_LIMIT,
-        type=_megabytes,
+        type=megabytes,
         metavar="SIZE",
         help="In MB, or with a unit as in 2G. For each map, model, grid or unmerged tree.",
     ),
