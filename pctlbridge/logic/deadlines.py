@@ -41,17 +41,24 @@ def with_deadline(
 ) -> Specification:
     """Move the deadline of a task, counted from 1, or give its goal one if it has none.
 
-    By default the task is the last that has a deadline, or else the last.
+    The T of `F<=T` is such a deadline. By default the task is the last that has one, or else the
+    last that has a goal to reach.
     """
     tasks = specification.tasks
     found = [deadlines_in(each.weakest_goals) or deadlines_in(each.hold) for each in tasks]
     if task is None:
-        task = max((number for number, own in enumerate(found, 1) if own), default=len(tasks))
+        reaching = [at for at, each in enumerate(tasks, 1) if not each.weak]
+        timed = [at for at in reaching if found[at - 1] or tasks[at - 1].within is not None]
+        task = max(timed or reaching, default=len(tasks))
     if not 1 <= task <= len(tasks):
         raise InputError(f"there is no task {task}; the last is task {len(tasks)}")
     if seconds < 0:
         raise InputError("a deadline must not be negative")
+    if not tasks[task - 1].weak and tasks[task - 1].within is not None:
+        return specification.with_task(task - 1, replace(tasks[task - 1], within=seconds))
     match found[task - 1]:
+        case [] if tasks[task - 1].weak:
+            raise InputError(f"task {task} has no goal to reach, so it can have no deadline")
         case []:
             goal = tuple((*clause, deadline_literal(seconds)) for clause in tasks[task - 1].goal)
             return specification.with_task(task - 1, replace(tasks[task - 1], goal=goal))

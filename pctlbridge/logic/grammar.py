@@ -109,7 +109,10 @@ def _syntax_error(source: Source, start: int, stop: int, error: UnexpectedInput)
     for pattern, what in _UNSUPPORTED.items():
         if found := re.search(pattern, bare[:10_000]):
             return pointed(source.text, start + found.start(), f"{what} not supported")
-    if isinstance(error, UnexpectedCharacters):
+    if found := re.search(r"(?:[&|!∧∨¬→⇒]|=>)\s*([FGX])(?:\s+[\w!]|\s*[(<])", bare[: position + 1]):
+        position = found.start(1)
+        cause = f"after a connective, {found[1]} needs brackets, as in (F a) & ({found[1]} b)"
+    elif isinstance(error, UnexpectedCharacters):
         unclosed = error.char in _QUOTES
         cause = "this quote is never closed" if unclosed else f"unexpected character {error.char!r}"
     else:
@@ -136,8 +139,8 @@ def _advice(before: str, token: str, accepted: set[str]) -> str:
         return f'. If {previous} is a name, write "{previous}"'
     if "[" not in before and (token == "U" or re.match(r"[\s!]*[FGX]\b", before)):
         return ". A path operator must stand inside P [ ]"
-    if found := re.search(r"(?:[&|!∧∨¬→⇒]|=>)\s*([FGX])\b", before):
-        return f". After a connective, {found[1]} needs brackets, as in a & ({found[1]} b)"
+    if re.search(r"[\[(&|]\s*U\s+[^\sU]", before):
+        return ". U needs a formula on its left"
     if token == "U" and "QUOTED" not in accepted:
         return ". Two untils need brackets, as in a U (b U c)"
     if token == "(" and previous and previous not in RESERVED_WORDS:

@@ -106,7 +106,11 @@ class _MissionReader:
             case _:
                 raise FragmentError("a mission has no R and no negated U", path)
         if _is_temporal(hold) or _is_temporal(goal):
-            raise FragmentError("in a mission, G takes a Boolean formula, with no F or U", path)
+            raise FragmentError(
+                "in a mission, G takes a Boolean formula. It reaches as far right as it can, so "
+                "bracket it, as in (G rule) & (F goal)",
+                path,
+            )
         if within is None and self._depth:
             raise FragmentError(
                 "a G with no time bound is a rule for the whole run, so it cannot stand inside "

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
-from typing import cast
+from typing import NamedTuple, cast
 
 from pctlbridge.errors import InputError, TooLargeError, nearest_hint
 from pctlbridge.logic import pctl
@@ -25,6 +25,13 @@ _ON_TRUTHS = ("forall", "exists", "count")
 _FILTERS = (*_ON_NUMBERS, *_ON_TRUTHS, "state", "first", "print", "printall", "store")
 
 
+class _Survey(NamedTuple):
+    """`parts` is the size of a node's formula, in which some operands stand twice."""
+
+    has_operator: bool
+    parts: int
+
+
 class FormulaReader:
     """Reads a property as PRISM does: a plain bound must hold under every policy.
 
@@ -34,13 +41,18 @@ class FormulaReader:
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.vocabulary = vocabulary
         self.open_queries: list[Syntax] = []
-        self._parts = 0
-        self._with_operator: dict[int, tuple[Syntax, bool]] = {}
+        # By the id of a node. Each entry keeps its node, or another could take over the id.
+        self._surveys: dict[int, tuple[Syntax, _Survey]] = {}
+        self._values: dict[int, tuple[Syntax, Pctl]] = {}
         self._open_names: list[str] = []
 
     def value(self, syntax: Syntax) -> Pctl:
         """A truth or a number."""
-        self._count(syntax)
+        if id(syntax) not in self._values:
+            self._values[id(syntax)] = syntax, self._value(syntax)
+        return self._values[id(syntax)][1]
+
+    def _value(self, syntax: Syntax) -> Pctl:
         operator = syntax.operator
         if not self.has_operator(syntax):
             is_number = self.vocabulary.is_number(syntax)
@@ -65,7 +77,6 @@ class FormulaReader:
 
     def path(self, syntax: Syntax) -> PathFormula:
         """A truth, which may depend on more than the first state."""
-        self._count(syntax)
         is_plain = not self.has_operator(syntax)
         if syntax.operator in CONNECTIVES and (self.vocabulary.splits_connectives or not is_plain):
             return self._connective(syntax)
@@ -128,15 +139,30 @@ class FormulaReader:
 
     def has_operator(self, syntax: Syntax) -> bool:
         """Whether it takes more than the values of the state's variables to evaluate."""
-        if id(syntax) not in self._with_operator:
-            found = syntax.operator in (*OPERATORS, *PATH_OPERATORS)
-            if syntax.operator == "name" and (definition := self.vocabulary.definition(syntax)):
-                with self._inside(syntax, definition[1]):
-                    found = self.has_operator(definition[0])
-            found = found or any(map(self.has_operator, syntax.operands))
-            # The node is kept, or another could take over its id.
-            self._with_operator[id(syntax)] = syntax, found
-        return self._with_operator[id(syntax)][1]
+        return self._survey(syntax).has_operator
+
+    def _survey(self, syntax: Syntax) -> _Survey:
+        if id(syntax) in self._surveys:
+            return self._surveys[id(syntax)][1]
+        if syntax.operator == "name" and (definition := self.vocabulary.definition(syntax)):
+            with self._inside(syntax, definition[1]):
+                survey = self._survey(definition[0])
+        else:
+            survey = self._joined(syntax, list(map(self._survey, syntax.operands)))
+        if survey.parts > MAX_PARTS:
+            raise TooLargeError(
+                f"{syntax.place}: with each `<=>`, `?`, W and named property written out, the "
+                f"formula has more than {MAX_PARTS:,} parts"
+            )
+        self._surveys[id(syntax)] = syntax, survey
+        return survey
+
+    def _joined(self, syntax: Syntax, inner: list[_Survey]) -> _Survey:
+        is_split = syntax.operator in CONNECTIVES and self.vocabulary.splits_connectives
+        found = syntax.operator in (*OPERATORS, *PATH_OPERATORS)
+        found = found or any(each.has_operator for each in inner)
+        twice = {"<=>": inner, "?": inner[:-1:2], "W": inner[1:2]}.get(syntax.operator, [])
+        return _Survey(found, 1 + sum(each.parts for each in inner + twice) * (found or is_split))
 
     def _connective(self, syntax: Syntax) -> PathFormula:
         operands = syntax.operands
@@ -272,15 +298,6 @@ class FormulaReader:
         finally:
             self.vocabulary = outer
             self._open_names.pop()
-
-    def _count(self, syntax: Syntax) -> None:
-        """`<=>`, `?` and names of properties are written out, which can double each level."""
-        self._parts += 1
-        if self._parts > MAX_PARTS:
-            raise TooLargeError(
-                f"{syntax.place}: with each `<=>`, `?` and named property written out, the "
-                f"formula has more than {MAX_PARTS:,} parts"
-            )
 
 
 @contextmanager

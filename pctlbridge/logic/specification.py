@@ -164,8 +164,8 @@ class Specification:
             atom = f"time<={format_number(limits[0])}"
             advice += f". In a chain, a deadline is an atom such as {atom}, counted from the start"
         raise InputError(
-            f"the tree and the grid take chains of tasks only, so the method {method} cannot plan "
-            f"{self}. {advice}"
+            f"the {method} cannot plan {self}: the tree and the grid take chains of tasks only. "
+            f"{advice}"
         )
 
     def _nearest_chain(self) -> "Specification | None":

@@ -5,7 +5,9 @@ Odd rules relax a task and even rules tighten it:
     1 add-goal      2 remove-goal      3 remove-hold      4 add-hold      5 lower      6 raise
 
 Tasks are numbered from 1 over the whole mission, so a task keeps its number when earlier ones
-are finished.
+are finished. Rules 1 to 4 apply to any task, since a mission is monotone in each hold and goal.
+Rule 1 turns `G hold` into `hold W goal`, whose hold may end at the goal. Only a chain has
+thresholds for rules 5 and 6.
 """
 
 import re
@@ -66,6 +68,11 @@ class Update:
         """Update the whole mission, of which the first `finished` tasks may no longer change."""
         task = self._task_of(specification, finished)
         if self.threshold is not None:
+            if not specification.is_chain:
+                raise InputError(
+                    f"rule {self.rule} moves a threshold, which only a chain of tasks has. "
+                    "For this mission, use rules 1 to 4"
+                )
             if self.threshold == task.threshold:
                 raise InputError(f"the threshold of task {self.task} is already {task.threshold}")
             if (self.threshold < task.threshold) != self.relaxes:
@@ -185,6 +192,13 @@ def updates_between(before: Specification, after: Specification) -> tuple[Update
             f"no rule changes the number of tasks, here from {len(before.tasks)} "
             f"to {len(after.tasks)}"
         )
+    if before.arrangement != after.arrangement or any(
+        (old.within, old.weak) != (new.within, new.weak)
+        for old, new in zip(before.tasks, after.tasks, strict=True)
+    ):
+        raise InputError(
+            "no rule changes how the tasks are combined, their kind or their time bounds"
+        )
     updates = []
     for number, (old, new) in enumerate(zip(before.tasks, after.tasks, strict=True), 1):
         for add, remove, ours, theirs in (
@@ -218,7 +232,8 @@ def applicable_updates(
     """Updates by every rule that applies, for each unfinished task, as material for checks.
 
     Rules 2 and 3 come with every clause, and rules 1 and 4 with each of the specification's atoms
-    and of `atoms`. Rules 5 and 6 move the threshold halfway to its limit, and all the way.
+    and of `atoms`. In a chain, rules 5 and 6 move the threshold halfway to its limit, and all the
+    way.
     """
     names = dict.fromkeys((*specification.atoms, *atoms))
     for number, task in enumerate(specification.tasks[finished:], finished + 1):
@@ -230,6 +245,8 @@ def applicable_updates(
         for name in names:
             if {Literal(name, True)} not in map(set, task.hold):
                 yield Update(ADD_HOLD, number, (Literal(name, True),))
+        if not specification.is_chain:
+            continue
         bound = task.threshold.bound
         for moved in dict.fromkeys((bound / 2, Fraction(0), (1 + bound) / 2, Fraction(1))):
             if (threshold := Threshold(moved)) != task.threshold:

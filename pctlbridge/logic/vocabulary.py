@@ -89,9 +89,11 @@ class Vocabulary:
 
 def unquoted(name: Syntax) -> str:
     """A name without its quotes. Between straight ones, JSON's escapes apply."""
+    if name.value[0] != '"':
+        return str(name.value)
     (word,) = _words(name)
     if word[0] != '"':
-        return word[1:-1] if name.value[0] == '"' else word
+        return word[1:-1]
     try:
         return str(json.loads(word, strict=False))
     except json.JSONDecodeError:

@@ -5,12 +5,30 @@ import pytest
 
 from pctlbridge.crossval.cyclic import random_cyclic_model, random_formula
 from pctlbridge.errors import InputError, TooLargeError
-from pctlbridge.logic.formulas import Comparison, Expression
-from pctlbridge.logic.parser import parse_specification
-from pctlbridge.logic.pctl import Query, atoms_of, parts_of
+from pctlbridge.logic.formulas import TRUE, Comparison, Expression, Literal
+from pctlbridge.logic.parser import parse_proposition, parse_specification
+from pctlbridge.logic.pctl import (
+    Bound,
+    CoSafetyReward,
+    CumulativeReward,
+    Filter,
+    InstantaneousReward,
+    LtlUntil,
+    Query,
+    ReachabilityReward,
+    RewardBoundedQuery,
+    RewardLimit,
+    RewardQuery,
+    Until,
+    atoms_of,
+    parts_of,
+)
 from pctlbridge.logic.printing import format_pctl, prism_text
 from pctlbridge.logic.properties import parse_question
 from pctlbridge.mdp.solvers.evaluation import Evaluation
+
+G = Literal("g")
+WITHIN_BUDGET = RewardBoundedQuery(True, Until(TRUE, G, 0, 4), (RewardLimit("a", "<", 3),))
 
 
 def formula(text):
@@ -38,6 +56,38 @@ def formula(text):
 )
 def test_what_a_text_means(text, outright):
     assert format_pctl(formula(text)) == outright
+
+
+@pytest.mark.parametrize(
+    ("text", "tree"),
+    [
+        ('R{"a"}min=? [ F g ]', RewardQuery(False, ReachabilityReward(G), "a")),
+        ("R{2} max=? [ C<=B ]", RewardQuery(True, CumulativeReward(7), 2)),
+        ("Rmax=? [ C ]", RewardQuery(True, CumulativeReward())),
+        ("R>=2.5 [ I=4 ]", Bound(RewardQuery(False, InstantaneousReward(4)), ">=", Fraction(5, 2))),
+        ("Rmin=? [ X g ]", RewardQuery(False, CoSafetyReward(LtlUntil(TRUE, G, 1, 1)))),
+        ('Pmax=? [ F{"a"}<3,steps<=4 g ]', WITHIN_BUDGET),
+        ('Pmax=? [ F^{steps<=4, rew{"a"}<3} g ]', WITHIN_BUDGET),
+        ("Rmax=? [ C {g}{min} ]", Filter("min", RewardQuery(True, CumulativeReward()), G)),
+        ("filter(&, g)", Filter("forall", G)),
+    ],
+)
+def test_rewards_and_filters(text, tree):
+    assert formula(text) == tree == formula(format_pctl(tree))
+
+
+@pytest.mark.parametrize("name", ["R", "Rmin", "C", "I", "W", "label", "const", "rate", "filter"])
+def test_the_words_of_other_operators_are_still_names(name):
+    text = (
+        f"Pmin=? [ {name}<5 U[1,2] {name} & P>0 [ F<=5 {name} ] & P>0 [ {name} R<=5 P>0 [ X a ] ] ]"
+    )
+    assert set(atoms_of(formula(text))) == {Comparison((name,), "<", ("5",)), name, "a"}
+    assert parse_proposition(name) == Literal(name)
+
+
+def test_a_plain_reward_query_is_for_chains_alone():
+    assert "R=? must be Rmin=? or Rmax=?" in parse_question("R=? [ C ]").refusal_on_mdp
+    assert parse_question("P=? [ F R<2 [ C ] ]").refusal_on_mdp is None
 
 
 def test_some_policy_is_written_as_prism_reads_it():
@@ -95,6 +145,19 @@ def test_only_the_papers_fragment_has_tasks():
         ("Pmin=0.5 [ F a ]", "one of >="),
         ("Pmin>2 [ F a ]", r"outside \[0, 1\]"),
         ("P>0 [ X a ] = b", "inside a comparison"),
+        ("Rmin=? [ G a ]", "column 10: G a is not a co-safety formula"),
+        ("Rmin=? [ a ]", "expected F goal, C<=k"),
+        ("Rmin=? [ C<=-1 ]", "column 13: the step bound -1 is negative"),
+        ("Rmin=? [ S ]", "long-run rewards"),
+        ("R{0}min=? [ C ]", "column 3: name a reward structure"),
+        ("R<-1 [ C ]", "must not be negative"),
+        ('R{"a"}/{"b"}=? [ S ]', "ratios"),
+        ('P{"a"}=? [ F a ]', "only R takes"),
+        ('Pmax=? [ F{"a"}<=-2 b ]', "reward bound -2 is negative"),
+        ('Pmax=? [ X F{"a"}<=2 b ]', "column 12: a reward bound inside LTL"),
+        ("Pmax=? [ X<=2 b ]", "X takes no bound"),
+        ("filter(max, a)", "a is a Boolean, but must be a number"),
+        ("F a", r"must stand inside P \[ \]"),
         ("Pmax=? [ G F a ]", r"column 10: the LTL formula G \(F a\) is not supported"),
     ],
 )

@@ -1,0 +1,238 @@
+"""Formula progression for LTL: what the rest of a word owes, once a letter has been read.
+
+What is owed is a residual: a disjunction of conjunctions of obligations, each an until or a release
+with the steps that it has left. No alternative implies another, so there are finitely many.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from pctlbridge.errors import InputError, TooLargeError
+from pctlbridge.logic.formulas import FALSE, TRUE, And, Literal, Not, Or
+from pctlbridge.logic.pctl import LtlUntil, PathFormula, StateFormula, is_state_formula
+from pctlbridge.logic.printing import format_path
+
+MAX_ALTERNATIVES = 1024
+
+Duration = int | Fraction
+Span = tuple[Duration, Duration] | None
+"""The least and the most seconds that a letter lasts, or None for one step."""
+
+
+class _Obligation(NamedTuple):
+    """A temporal operator, by its number, with what is left of its interval."""
+
+    operator: int
+    first: int
+    last: Duration | None
+
+
+_Node = int | _Obligation | And["_Node"] | Or["_Node"]
+"""A formula in negation normal form. An integer is the number of a proposition."""
+Residual = frozenset[frozenset[_Obligation]]
+SATISFIED: Residual = frozenset({frozenset()})
+VIOLATED: Residual = frozenset()
+
+
+class _Operator(NamedTuple):
+    """`left U right`, or its dual `left R right`.
+
+    It `may_stay_open` if it is part of a safety formula, which holds unless it is violated.
+    """
+
+    is_release: bool
+    left: _Node
+    right: _Node
+    may_stay_open: bool
+
+
+class Progression:
+    """The formula in negation normal form, with its `propositions` and `operators` numbered.
+
+    `start` is the residual before the first letter.
+    """
+
+    def __init__(self, formula: PathFormula) -> None:
+        self._whole = formula
+        self._propositions: dict[StateFormula, int] = {}
+        self.operators: list[_Operator] = []
+        self._operator_numbers: dict[_Operator, int] = {}
+        self.start = self._owed(self._compiled(formula, negated=False, enclosing=None))
+        self.propositions = tuple(self._propositions)
+
+    def successor(self, residual: Residual, letter: int, span: Span) -> Residual:
+        return self._any(
+            self._all(self._progressed(each, letter, span) for each in conjunction)
+            for conjunction in residual
+        )
+
+    def as_formula(self, residual: Residual) -> PathFormula:
+        conjunctions = (sorted(each, key=_order) for each in residual)
+        ordered = sorted(conjunctions, key=lambda each: list(map(_order, each)))
+        return self._formula(_joined(Or, [_joined(And, each) for each in ordered]))
+
+    def _compiled(self, path: PathFormula, negated: bool, enclosing: PathFormula | None) -> _Node:
+        """`enclosing` is the outermost unbounded operator around the path, with its negation."""
+        if is_state_formula(path):
+            proposition = negation_normal_form(path, negated)
+            if proposition in (TRUE, FALSE):
+                return And(()) if proposition == TRUE else Or(())
+            return self._propositions.setdefault(proposition, len(self._propositions))
+        if isinstance(path, Not):
+            return self._compiled(path.operand, not negated, enclosing)
+        if isinstance(path, And | Or):
+            parts = tuple(self._compiled(each, negated, enclosing) for each in path.operands)
+            return And(parts) if isinstance(path, And) != negated else Or(parts)
+        assert isinstance(path, LtlUntil)
+        if path.last is None:
+            enclosing = enclosing or (Not(path) if negated else path)
+            if isinstance(enclosing, Not) != negated:
+                raise _outside_the_fragment(enclosing)
+        left, right = (self._compiled(each, negated, enclosing) for each in (path.hold, path.goal))
+        operator = _Operator(negated, left, right, isinstance(enclosing, Not))
+        return _Obligation(self._numbered(operator), path.first, path.last)
+
+    def _numbered(self, operator: _Operator) -> int:
+        if operator not in self._operator_numbers:
+            self._operator_numbers[operator] = len(self.operators)
+            self.operators.append(operator)
+        return self._operator_numbers[operator]
+
+    def _owed(self, node: _Node) -> Residual:
+        """The node as a residual. A proposition p is owed as `true U<=0 p`."""
+        if isinstance(node, int):
+            node = _Obligation(self._numbered(_Operator(False, And(()), node, False)), 0, 0)
+        if isinstance(node, _Obligation):
+            return frozenset({frozenset({node})})
+        return (self._all if isinstance(node, And) else self._any)(map(self._owed, node.operands))
+
+    def _progressed(self, node: _Node, letter: int, span: Span) -> Residual:
+        """What the rest of the word owes, if the node is to hold at this letter."""
+        if isinstance(node, int):
+            return SATISFIED if letter >> node & 1 else VIOLATED
+        if not isinstance(node, _Obligation):
+            parts = (self._progressed(each, letter, span) for each in node.operands)
+            return self._all(parts) if isinstance(node, And) else self._any(parts)
+        is_release, left, right, _ = self.operators[node.operator]
+        # l U r = r | (l & X (l U r)), and l R r = r & (l | X (l R r)).
+        outer, inner = (self._all, self._any) if is_release else (self._any, self._all)
+        later = inner([self._progressed(left, letter, span), _aged(node, is_release, span)])
+        return later if node.first else outer([self._progressed(right, letter, span), later])
+
+    def _any(self, parts: Iterable[Residual]) -> Residual:
+        return self._weakest({conjunction for part in parts for conjunction in part})
+
+    def _all(self, parts: Iterable[Residual]) -> Residual:
+        result = SATISFIED
+        for part in parts:
+            # Most pairs may turn out alike, but the work on them must be bounded too.
+            self._require_few(len(result) * len(part) // 16)
+            result = self._weakest({self._strongest(a | b) for a in result for b in part})
+        return result
+
+    def _strongest(self, conjunction: frozenset[_Obligation]) -> frozenset[_Obligation]:
+        """Without the obligations that others imply."""
+        return frozenset(
+            each
+            for each in conjunction
+            if each.last is None
+            or not any(other != each and self._implies(other, each) for other in conjunction)
+        )
+
+    def _weakest(self, conjunctions: set[frozenset[_Obligation]]) -> Residual:
+        """Without the alternatives that imply others."""
+        self._require_few(len(conjunctions))
+        if len(conjunctions) < 2:
+            return frozenset(conjunctions)
+        operators = {each: frozenset(owed.operator for owed in each) for each in conjunctions}
+
+        def implies(ours: frozenset[_Obligation], theirs: frozenset[_Obligation]) -> bool:
+            return all(any(self._implies(a, b) for a in ours) for b in theirs - ours)
+
+        return frozenset(
+            ours
+            for ours, own in operators.items()
+            if not any(
+                used <= own and theirs is not ours and implies(ours, theirs)
+                for theirs, used in operators.items()
+            )
+        )
+
+    def _implies(self, ours: _Obligation, theirs: _Obligation) -> bool:
+        """Of two copies of an operator, the earlier deadline or the longer wait is harder."""
+        if ours[:2] != theirs[:2] or ours.last is None or theirs.last is None:
+            return ours == theirs
+        if self.operators[ours.operator].is_release:
+            return ours.last >= theirs.last
+        return ours.last <= theirs.last
+
+    def _require_few(self, alternatives: int) -> None:
+        if alternatives > MAX_ALTERNATIVES:
+            raise too_large(self._whole, f"{MAX_ALTERNATIVES:,} alternatives in one state")
+
+    def _formula(self, node: _Node) -> PathFormula:
+        if isinstance(node, int):
+            return self.propositions[node]
+        if not isinstance(node, _Obligation):
+            operands = tuple(map(self._formula, node.operands))
+            return And(operands) if isinstance(node, And) else Or(operands)
+        operator = self.operators[node.operator]
+        left, right = self._formula(operator.left), self._formula(operator.right)
+        if node.last == 0:
+            return right
+        if operator.is_release:
+            return Not(LtlUntil(TRUE if left == FALSE else Not(left), Not(right), *node[1:]))
+        return LtlUntil(left, right, node.first, node.last)
+
+
+def _aged(owed: _Obligation, is_release: bool, span: Span) -> Residual:
+    """The obligation one letter later. When time is up, an until fails and a release is met."""
+    last = owed.last
+    if last is not None:
+        last -= 1 if span is None else span[0] if is_release else span[1]
+        # A span includes its end, so it covers a wait of just its length.
+        if last < 0 or (last == 0 and is_release and span is not None):
+            return SATISFIED if is_release else VIOLATED
+    return frozenset({frozenset({_Obligation(owed.operator, max(owed.first - 1, 0), last)})})
+
+
+def _order(owed: _Obligation) -> tuple[int, int, Duration]:
+    return owed.operator, owed.first, -1 if owed.last is None else owed.last
+
+
+def _joined(connective: Callable[[tuple[_Node, ...]], _Node], parts: Sequence[_Node]) -> _Node:
+    return parts[0] if len(parts) == 1 else connective(tuple(parts))
+
+
+def negation_normal_form(formula: StateFormula, negated: bool) -> StateFormula:
+    match formula:
+        case Literal():
+            return ~formula if negated else formula
+        case Not(operand):
+            return negation_normal_form(operand, not negated)
+        case And(operands) | Or(operands):
+            parts = tuple(negation_normal_form(each, negated) for each in operands)
+            return And(parts) if isinstance(formula, And) != negated else Or(parts)
+    return Not(formula) if negated else formula
+
+
+def too_large(formula: PathFormula, limit: str) -> TooLargeError:
+    return TooLargeError(
+        f"the automaton of {_brief(formula)} has more than {limit}. "
+        "Use fewer temporal operators, or smaller bounds"
+    )
+
+
+def _outside_the_fragment(path: PathFormula) -> InputError:
+    kinds = ("F or U", "G, W or R") if isinstance(path, Not) else ("G, W or R", "F or U")
+    return InputError(
+        f"the LTL formula {_brief(path)} is not supported: it has an unbounded {kinds[0]} inside "
+        f"an unbounded {kinds[1]}. "
+        "We check Boolean combinations of safety and co-safety formulas only"
+    )
+
+
+def _brief(path: PathFormula) -> str:
+    text = format_path(path)
+    return text if len(text) <= 100 else text[:97] + "..."
