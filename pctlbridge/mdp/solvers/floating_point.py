@@ -24,6 +24,7 @@ NOISE = 1e-13
 
 _ROUNDS = 200
 _SWEEPS_PER_ROUND = 2
+_FIRST_TOLERANCE, _SHARE_OF_CHANGE = 1e-3, 0.01
 # A component gets this many sweeps, and more if it is so small that they cost less than a call.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _CHEAP_UPDATES = 3, 100, 2000
 # A sparse factorisation can fill up, so a large part is swept if this many sweeps will do.
@@ -47,11 +48,11 @@ class Iterate(NamedTuple):
 
 
 def as_doubles(numbers: Sequence[fmpq]) -> Floats:
-    """The nearest doubles. A number that is too large becomes infinite."""
-    return np.array(list(map(_as_double, numbers)), np.float64)
+    return np.array(list(map(as_double, numbers)), np.float64)
 
 
-def _as_double(number: fmpq) -> float:
+def as_double(number: fmpq) -> float:
+    """The nearest double. A number that is too large becomes infinite."""
     try:
         return int(number.p) / int(number.q)
     except OverflowError:
@@ -100,16 +101,20 @@ def iterate_policies(
     """
     nodes, values = np.arange(low, high, dtype=np.int32), iterate.values[low:high]
     policy = iterate.policy[low:high]
+    tolerance = _FIRST_TOLERANCE if equations.has_choices and len(nodes) > DENSE_SIZE else 0.0
     for _ in range(_ROUNDS):
-        before = values.copy()
+        before, tolerance = values.copy(), max(tolerance, iterate.tolerance)
         equations.make_proper(iterate.policy, low, high)
-        if not _evaluate_component(equations, iterate, low, high):
+        if not _evaluate_component(equations, iterate._replace(tolerance=tolerance), low, high):
             return
         quiet_rounds -= bool(np.abs(values - before).max() <= NOISE * np.abs(values).max())
         evaluated = policy.copy()
         change = _sweep(iterate, nodes, _SWEEPS_PER_ROUND, True)
-        if change <= iterate.tolerance or not quiet_rounds or np.array_equal(policy, evaluated):
+        stable = tolerance == iterate.tolerance and np.array_equal(policy, evaluated)
+        if change <= iterate.tolerance or stable or not quiet_rounds:
             return
+        # A policy that is about to change need not be evaluated closely.
+        tolerance = min(tolerance / 2, change * _SHARE_OF_CHANGE)
 
 
 def _evaluate_component(equations: Equations, iterate: Iterate, low: int, high: int) -> bool:

@@ -12,9 +12,11 @@ import numpy as np
 from flint import fmpq
 
 from pctlbridge.mdp.model import owners, rows, unsigned
-from pctlbridge.mdp.solvers.equations import FIRST_UNKNOWN, Equations, Reduction
+from pctlbridge.mdp.solvers.bisimulation import bisimulation
+from pctlbridge.mdp.solvers.equations import FIRST_UNKNOWN, INFINITE_NODE, Equations, Reduction
 from pctlbridge.mdp.solvers.floating_point import (
     Iterate,
+    as_double,
     as_doubles,
     guessed_policy,
     iterate_policies,
@@ -26,6 +28,7 @@ from pctlbridge.mdp.values import INFINITY, ONE, ZERO, Values, require_room
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.runtime.progress import stop_if_cancelled
 
+_WORTH_MERGING = 10_000
 _WORTH_SPLITTING = 30
 _WORTH_REFINING = 150
 _NODES_PER_CHECK = 1024
@@ -44,13 +47,19 @@ class Optimum:
 
 def exact_optimum(reduction: Reduction) -> Optimum:
     """Solve the equations, and carry the solution back to the states."""
-    numbers, policy = optimal_values(reduction.equations)
-    if reduction.node_of.min() < 0:
+    equations, node_of = reduction.equations, reduction.node_of
+    if equations.nodes >= _WORTH_MERGING and (merged := bisimulation(equations)):
+        numbers, policy = optimal_values(merged.equations)
+        node_of = np.append(merged.node_of, np.int32(INFINITE_NODE))[node_of]
+        policy = merged.policy(policy)
+    else:
+        numbers, policy = optimal_values(equations)
+    if node_of.min() == INFINITE_NODE:
         numbers.append(INFINITY)  # Where the infinite node, -1, finds it.
     # A value that was handed on unchanged is one object, so most repeats are found cheaply.
     _, first, value_of = np.unique(list(map(id, numbers)), return_index=True, return_inverse=True)
     distinct = [numbers[each] for each in first.tolist()]
-    values = Values(distinct, value_of.astype(np.int32)[reduction.node_of])
+    values = Values(distinct, value_of.astype(np.int32)[node_of])
     return Optimum(values, reduction.choices(policy))
 
 
@@ -124,7 +133,7 @@ class _PolicyIteration:
         for index in np.flatnonzero(~(abs(gain) > error) & (choices != policy[node_of])).tolist():
             node = int(node_of[index])
             exact = self.sign * (self._expected(node, int(choices[index])) - self.values[node])
-            gain[index], improving[index] = as_doubles([exact])[0], exact > 0
+            gain[index], improving[index] = as_double(exact) if exact else 0, exact > 0
         if not improving.any():
             return False
         policy[node_of[improving]] = choices[improving]
