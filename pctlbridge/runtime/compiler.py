@@ -18,10 +18,12 @@ _COMMON_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": Tr
 
 def dispatcher(kernel: KernelSource) -> Any:
     """The kernel as Numba's callable. It is cached on disk if its options say so and it can be."""
-    function, options = kernel.py_func, _COMMON_OPTIONS | kernel.options
+    # Numba's cache would not tell kernels with NUMBA_BOUNDSCHECK from those without.
+    common = _COMMON_OPTIONS | ({"boundscheck": True} if numba.config.BOUNDSCHECK else {})
+    function, options = kernel.py_func, common | kernel.options
     # Numba renews a cached kernel only when its own file changes, though it holds copies of all
     # that it uses. The cache is filed under this name, so the fingerprint covers the rest.
-    function.__qualname__ = f"{function.__name__}_{fingerprint(kernel, _COMMON_OPTIONS)}"
+    function.__qualname__ = f"{function.__name__}_{fingerprint(kernel, common)}"
     try:
         compiled = numba.njit(function, **options)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
