@@ -1,5 +1,6 @@
 """The commands of the negotiation dialogue."""
 
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,11 +15,14 @@ from pctlbridge.execution.policy_file import save_policy
 from pctlbridge.execution.simulation import simulate_on
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.syntax import parse_number
-from pctlbridge.logic.wording import describe_task
+from pctlbridge.logic.wording import describe_arrangement, describe_tasks
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestion
+from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.path_execution import PathExecution
+from pctlbridge.synthesis.stage_execution import in_stages
 from pctlbridge.world.quantities import read_angle, read_number
 
 HELP = """\
@@ -36,15 +40,18 @@ Change   accept N                  take up offer N
          move-region NAME DX DY    it shifts   move-start X Y [HEADING]  before `deploy`
          undo                      take back the last step
 Run      deploy                    start the vehicle; changes are still possible
-         step [N]                  drive N stages with random noise
+         step [N]                  drive N stages or paths, and let chance decide
          gyro READING              drive one stage with this reading, such as 60 deg/s
-         pose X Y HEADING          the same, for a vehicle with a fix
+         pose X Y HEADING          the same with a fix; on paths, replan from there
+         arrived [NAME=yes|no ...] with [tracking]: drive the path, and say what is there
 Leave    save-policy FILE.json     write the policy for `pctlbridge drive`
          quit                      each step is saved already"""
 
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+
 
 class Dialogue:
-    """Each step is saved to `path` before it is shown."""
+    """Carries out the lines that a user types. Each step is saved to `path` before it is shown."""
 
     def __init__(
         self, negotiation: Negotiation, path: Path, write: Callable[[str], None], attended: bool
@@ -65,6 +72,7 @@ class Dialogue:
             "step": self._step,
             "gyro": self._gyro,
             "pose": self._pose,
+            "arrived": self._arrived,
             "save-policy": self._save_policy,
         }
 
@@ -101,11 +109,16 @@ class Dialogue:
 
     def status(self) -> None:
         execution = self.negotiation.execution
-        for number, task in enumerate(execution.specification.tasks, 1):
-            finished = number <= execution.finished or (
+        mission = execution.specification
+        if not mission.is_chain:
+            self.write(f"Mission: {describe_arrangement(mission)}")
+        for number, (task, words) in enumerate(
+            zip(mission.tasks, describe_tasks(mission), strict=True), 1
+        ):
+            finished = number - 1 in execution.closed_tasks or (
                 execution.complete and self.negotiation.deployed
             )
-            self.write(f"Task {number}{' (finished)' * finished}: {describe_task(task)}")
+            self.write(f"Task {number}{' (finished)' * finished}: {words}")
             if not finished:
                 self.write(f"        hold {format_cnf(task.hold)}   goal {format_dnf(task.goal)}")
         self._outlook()
@@ -140,7 +153,7 @@ class Dialogue:
     def _step(self, argument: str) -> None:
         for _ in range(_count(argument or "1", "step takes a number of stages")):
             self._move_to(self.negotiation.drive())
-            if self.negotiation.execution.control is None:
+            if not self.negotiation.execution.is_under_way:
                 break
 
     def _gyro(self, argument: str) -> None:
@@ -152,6 +165,21 @@ class Dialogue:
             raise InputError("write it as: pose X Y HEADING")
         x, y = (read_number(parse_number(part)) for part in parts[:2])
         self._move_to(self.negotiation.drive((x, y, read_angle(parts[2]))))
+
+    def _arrived(self, argument: str) -> None:
+        seen, time = dict[str, bool](), None
+        try:
+            words = shlex.split(argument)
+        except ValueError:
+            raise InputError("a quotation mark is not closed") from None
+        for name, _, answer in (word.rpartition("=") for word in words):
+            if name == "time" and answer.lower() not in _ANSWERS:
+                time = read_number(parse_number(answer))
+            elif name and answer.lower() in _ANSWERS:
+                seen[name] = _ANSWERS[answer.lower()]
+            else:
+                raise InputError("write it as: arrived north=no south=yes time=12.5")
+        self._move_to(self.negotiation.arrive(seen, time))
 
     def _simulate(self, argument: str) -> None:
         runs = _count(argument.replace(",", "") or "10000", "simulate takes a number of runs")
@@ -170,8 +198,8 @@ class Dialogue:
         self.write(step.description[0].upper() + step.description[1:])
         if step.kind == "change":
             self._warn_of_lost_locks(before, step)
-        if step.execution.finished > before.execution.finished:
-            self.write(f"Task {step.execution.finished} is finished.")
+        for task in sorted(step.execution.closed_tasks - before.execution.closed_tasks):
+            self.write(f"Task {task + 1} is finished.")
         self._outlook(before)
 
     def _keep(self, negotiation: Negotiation) -> None:
@@ -183,10 +211,11 @@ class Dialogue:
             before.execution.specification.tasks, after.execution.specification.tasks, strict=False
         )
         for number, (old, new) in enumerate(tasks, 1):
+            # A goal ends the hold of a rule for the whole run.
+            is_released = new.weak and len(new.goal) > len(old.goal)
             for clause in old.hold:
-                if is_locked(after.execution.solved.scenario, clause) and set(clause) not in map(
-                    set, new.hold
-                ):
+                is_lost = is_released or set(clause) not in map(set, new.hold)
+                if is_lost and is_locked(after.execution.solved.scenario, clause):
                     note(f"Warning: task {number} lost the locked clause {format_cnf((clause,))}.")
 
     def _outlook(self, before: Step | None = None) -> None:
@@ -196,11 +225,8 @@ class Dialogue:
             line += f" (was {shown(before.probability)})"
         if deployed:
             line = f"Stage {execution.stage}. {line}"
-        if deployed and execution.control is not None:
-            line += f". Next control {execution.control:.6g}"
-            line += f" at speed {execution.speed:.6g}" * (
-                execution.engine.scenario.vehicle.moves is not None
-            )
+        if deployed and execution.is_under_way:
+            line += f". {_next_step(execution)}"
         self.write(line)
         if deployed and execution.complete:
             self.write("The mission is complete.")
@@ -210,13 +236,27 @@ class Dialogue:
             )
         elif execution.probability == 0 and deployed:
             self.write("Nothing can be guaranteed from here. A relaxation may help: try `offers`.")
-            if execution.finished in execution.openings:
+            if not execution.has_ended:
                 found = explain(self.negotiation.plan, finished=execution.finished)
                 self.write("\n".join(found.sentences if found else []))
         elif execution.probability == 0:
             self.write("\n".join(explain_zero(self.negotiation.plan)))
-        elif not execution.driven and self.negotiation.plan.satisfied is False:
+        elif (
+            self.negotiation.steps[-1].kind != "drive" and self.negotiation.plan.satisfied is False
+        ):
             self.write(f"The value of task {execution.finished + 1} misses its threshold.")
+
+
+def _next_step(execution: ExecutionState) -> str:
+    if isinstance(execution, PathExecution):
+        path, look, not_before, _ = execution.step
+        goes = f"Next {path.length:.3g} m to" if path.length else "Next stay at"
+        text = f"{goes} " + "({:.4g}, {:.4g})".format(*path.corners[-1])
+        text += f", not before {float(not_before):.6g} s" if not_before else ""
+        return text + (f", and look at {' and '.join(look)}" if look else "")
+    stages = in_stages(execution)
+    speed = f" at speed {stages.speed:.6g}" if stages.engine.scenario.vehicle.moves else ""
+    return f"Next control {stages.control:.6g}{speed}"
 
 
 def _count(text: str, wanted: str) -> int:

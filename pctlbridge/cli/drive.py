@@ -34,31 +34,14 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
          {"pose": [2.9, 7.5, 0.02]}            or, with a [fix], the pose after it
          {"update": "remove-goal 3 dropoff2"}  a rule, a specification or a map change
          {"reset": true}                       back to the start
-    """
-    from pctlbridge.execution.controller import Controller
-    from pctlbridge.execution.policy_file import load_policy
-    from pctlbridge.storage.stored_json import is_negotiation
 
-    seconds = request.settings.time_limit
-    if not request.is_stored():
-        with limited_step(seconds, first=True):
-            plan = request.solve(share=1)
-        controller = Controller(plan, policy)
-        keep_policy(plan, policy_path, policy)
-    elif is_negotiation(request.file):
-        refuse_options("a saved negotiation", allowed=("policy_path",))
-        negotiation = resumed(request.file)
-        if negotiation.differences and negotiation.execution.stage:
-            raise InputError(
-                f"{request.file}: its steps no longer give what was saved, so this may not be the "
-                "policy that the vehicle has followed. Look at it with `negotiate` first."
-            )
-        controller = Controller(negotiation.execution)
-        seconds = negotiation.execution.solved.settings.time_limit
-        keep_policy(negotiation, policy_path, policy)
-    else:
-        refuse_options("a policy file", allowed=())
-        controller = Controller(load_policy(request.file))
+    \b
+    With [tracking]:
+    out  {"path": [[2, 4], [4.5, 6.5]], "look": ["north"], "not_before": 0, "done": false, ...}
+    in   {"arrived": true, "seen": {"north": false}, "time": 7.2}    "time" is optional
+         {"pose": [2.9, 7.5, 0.02], "time": 3.5}                     plan anew from here
+    """
+    controller, seconds = open_controller(request, policy, policy_path)
     print_json(controller.status.to_json())
     for line in input_lines():
         # The time may run out just after a change was made. An error must leave all as it was.
@@ -71,6 +54,38 @@ def command(request: Request, policy: str, policy_path: Path | None) -> None:
         else:
             controller = trial
             print_json(status.to_json())
+
+
+def open_controller(
+    request: Request, policy: str = "optimal", policy_path: Path | None = None
+) -> tuple["Controller", float | None]:
+    """The controller for a scenario or a stored file, and the time limit for each replanning."""
+    from pctlbridge.execution.controller import Controller
+    from pctlbridge.execution.policy_file import load_policy
+    from pctlbridge.negotiation.replay import UNCONFIRMED
+    from pctlbridge.storage.stored_json import is_negotiation
+
+    seconds = request.settings.time_limit
+    if not request.is_stored():
+        with limited_step(seconds, first=True):
+            plan = request.solve(share=1)
+        controller = Controller(plan, policy)
+        keep_policy(plan, policy_path, policy)
+    elif is_negotiation(request.file):
+        refuse_options("a saved negotiation", allowed=("policy_path",))
+        negotiation = resumed(request.file)
+        if any(UNCONFIRMED in each for each in negotiation.differences):
+            raise InputError(
+                f"{request.file}: its readings do not prove that the moves in it were safe, so "
+                "no guarantee would hold. Look at it with `negotiate` first."
+            )
+        controller = Controller(negotiation.execution)
+        seconds = negotiation.execution.solved.settings.time_limit
+        keep_policy(negotiation, policy_path, policy)
+    else:
+        refuse_options("a policy file", allowed=())
+        controller = Controller(load_policy(request.file))
+    return controller, seconds
 
 
 def _answer(controller: "Controller", line: str | None) -> "Status":
@@ -86,10 +101,19 @@ def _answer(controller: "Controller", line: str | None) -> "Status":
         if type(data["gyro"]) not in (int, float):
             raise InputError("gyro must be a number")
         return controller.measure(data["gyro"])
-    if set(data) == {"pose"}:
+    if "time" in data and type(data["time"]) not in (int, float):
+        raise InputError("time must be a number: the seconds since the mission began")
+    if "pose" in data and set(data) <= {"pose", "time"}:
         if not isinstance(data["pose"], list):
             raise InputError("pose must be [x, y, heading]")
-        return controller.measure(tuple(data["pose"]))
+        pose = tuple(data["pose"])
+        return (
+            controller.relocate(pose, data["time"]) if "time" in data else controller.measure(pose)
+        )
+    if "arrived" in data and set(data) <= {"arrived", "seen", "time"}:
+        if data["arrived"] is not True:
+            raise InputError('arrived must be true. A robot that is elsewhere sends its "pose"')
+        return controller.arrive(data.get("seen"), data.get("time"))
     if set(data) == {"reset"} and data["reset"] is True:
         return controller.reset()
     return controller.update(event_from_data(data))

@@ -24,6 +24,7 @@ from pctlbridge.report.kinds import (
     UNSOLVED_KINDS,
     format_of,
 )
+from pctlbridge.synthesis.stage_execution import in_stages
 
 
 @subcommand
@@ -67,7 +68,7 @@ def command(
     format_of(out, PICTURE_FORMATS)
     timed, saved = list(map(timed_update, updates)), request.negotiation()
     if saved:
-        timed = [(at, for_the_rest(saved.execution, event)) for at, event in timed]
+        timed = [(at, for_the_rest(in_stages(saved.execution), event)) for at, event in timed]
     subject = saved or (
         request.scenario(any_start=kind == "map") if kind in UNSOLVED_KINDS else request.solve()
     )

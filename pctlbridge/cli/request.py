@@ -160,7 +160,7 @@ def _present_plan(negotiation: "Negotiation") -> "Plan":
 def _state(negotiation: "Negotiation") -> dict[str, Any]:
     execution = negotiation.execution
     state = "under way" if negotiation.deployed else "not deployed"
-    if negotiation.deployed and execution.control is None:
+    if negotiation.deployed and not execution.is_under_way:
         state = "complete" if execution.complete else "lost"
     return {
         "state": state,

@@ -46,8 +46,12 @@ def command(request: Request, port: int, no_browser: bool, save: Path | None, se
             refuse_options("a saved negotiation", allowed=("port", "no_browser", "save"))
         path = destination(request.file, save, is_saved)
         negotiation = resumed(request.file) if is_saved else new_negotiation(request, seed)
-        desk = Session(negotiation, path, request.file.name)
+        if (scenario := negotiation.execution.solved.scenario) and scenario.tracking:
+            raise InputError(
+                "the live map cannot show a robot with [tracking] yet; use `negotiate`"
+            )
+        session = Session(negotiation, path, request.file.name)
         with contextlib.suppress(KeyboardInterrupt):
-            asyncio.run(serve(desk, listener, announce))
+            asyncio.run(serve(session, listener, announce))
     if path.exists():
         note(f"Saved. To resume: pctlbridge serve {shlex.quote(str(path))}")

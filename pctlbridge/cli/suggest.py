@@ -68,5 +68,9 @@ def list_offers(offers: "Suggestions", write: Callable[[str], None]) -> list["Su
         write("A deadline is put off no further than each figure needs. A target gives others.")
     if offers.satisfying:
         section("The first task misses its threshold. To satisfy it:", (offers.satisfying,))
+    if offers.improvements:
+        write("\nWhat a change to the robot or the building would give:")
+    for each in offers.improvements:
+        write(f"     {shown(each.probability)}  {each.sentence}")
     section("Tightenings that cost nothing, each on its own:", offers.tightenings)
     return listed

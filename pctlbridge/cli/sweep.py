@@ -3,12 +3,16 @@
 import re
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from pctlbridge.cli.options import PATH, Request, option, planning, subcommand
 from pctlbridge.cli.output import answer, note, print_table, shown
 from pctlbridge.report.kinds import PICTURE_FORMATS, format_of
+
+if TYPE_CHECKING:
+    from pctlbridge.planning.sweep import SweepPoint
 
 # A comma, or a space that is neither before a unit nor beside an operator.
 _SEPARATOR = re.compile(r",|(?<=[^\s*/])\s+(?=[-+.0-9])")
@@ -28,8 +32,8 @@ class _Parameter(click.Choice):  # type: ignore[type-arg]
     required=True,
     type=_Parameter(("noise", "intervals", "stages", "threshold", "deadline")),
     metavar="NAME",
-    help="noise, intervals, stages, threshold, deadline, or a number of the vehicle, the noise or "
-    "the fix by its key, such as vehicle.speed_error or fix.heading.",
+    help="noise, intervals, stages, threshold, deadline, or another number by its key, such as "
+    "vehicle.speed_error, fix.heading, tracking.position or chance.north.probability.",
 )
 @option("--values", required=True, metavar="A,B,...", help='Such as 0.5,2/3 or "1 deg,2 deg".')
 @option("--task", type=int, metavar="N", help="Whose threshold or deadline to vary, from 1.")
@@ -47,13 +51,14 @@ def command(request: Request, vary: str, values: str, task: int | None, out: Pat
         (
             number,
             shown(point.probability),
-            "-" if point.value is None else shown(point.value),
+            _second_figure(point),
             f"{point.states:,}",
             point.method,
         )
         for number, point in zip(numbers, points, strict=True)
     ]
-    print_table((vary, "probability", "value", "states", "method"), rows)
+    second = "value" if points[0].expected_time is None else "expected time"
+    print_table((vary, "probability", second, "states", "method"), rows)
     if out:
         from pctlbridge.report.sweeps import sweep_picture
 
@@ -61,3 +66,9 @@ def command(request: Request, vary: str, values: str, task: int | None, out: Pat
         sweep_picture(vary, points, in_degrees).save(out)
         note(f"Wrote {out}")
     answer(lambda: {"parameter": vary, "points": [point.to_json() for point in points]})
+
+
+def _second_figure(point: "SweepPoint") -> str:
+    if point.expected_time is not None:
+        return f"{float(point.expected_time):.1f} s"
+    return "-" if point.value is None else shown(point.value)

@@ -69,7 +69,8 @@ def event_from_data(data: Mapping[str, object]) -> Event:
                 raise InputError(f'rule {rule} takes the keys "rule", "task" and "{key}"')
             return update_from(rule, task, str(rest[key]))
     raise InputError(
-        'expected {"gyro": NUMBER}, {"pose": [X, Y, HEADING]}, {"reset": true}, '
+        'expected {"gyro": NUMBER}, {"pose": [X, Y, HEADING]}, '
+        '{"arrived": true, "seen": {NAME: BOOLEAN}}, {"reset": true}, '
         '{"update": TEXT}, {"specification": TEXT}, '
         '{"rule": N, "task": N, "clause" or "threshold": TEXT} '
         'or {"region": NAME, "shape" or "add": SHAPE}'

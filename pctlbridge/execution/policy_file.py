@@ -8,13 +8,21 @@ from pydantic import ConfigDict
 from pctlbridge.errors import InputError, located
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath, read_bytes, write_text
-from pctlbridge.storage.stored_json import MAX_STORED_BYTES, Stored, read_stored, stored_text
+from pctlbridge.storage.stored_json import (
+    MAX_STORED_BYTES,
+    Stored,
+    read_stored,
+    stored_text,
+    validated,
+)
 from pctlbridge.synthesis.choice import policy_class
 from pctlbridge.synthesis.plan_model import require_policy
 from pctlbridge.synthesis.policy import Policy
+from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.noise import Noise
 
-VERSION = 2
+VERSION = 3
+_PATHS = "paths"  # The kind of a roadmap's policy.
 
 
 class _StoredNoise(Stored):
@@ -26,15 +34,20 @@ class _StoredNoise(Stored):
 
 
 class _PolicyFile(Stored):
-    """The other keys belong to the `kind` of policy."""
+    """The keys of every policy file. The others belong to its `kind`."""
 
     model_config = ConfigDict(extra="allow")
 
     kind: str = "table"
     specification: str
+    probability: str
+
+
+class _StagePolicyFile(_PolicyFile):
+    """The keys for a vehicle that holds its moves."""
+
     policy: str
     radius: str
-    probability: str
     stage_duration: float
     speed: float
     speeds: list[float] | None = None
@@ -52,6 +65,10 @@ def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
         write_text(path, _table_text(plan, policy))
         return None
     require_policy(plan.engine.model, policy)
+    if plan.scenario.tracking:
+        head = {"kind": _PATHS, "specification": plan.formula, "probability": str(plan.probability)}
+        content: dict[str, object] = head | {"plan": plan.engine.views.to_stored()}
+        return write_text(path, stored_text("policy", VERSION, content))
     strategy, vehicle = plan.engine.policy(policy), plan.engine.scenario.vehicle
     noise = strategy.noise
     content = {
@@ -76,7 +93,7 @@ def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
     if strategy.kind == _PolicyFile.model_fields["kind"].default and vehicle.moves is None:
         return write_text(path, stored_text("policy", 1, content))
     content = {"kind": strategy.kind, "speeds": strategy.speeds, **content}
-    return write_text(path, stored_text("policy", VERSION, content))
+    return write_text(path, stored_text("policy", 2, content))
 
 
 def _table_text(plan: Plan, policy: str) -> str:
@@ -88,17 +105,30 @@ def _table_text(plan: Plan, policy: str) -> str:
     return stored_text("model policy", 1, {"specification": plan.formula, "decisions": rows})
 
 
-def load_policy(path: StrPath) -> Policy:
-    """Read a policy file. Its probability is worked out again from the table, and must match."""
+def load_policy(path: StrPath) -> Policy | Plan:
+    """Read a policy file. Its probability is worked out again, and must match.
+
+    That of a robot that follows paths holds its map, so it gives a whole plan.
+    """
     saved = read_stored(path, "policy", VERSION, _PolicyFile)
     with located(f"{path}: damaged policy file"):
-        if (kind := policy_class(saved.kind)) is None:
-            raise InputError(f"unknown kind of policy {saved.kind!r:.40}")
-        noise, own = Noise(**saved.noise.model_dump()), saved.model_extra or {}
-        speeds = tuple(saved.speeds or [saved.speed] * len(saved.controls))
-        if len(speeds) != len(saved.controls):
-            raise InputError("there must be one speed for each control")
-        policy = kind.from_stored(tuple(saved.controls), speeds, noise, saved.stage, own)
+        policy: Policy | Plan
+        if saved.kind == _PATHS:
+            from pctlbridge.synthesis.choice import stored_path_engine
+
+            policy = Plan(stored_path_engine((saved.model_extra or {}).get("plan"), Settings()))
+        else:
+            policy = _stage_policy(validated(_StagePolicyFile, dict(saved)))
         if str(policy.probability) != saved.probability:
             raise InputError("the table does not give the probability that the file states")
     return policy
+
+
+def _stage_policy(saved: _StagePolicyFile) -> Policy:
+    if (kind := policy_class(saved.kind)) is None:
+        raise InputError(f"unknown kind of policy {saved.kind!r:.40}")
+    noise, own = Noise(**saved.noise.model_dump()), saved.model_extra or {}
+    speeds = tuple(saved.speeds or [saved.speed] * len(saved.controls))
+    if len(speeds) != len(saved.controls):
+        raise InputError("there must be one speed for each control")
+    return kind.from_stored(tuple(saved.controls), speeds, noise, saved.stage, own)

@@ -38,6 +38,7 @@ from pctlbridge.synthesis.changes import (
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.plan_model import require_policy
 from pctlbridge.synthesis.policy import DONE, Policy
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 CONFIDENCE = 0.95
 MAX_RUNS = 10**9
@@ -162,6 +163,8 @@ def simulate_on(
 
     Of a run that has ended, it judges true paths that fit the readings since the last change.
     """
+    if not isinstance(execution, StageExecution):
+        return simulate(Plan(execution.here), runs, seed, policy=policy, updates=updates)
     if execution.has_ended:
         _require_runs(runs, seed)
         if list(updates):
@@ -181,7 +184,7 @@ def simulate_on(
     return replace(result, failures=failures)
 
 
-def for_the_rest(execution: ExecutionState, written: Event | str) -> Event:
+def for_the_rest(execution: StageExecution, written: Event | str) -> Event:
     """An update of the whole mission, as one of the tasks that are left."""
     event, finished = as_event(written), execution.finished
     if isinstance(event, Update):
@@ -301,7 +304,7 @@ def _drive(
 
 
 def _retrace(
-    execution: ExecutionState, monitor: Monitor, count: int, generator: np.random.Generator
+    execution: StageExecution, monitor: Monitor, count: int, generator: np.random.Generator
 ) -> Sample:
     first, runs = len(execution.engine.history), np.arange(count)
     fleet, verdicts = RunBatch(execution.engine.scenario, count, generator), Verdicts.fresh(count)

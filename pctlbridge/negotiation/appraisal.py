@@ -1,8 +1,10 @@
 """The exact probability of variants of one plan, and the thresholds at which it changes."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,15 +12,20 @@ from pctlbridge.logic.deadlines import deadlines_of, extension
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.time import TimeWindow, stage_end
 from pctlbridge.logic.updates import ADD_GOAL, LOWER, RAISE, Update, apply_all
+from pctlbridge.negotiation.candidates import open_tasks
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import Work
 from pctlbridge.runtime.time_limit import current_deadline, time_share
 
+_MOST_SECONDS_LATER = 3600  # For a deadline on a roadmap, which has no horizon.
 _SHARE_OF_THE_TIME = 1 / 3  # Of what a time limit leaves, for one appraisal.
 
 
 class Extension(NamedTuple):
-    """A deadline is put off to the end of a stage. It takes an update or two for each clause."""
+    """A deadline that is put off to the end of a stage, or on a roadmap to a whole second.
+
+    It takes an update or two for each clause.
+    """
 
     deadline: TimeWindow
     stage: int
@@ -29,11 +36,15 @@ Updates = tuple[Step, ...]
 
 
 class Appraiser:
-    """`finished` are the tasks before the plan's own. Updates count them in their task numbers."""
+    """Works out, and remembers, what updates would give.
+
+    `finished` are the tasks before the plan's own. Updates count them in their task numbers.
+    """
 
     def __init__(self, plan: Plan, finished: tuple[Task, ...], advance: Work) -> None:
         self.plan, self.finished, self._advance = plan, len(finished), advance
-        self.whole = Specification(finished + plan.specification.tasks)
+        self.whole = replace(plan.specification, tasks=finished + plan.specification.tasks)
+        self.open = [number for number, _ in open_tasks(plan, len(finished))]
         self.known = {plan.specification: plan.probability}
         self._verdicts: dict[tuple[Specification, Fraction], bool] = {}
         self._variants = self._grown = plan.mission.variants
@@ -55,8 +66,8 @@ class Appraiser:
         updates = [each for each in steps if isinstance(each, Update)]
         for deadline, stage in (each for each in steps if isinstance(each, Extension)):
             world, mission = self.plan.engine.scenario, apply_all(updates, self.whole)
-            seconds = stage_end(stage, world.vehicle.stage_duration)
-            updates += extension(mission, deadline, seconds, self.finished, world.locked)
+            later = extension(mission, deadline, self._end_of(stage), self.finished, world.locked)
+            updates += (each for each in later if each.task in self.open)
         return tuple(updates)
 
     def left_after(self, updates: Iterable[Step]) -> Specification:
@@ -94,9 +105,9 @@ class Appraiser:
     def appraisals(self) -> int:
         return len(self.known) + len(self._verdicts)
 
-    def later_tasks(self) -> range:
+    def later_tasks(self) -> list[int]:
         """The tasks whose thresholds gate another. The first task's decides only `satisfied`."""
-        return range(self.finished + 2, len(self.whole.tasks) + 1)
+        return self.open[1:] if self.whole.is_chain else []
 
     def lowerings(self, task: int, others: Updates = ()) -> list[Update]:
         """Each way to lower a threshold that lets more states through, the mildest first."""
@@ -113,10 +124,10 @@ class Appraiser:
 
     def furthest_extensions(self) -> list[Extension]:
         """Each deadline that ends before the horizon and is not locked, put off until then."""
-        if (scenario := self.plan.scenario) is None:
+        if self.plan.scenario is None:
             return []
         deadlines = filter(self._stages_after, deadlines_of(self.plan.specification))
-        furthest = (Extension(deadline, scenario.vehicle.stages) for deadline in deadlines)
+        furthest = (Extension(deadline, self._stages_after(deadline)[-1]) for deadline in deadlines)
         return [each for each in furthest if self.as_updates((each,))]
 
     def least_extension(
@@ -143,10 +154,16 @@ class Appraiser:
 
     def _stages_after(self, deadline: TimeWindow) -> range:
         """Those that end too late for it, and are not over."""
-        vehicle = self.plan.engine.scenario.vehicle
-        stages = range(len(self.plan.history), vehicle.stages + 1)
-        missed = (stage_end(stage, vehicle.stage_duration) not in deadline for stage in stages)
-        return stages[bisect_left(list(missed), True) :]
+        scenario = self.plan.engine.scenario
+        if scenario.tracking:
+            stages = range(math.ceil(deadline.high or 0) + _MOST_SECONDS_LATER + 1)
+        else:
+            stages = range(len(self.plan.history), scenario.vehicle.stages + 1)
+        return stages[bisect_left(stages, True, key=lambda n: self._end_of(n) not in deadline) :]
+
+    def _end_of(self, stage: int) -> Fraction:
+        scenario = self.plan.engine.scenario
+        return stage_end(stage, 1 if scenario.tracking else scenario.vehicle.stage_duration)
 
     def first_where(
         self, steps: Sequence[Step], passes: Callable[[Fraction], bool], others: Updates = ()

@@ -14,10 +14,11 @@ from pctlbridge.world.scenario import Scenario
 def clause_relaxations(plan: Plan, finished: int = 0) -> list[Update]:
     """Rules 3 and 1, on tasks numbered as if `finished` others came before the plan's."""
     updates = []
-    for number, task in enumerate(plan.specification.tasks, finished + 1):
+    for number, task in open_tasks(plan, finished):
         free = (clause for clause in task.hold if not is_locked(plan.scenario, clause))
         updates += [Update(REMOVE_HOLD, number, clause) for clause in _distinct(tuple(free))]
-        goals = _distinct(tuple(_stand_in_clauses(plan, task)))
+        # A rule for the whole run has no goal, and no place could stand in for one.
+        goals = () if task.weak else _distinct(tuple(_stand_in_clauses(plan, task)))
         updates += [Update(ADD_GOAL, number, clause) for clause in goals]
     return updates
 
@@ -26,17 +27,24 @@ def clause_tightenings(plan: Plan, finished: int = 0) -> list[Update]:
     """Rules 2 and 4: do without one goal clause, or avoid one more region."""
     updates = []
     before: Clauses = ()
-    for number, task in enumerate(plan.specification.tasks, finished + 1):
+    for number, task in open_tasks(plan, finished):
         if len(task.goal) > 1:
             updates += [Update(REMOVE_GOAL, number, clause) for clause in _distinct(task.goal)]
         goals = {literal.atom for clause in task.goal for literal in clause if not literal.negated}
         # A task cannot avoid the region that it surely begins in.
         goals |= {x.atom for x in chain(*before) if all(Literal(x.atom) in each for each in before)}
-        before = task.goal
+        before = task.goal if plan.specification.is_sequence else ()
         for name in plan.mission.variants.names:
             if name not in goals and (Literal(name, True),) not in task.hold:
                 updates.append(Update(ADD_HOLD, number, (Literal(name, True),)))
     return updates
+
+
+def open_tasks(plan: Plan, finished: int = 0) -> list[tuple[int, Task]]:
+    """The tasks that a rule may still change, with their numbers in the whole mission."""
+    closed = plan.engine.views.finished if plan.scenario and plan.scenario.tracking else ()
+    tasks = enumerate(plan.specification.tasks)
+    return [(finished + index + 1, task) for index, task in tasks if index not in closed]
 
 
 def is_locked(scenario: Scenario | None, clause: Clause) -> bool:

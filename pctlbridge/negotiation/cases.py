@@ -13,8 +13,8 @@ from pctlbridge.logic.wording import describe_update
 from pctlbridge.negotiation.suggestions import suggest
 from pctlbridge.planning.checking import Checker, CheckResult, check
 from pctlbridge.planning.plan import Plan
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 WITHDRAWAL = "remove-goal 3 dropoff2"
 WITHDRAWAL_STAGE = 5
@@ -81,13 +81,13 @@ def _check_update(plan: Plan, update: Update, claimed: Fraction, checker: Checke
     """
     tightened = plan.revised(update.apply(plan.specification))
     result = check(tightened, checker, format=checker.quickest_format, unmerged=False)
-    mean = _mean_at_update(ExecutionState.of(plan.engine), tightened.engine, 0)
+    mean = _mean_at_update(StageExecution.of(plan.engine), tightened.engine, 0)
     subject = f"mean over the states of stage {WITHDRAWAL_STAGE}"
     finding = compare_figure(subject, "probability", claimed, mean, exact=True)
     return result.extended([finding])
 
 
-def _mean_at_update(execution: ExecutionState, tightened: StageEngine, finished: int) -> Fraction:
+def _mean_at_update(execution: StageExecution, tightened: StageEngine, finished: int) -> Fraction:
     """Follow the first policy through the tightened solution, which is past `finished` tasks."""
     if execution.control is None:
         return execution.probability

@@ -16,7 +16,7 @@ MAX_COMBINATIONS = 20
 
 
 class Combinations(NamedTuple):
-    """Unless `smallest`, the search was cut short, and only knows that no update is spare."""
+    """Sets of updates that reach a target, with none to spare. Unless `smallest`, fewer might."""
 
     found: list[Updates]
     smallest: bool = True

@@ -1,5 +1,6 @@
 """A negotiation: the steps taken so far, each of which can be undone, saved and replayed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -7,10 +8,10 @@ import numpy as np
 
 from pctlbridge.digits import exact_text
 from pctlbridge.errors import InputError, located
+from pctlbridge.execution.controller import execution_of
 from pctlbridge.execution.events import as_event, parse_event
 from pctlbridge.logic.specification import Specification
-from pctlbridge.logic.updates import Update, direction, updates_between
-from pctlbridge.logic.wording import describe_update
+from pctlbridge.negotiation.descriptions import describe_change, describe_path, describe_stage
 from pctlbridge.negotiation.negotiation_file import (
     ModelFile,
     SavedStep,
@@ -18,30 +19,33 @@ from pctlbridge.negotiation.negotiation_file import (
     starting_plan,
     write_negotiation,
 )
-from pctlbridge.negotiation.replay import StageReplay
-from pctlbridge.negotiation.steps import Step, describe_stage
+from pctlbridge.negotiation.replay import UNCONFIRMED, StageReplay
+from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestion, Suggestions, suggest_on
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
 from pctlbridge.synthesis.changes import (
+    NO_VEHICLE,
     START_IS_PAST,
     Event,
-    MapChange,
     NewStart,
     NewTasks,
     repeats_finished,
     whole_mission,
 )
 from pctlbridge.synthesis.execution_state import ExecutionState
-from pctlbridge.synthesis.interface import NO_VEHICLE
+from pctlbridge.synthesis.path_execution import PathExecution, on_paths
 from pctlbridge.synthesis.readings import Reading
+from pctlbridge.synthesis.stage_execution import in_stages
+from pctlbridge.synthesis.stored_paths import driven_from_data
+from pctlbridge.world.vehicle import Pose
 
 
 @dataclass(frozen=True, eq=False)
 class Negotiation:
-    """Immutable: each move returns a new negotiation, and one that fails leaves this one as it is.
+    """The steps of a negotiation. Each move returns a new one, and leaves this one as it is.
 
-    `seed` decides the noise of stages that are driven without a reading. After `load`,
+    `seed` decides the noise and the chance regions where no reading is given. After `load`,
     `differences` lists the steps that did not give the probability that was saved.
     """
 
@@ -54,9 +58,7 @@ class Negotiation:
     def start(cls, plan: Plan, seed: int = 0, model_file: ModelFile | None = None) -> "Negotiation":
         if seed < 0:
             raise InputError(f"the seed must be at least 0, not {seed}")
-        return cls(
-            (Step("start", "as written", ExecutionState.of(plan.mission)),), seed, model_file
-        )
+        return cls((Step("start", "as written", execution_of(plan.mission)),), seed, model_file)
 
     @classmethod
     def load(cls, path: StrPath) -> "Negotiation":
@@ -67,14 +69,14 @@ class Negotiation:
         stages = None
         for number, step in enumerate(saved.steps):
             with located(f"{path}: step {number}"):
-                if step.kind == "drive":
+                if step.kind == "drive" and step.path is None:
                     negotiation._require_deployed()
-                    stages = stages or StageReplay(negotiation.execution)
+                    stages = stages or StageReplay(in_stages(negotiation.execution))
                     negotiation = negotiation._then(stages.step(step, saved.steps[number + 1 :]))
                 else:
                     negotiation, stages = negotiation._replayed(step), None
             if stages and stages.unconfirmed:
-                differences.append(f"step {number} is not proved safe by its reading alone")
+                differences.append(f"step {number} {UNCONFIRMED}")
             if (now := exact_text(negotiation.steps[-1].probability)) != step.probability:
                 differences.append(
                     f"step {number} now gives {now[:80]}, "
@@ -126,27 +128,52 @@ class Negotiation:
         if self.deployed and any(isinstance(event, NewStart) for event in parsed):
             raise InputError(START_IS_PAST)
         execution = self.execution.changed(parsed)
-        return self._then(Step("change", self._described(parsed), execution, parsed))
+        return self._then(
+            Step("change", describe_change(self.execution, parsed), execution, parsed)
+        )
 
     def deploy(self) -> "Negotiation":
         if self.deployed:
             raise InputError("the vehicle is deployed already")
-        if self.execution.policy is None:
+        if self.execution.solved.scenario is None:
             raise InputError(NO_VEHICLE)
         if self.execution.lost:
             raise InputError("the probability is 0, so there is no strategy to deploy")
         return self._then(Step("deploy", "deployed", self.execution))
 
     def drive(self, gyro: Reading | None = None) -> "Negotiation":
-        """Drive one stage. With no reading, the noise is drawn at random."""
+        """Drive one stage with this reading, or one path. Without one, chance decides the rest.
+
+        For a robot that follows paths, a reading is a pose, as for `relocate`.
+        """
         self._require_deployed()
+        if isinstance(self.execution, PathExecution):
+            if gyro is None:
+                return self.arrive(
+                    {name: self._is_there(name) for name in self.execution.step.look}
+                )
+            if not isinstance(gyro, int | float):
+                return self.relocate(gyro)
+        before = in_stages(self.execution)
         if gyro is None:
-            generator = np.random.default_rng([self.seed, self.execution.stage])
-            gyro = self.execution.steering.draw_reading(self.execution.place, generator)
-        execution = self.execution.read(gyro)
-        move, reading = execution.driven[-1]
-        description = describe_stage(self.execution.steering.controls[move], reading)
-        return self._then(Step("drive", description, execution, gyro=reading, move=move))
+            generator = np.random.default_rng([self.seed, before.stage])
+            gyro = before.steering.draw_reading(before.place, generator)
+        after = before.read(gyro)
+        move, reading = after.driven[-1]
+        description = describe_stage(before.steering.controls[move], reading)
+        return self._then(Step("drive", description, after, gyro=reading, move=move))
+
+    def arrive(
+        self, seen: Mapping[str, bool] | None = None, time: float | None = None
+    ) -> "Negotiation":
+        """Drive the next path, and report whether each region to look at is there."""
+        self._require_deployed()
+        return self._after_path(on_paths(self.execution).arrived(seen, time))
+
+    def relocate(self, pose: Pose, time: float | None = None) -> "Negotiation":
+        """Leave the path, and plan anew from this pose."""
+        self._require_deployed()
+        return self._after_path(on_paths(self.execution).relocated(pose, time))
 
     def undo(self) -> "Negotiation":
         if len(self.steps) == 1:
@@ -157,18 +184,33 @@ class Negotiation:
         if not self.deployed:
             raise InputError("the vehicle is not deployed yet; deploy it first")
 
+    def _after_path(self, execution: PathExecution) -> "Negotiation":
+        driven = execution.engine.history[-1]
+        return self._then(Step("drive", describe_path(driven), execution, path=driven))
+
+    def _is_there(self, region: str) -> bool:
+        """A draw that depends only on the seed, so a door is the same whenever it is looked at."""
+        chance = on_paths(self.execution).engine.scenario.chance[region].probability
+        return np.random.default_rng([self.seed, *region.encode()]).random() < chance
+
     def _then(self, step: Step) -> "Negotiation":
         return replace(self, steps=(*self.steps, step))
 
     def _as_saved(self, event: Event) -> Event:
         """In a file, a bare specification that repeats the finished tasks is the whole mission."""
-        mission, finished = self.specification, self.execution.finished
+        mission, finished = self.specification, self.execution.leading_tasks_done
         if isinstance(event, Specification) and repeats_finished(mission, finished, event):
             is_whole = whole_mission(mission, finished, event) == event
             return event if is_whole else NewTasks(event, whole=False)
         return event
 
     def _replayed(self, step: SavedStep) -> "Negotiation":
+        if step.kind == "drive":
+            self._require_deployed()
+            before = on_paths(self.execution)
+            return self._after_path(
+                before.after(driven_from_data(step.path, before.engine.scenario))
+            )
         if step.kind != "change":
             # The vehicle did set off, even if today's solver would find no way for it.
             return (
@@ -176,43 +218,14 @@ class Negotiation:
                 if step.kind == "deploy"
                 else self
             )
-        mission, finished, events = self.specification, self.execution.finished, list[Event]()
+        mission, finished, events = (
+            self.specification,
+            self.execution.leading_tasks_done,
+            list[Event](),
+        )
         for event in map(parse_event, step.events):
             if isinstance(event, Specification) and repeats_finished(mission, finished, event):
                 unclear = finished and len(event.tasks) != len(mission.tasks)
                 event = NewTasks(event, whole=True) if unclear else event
             events.append(event)
         return self.update(*events)
-
-    def _described(self, events: tuple[Event, ...]) -> str:
-        before, parts = self.specification, []
-        for event in events:
-            if isinstance(event, MapChange):
-                change = "goes" if event.shape is None else "grows" if event.add else "moves"
-                if event.shift is not None:
-                    change = "moves by ({:.9g}, {:.9g})".format(*event.shift)
-                scenario = self.execution.solved.scenario
-                new = scenario is not None and event.region not in scenario.regions
-                parts.append(f"region {event.region} {'appears' if new else change}")
-            elif isinstance(event, NewStart):
-                facing = (
-                    "" if event.heading is None else f", facing {np.degrees(event.heading):.6g} deg"
-                )
-                parts.append(f"the start moves to ({event.x:.9g}, {event.y:.9g}){facing}")
-            elif isinstance(event, Update):
-                parts.append(f"{describe_update(event, before)} (rule {event.rule})")
-                before = event.apply(before)
-            else:
-                after = whole_mission(self.specification, self.execution.finished, event)
-                parts.append(_describe_edit(before, after))
-                before = after
-        return "; ".join(parts)
-
-
-def _describe_edit(before: Specification, after: Specification) -> str:
-    if len(before.tasks) != len(after.tasks):
-        return "a new specification, which no rules lead to: the number of tasks differs"
-    rules = ", ".join(f"rule {each.rule} ({each})" for each in updates_between(before, after))
-    kind = direction(before, after)
-    named = {"mixed": "a mixed change", "equivalent": "an equivalent specification"}
-    return named.get(kind, f"a {kind}") + (f", by {rules}" if rules else "")

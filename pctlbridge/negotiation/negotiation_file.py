@@ -10,7 +10,9 @@ from pctlbridge.planning.plan import Plan
 from pctlbridge.planning.solving import solve
 from pctlbridge.storage.files import StrPath, write_text
 from pctlbridge.storage.stored_json import Stored, read_stored, stored_text
+from pctlbridge.synthesis.paths import DrivenPath
 from pctlbridge.synthesis.readings import Driven, as_reading
+from pctlbridge.synthesis.stored_paths import driven_from_data, driven_to_data
 from pctlbridge.world.scenario_file import scenario_from_data, scenario_to_data
 
 VERSION = 3
@@ -55,6 +57,7 @@ class SavedStep(Stored):
     probability: Annotated[str, Field(pattern=r"^\d+(/0*[1-9]\d*)?$")]
     move: int | None = None  # The one that was driven, by its index.
     finished: int | None = None  # How many tasks of the whole mission were done after that move.
+    path: dict[str, Any] | None = None  # In place of a move, for a robot that follows paths.
 
 
 class SavedNegotiation(Stored):
@@ -62,6 +65,7 @@ class SavedNegotiation(Stored):
     settings: _StoredSettings
     seed: int
     history: list[int] | list[_StoredStage]  # Version 1 has the numbers of branches.
+    paths: list[dict[str, Any]] = Field(default_factory=list)  # The history on a roadmap.
     steps: list[SavedStep]
     model: _Model | None
     scenario: dict[str, Any] | None
@@ -80,7 +84,8 @@ def write_negotiation(
         "specification": str(plan.specification),
         "settings": {name: getattr(plan.settings, name) for name in _StoredSettings.model_fields},
         "seed": seed,
-        "history": [driven._asdict() for driven in plan.history],
+        "history": [each._asdict() for each in plan.history if isinstance(each, Driven)],
+        "paths": [driven_to_data(each) for each in plan.history if isinstance(each, DrivenPath)],
         "steps": [step.model_dump() for step in steps],
         "model": model._asdict() if model else None,
         "scenario": plan.scenario and scenario_to_data(plan.scenario),
@@ -105,6 +110,9 @@ def starting_plan(saved: SavedNegotiation) -> Plan:
     if saved.scenario is None:
         raise InputError("damaged negotiation file: it has neither a saved scenario nor a model")
     plan = solve(scenario_from_data(saved.scenario), saved.specification, **settings)
+    if saved.paths:
+        engine = plan.engine
+        return Plan(engine.advanced([driven_from_data(x, engine.scenario) for x in saved.paths], 0))
     history = [
         each if isinstance(each, int) else Driven(each.control, as_reading(each.reading))
         for each in saved.history

@@ -14,11 +14,14 @@ import numpy as np
 from pctlbridge.errors import InputError
 from pctlbridge.execution.events import parse_event
 from pctlbridge.logic.updates import Update
+from pctlbridge.negotiation.descriptions import describe_stage
 from pctlbridge.negotiation.negotiation_file import SavedStep
-from pctlbridge.negotiation.steps import Step, describe_stage
-from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.negotiation.steps import Step
 from pctlbridge.synthesis.readings import Driven, History, Reading, as_driven, as_reading
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.world.vehicle import arc_end
+
+UNCONFIRMED = "is not proved safe by its reading alone"
 
 
 class StageReplay:
@@ -28,7 +31,7 @@ class StageReplay:
     prove that the hold was kept, or that its tasks were finished.
     """
 
-    def __init__(self, start: ExecutionState) -> None:
+    def __init__(self, start: StageExecution) -> None:
         self._on_policy = start
         self._off_policy: History = ()
         self._possible = {start.finished}  # How many tasks of the whole mission may be done.

@@ -11,12 +11,16 @@ from pctlbridge.mdp.values import parse_exact
 from pctlbridge.negotiation.negotiation_file import SavedStep, StepKind
 from pctlbridge.synthesis.changes import Event
 from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.paths import DrivenPath
 from pctlbridge.synthesis.readings import Reading
+from pctlbridge.synthesis.stored_paths import driven_to_data
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One step of a negotiation. A `change` has `events`, and a `drive` its `move` and reading.
+    """One step of a negotiation.
+
+    A `change` has `events`. A `drive` has a `move` and its reading, or a `path`.
 
     A loaded step that would cost a solve of its own has a function as its `outcome`. It states the
     figures of its `record`, and is solved only if the negotiation comes back to it.
@@ -28,6 +32,7 @@ class Step:
     events: tuple[Event, ...] = ()
     gyro: Reading | None = None
     move: int | None = None
+    path: DrivenPath | None = None
     record: SavedStep | None = None
 
     @cached_property
@@ -51,13 +56,6 @@ class Step:
             stage=self.stage,
             probability=exact_text(self.probability),
             move=self.move,
+            path=self.path and driven_to_data(self.path),
             finished=self.execution.tasks_done if self.kind == "drive" else None,
         )
-
-
-def describe_stage(rate: float, reading: Reading) -> str:
-    if isinstance(reading, tuple):
-        read = "the fix read ({:.4g}, {:.4g}, {:.4g})".format(*reading)
-    else:
-        read = f"the gyroscope read {reading:.4g}"
-    return f"steered {rate:.4g}, and {read}"

@@ -20,13 +20,14 @@ from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
 from pctlbridge.storage.json_output import AS_TEXT, LEFT_OUT, JsonFraction, WithExact
 from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 THRESHOLDS_PER_TASK = 5
 
 
 @dataclass(frozen=True)
 class Suggestion(WithExact):
-    """`specification` is the whole mission after the `updates`, which may put off a deadline."""
+    """An offer: `updates`, and the whole mission and the probability after them."""
 
     updates: tuple[Annotated[Update, AS_TEXT], ...]
     specification: Annotated[Specification, AS_TEXT]
@@ -41,14 +42,23 @@ class Suggestion(WithExact):
 
 
 @dataclass(frozen=True)
+class WhatIf(WithExact):
+    """A change that no rule can make, such as a wider door, with the probability that it gives."""
+
+    sentence: str
+    probability: JsonFraction
+
+
+@dataclass(frozen=True)
 class Suggestions(WithExact):
-    """`probability` is the plan's own. `relaxations` raise it, and come best first.
+    """The offers for a plan with this `probability`. `relaxations` raise it, and come best first.
 
     With a `target`, they are the smallest combinations that reach it. If none does, `ceiling` is
     what all relaxations together would give. `smallest` is false if there were too many
     combinations to try. `satisfying` lowers the first task's threshold to its value, where the
     plan is not satisfied; like the `tightenings`, it leaves the probability as it is. If the time
-    limit has `cut_short` the work, the offers hold, but others and milder ones may exist.
+    limit has `cut_short` the work, the offers hold, but others and milder ones may exist. On a
+    roadmap, `improvements` say what wider gaps or a smaller tracking error would be worth.
     """
 
     probability: JsonFraction
@@ -59,6 +69,7 @@ class Suggestions(WithExact):
     ceiling: JsonFraction | None = None
     smallest: bool = True
     cut_short: bool = False
+    improvements: tuple[WhatIf, ...] = ()
 
     @computed_field
     @property
@@ -97,6 +108,9 @@ def suggest(
                 gains.extend(_suggestion(appraiser, steps) for steps in found)
                 ceiling = None if found else appraiser.probability(pool)
                 result = replace(result, smallest=smallest, ceiling=ceiling)
+            if plan.scenario and plan.scenario.tracking and plan.probability < (wanted or 1):
+                better = plan.engine.views.improvements()
+                result = replace(result, improvements=tuple(WhatIf(*each[:2]) for each in better))
         except OutOfTimeError:
             appraiser.hurried = True
         gains.sort(key=lambda suggestion: -suggestion.probability)
@@ -109,7 +123,7 @@ def suggest_on(
 ) -> Suggestions:
     """Mid-run. A lost run may go on with one of several tasks, and each has its offers."""
     tasks, finished = execution.specification.tasks, execution.finished
-    if execution.openings in ((), (finished,)):
+    if not isinstance(execution, StageExecution) or execution.openings in ((), (finished,)):
         return suggest(Plan(execution.here), target, finished=tasks[:finished])
     parts = [
         suggest(Plan(execution.with_finished(count)), target, finished=tasks[:count])
@@ -184,10 +198,11 @@ def _threshold_gains(appraiser: Appraiser, steps: list[Update]) -> Iterator[Upda
 
 
 def _free_tightenings(appraiser: Appraiser) -> Iterator[Update]:
-    plan, first = appraiser.plan, appraiser.finished + 1
-    if plan.probability == 0:
+    plan = appraiser.plan
+    if plan.probability == 0 or not appraiser.open:
         return
-    threshold = plan.specification.tasks[0].threshold
+    first = appraiser.open[0]
+    threshold = appraiser.whole.tasks[first - 1].threshold
     # A positive probability meets `>0` by itself. Any other first threshold has to be asked.
     watched = plan.satisfied and threshold != Threshold()
 
@@ -197,7 +212,8 @@ def _free_tightenings(appraiser: Appraiser) -> Iterator[Update]:
     for update in clause_tightenings(plan, appraiser.finished):
         if appraiser.is_free(update) and stays_satisfied(update):
             yield update
-    if (highest := Threshold(plan.value or plan.probability)) > threshold:
+    highest = Threshold(plan.value or plan.probability)
+    if appraiser.whole.is_chain and highest > threshold:
         yield Update(RAISE, first, threshold=highest)
     for task in appraiser.later_tasks():
         steps = appraiser.raisings(task)
@@ -208,9 +224,9 @@ def _free_tightenings(appraiser: Appraiser) -> Iterator[Update]:
 
 def _satisfying(appraiser: Appraiser) -> Suggestion | None:
     plan = appraiser.plan
-    if plan.satisfied is not False or not plan.value:
+    if plan.satisfied is not False or not plan.value or not appraiser.open:
         return None
-    update = Update(LOWER, appraiser.finished + 1, threshold=Threshold(plan.value))
+    update = Update(LOWER, appraiser.open[0], threshold=Threshold(plan.value))
     return _suggestion(appraiser, (update,))
 
 

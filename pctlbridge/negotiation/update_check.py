@@ -7,13 +7,13 @@ import numpy as np
 
 from pctlbridge.checkers.comparison import CheckResult, Finding, compare_figure
 from pctlbridge.checkers.task_check import direction_of, result_of
+from pctlbridge.execution.controller import execution_of
 from pctlbridge.logic.specification import Threshold
 from pctlbridge.logic.updates import RAISE, Update, applicable_updates
-from pctlbridge.negotiation.candidates import clause_relaxations, clause_tightenings
+from pctlbridge.negotiation.candidates import clause_relaxations, clause_tightenings, open_tasks
 from pctlbridge.planning.checking import Checker, check, open_checker
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import Driven, Reading, as_reading
 from pctlbridge.world.vehicle import arc_end
 
@@ -38,7 +38,7 @@ def check_updates(plan: Plan, checker: str | Checker = "storm") -> CheckResult:
                 after = before.revised(move.apply(before.specification))
                 name = f"stage {len(before.history)}: {replace(move, task=move.task + finished)}"
                 details += _summed(name, list(update_findings(before, move, after, tool)))
-                if not (before.complete and after.complete):
+                if before.statistics.ended_by or after.statistics.ended_by:
                     notes.append(f"{name}: the work was cut short, so only its policy was checked.")
                 before = after
             advance()
@@ -48,17 +48,17 @@ def check_updates(plan: Plan, checker: str | Checker = "storm") -> CheckResult:
 def update_findings(before: Plan, update: Update, after: Plan, tool: Checker) -> Iterator[Finding]:
     """`after` is the incremental result. Its task numbers, like the update's, are its own."""
     yield from check(after, tool, format=tool.quickest_format, unmerged=False).details
-    if not (before.complete and after.complete):
+    if before.statistics.ended_by or after.statistics.ended_by:
         return
-    fresh = after.from_scratch()
-    subject = "incremental against a solve from scratch, in the checker's place"
-    if fresh.complete:
-        yield compare_figure(subject, "probability", after.probability, fresh.probability, True)
-    if after.value is not None and fresh.value is not None:
-        yield compare_figure(subject, "value", after.value, fresh.value, True)
     new, old = np.array([[after.probability], [before.probability]], object)
     yield direction_of("probability", update.relaxes, new, old, 1, None)
     yield from after.mission.variants.compared_with(before.specification, update.relaxes)
+    # Only two solves that are both proved best must agree.
+    if after.complete and (fresh := after.from_scratch()).complete:
+        subject = "incremental against a solve from scratch, in the checker's place"
+        yield compare_figure(subject, "probability", after.probability, fresh.probability, True)
+        if after.value is not None and fresh.value is not None:
+            yield compare_figure(subject, "value", after.value, fresh.value, True)
 
 
 def _summed(name: str, findings: list[Finding]) -> list[Finding]:
@@ -78,16 +78,15 @@ def _places(plan: Plan) -> Iterator[tuple[Plan, int]]:
     yield plan, 0
     if plan.scenario is None:
         return
-    execution, run = ExecutionState.of(plan.engine), []
-    while execution.control is not None:
-        going = [each for each in execution.following() if each.control is not None]
-        if not going:
+    execution, run = execution_of(plan.engine), []
+    while execution.is_under_way:
+        if not (going := [each for each in execution.following() if each.is_under_way]):
             break
         execution = min(going, key=lambda each: each.probability)
         run.append(execution)
     for index in sorted({len(run) // 3, 2 * len(run) // 3} if run else ()):
         yield Plan(run[index].here), run[index].finished
-    if not run and len(plan.history) + 1 < plan.scenario.vehicle.stages:
+    if not (run or plan.scenario.tracking) and len(plan.history) + 1 < plan.scenario.vehicle.stages:
         # No policy gets anywhere, so the middle control without noise stands for a run.
         vehicle = plan.scenario.vehicle
         move = len(vehicle.controls) // 2
@@ -105,4 +104,5 @@ def _one_per_rule_and_task(plan: Plan) -> list[Update]:
     chosen: dict[tuple[int, int], Update] = {}
     for update in (*offered, *applicable_updates(plan.specification)):
         chosen.setdefault((update.task, update.rule), update)
-    return [chosen[key] for key in sorted(chosen)]
+    numbers = [number for number, _ in open_tasks(plan)]
+    return [chosen[key] for key in sorted(chosen) if key[0] in numbers]

@@ -19,9 +19,9 @@ _OF_A_TASK = ("threshold", "deadline")
 _POSE, _MOVE = ("x", "y", "heading"), ("speed", "turn_rate")
 _LARGEST = Fraction(10**12)
 _UNITS = {
-    **dict.fromkeys(("x", "y", "position", "body_radius"), "m"),
+    **dict.fromkeys(("x", "y", "position", "body_radius", "stretch", "seen_from"), "m"),
     **dict.fromkeys(("max", "sigma", "turn_rate", "controls"), "rad/s"),
-    **dict.fromkeys(("deadline", "stage_duration"), "s"),
+    **dict.fromkeys(("deadline", "stage_duration", "delay"), "s"),
     "heading": "rad",
     "speed": "m/s",
 }
@@ -29,6 +29,13 @@ _UNITS = {
 
 def parameters_of(scenario: Scenario) -> Iterator[str]:
     vehicle = scenario.vehicle
+    if scenario.tracking:
+        yield from _OF_A_TASK
+        yield from (f"vehicle.{key}" for key in ("speed", "body_radius", "start.x", "start.y"))
+        yield from (f"tracking.{key}" for key in ("position", "stretch", "delay"))
+        for name in scenario.chance:
+            yield from (f"chance.{name}.probability", f"chance.{name}.seen_from")
+        return
     yield from (*_SHORT_NAMES, *_OF_A_TASK)
     for key in ("stages", "stage_duration", *_MOVE, "body_radius", "speed_error"):
         yield f"vehicle.{key}"
@@ -77,6 +84,8 @@ def varied(scenario: Scenario, parameter: str, at: Fraction, task: int | None = 
     if parameter == "deadline":
         return replace(scenario, specification=with_deadline(specification, at, task))
     if parameter == "threshold":
+        if not specification.is_chain:
+            raise InputError("only the tasks of a chain have thresholds")
         if task is None or not 1 <= task <= len(tasks):
             raise InputError(f"say whose threshold to vary: give a task from 1 to {len(tasks)}")
         changed = replace(tasks[task - 1], threshold=Threshold(at))
@@ -87,6 +96,10 @@ def varied(scenario: Scenario, parameter: str, at: Fraction, task: int | None = 
         raise InputError("it must be a whole number")
     number = (int if is_count(parameter) else float)(max(-_LARGEST, min(at, _LARGEST)))
     table, *keys = _SHORT_NAMES.get(parameter, parameter).split(".")
+    if table == "chance":
+        name, value = ".".join(keys[:-1]), at if keys[-1] == "probability" else number
+        chance = {**scenario.chance, name: _with(scenario.chance[name], keys[-1], value)}
+        return replace(scenario, chance=chance)
     if table == "vehicle":
         return replace(scenario, vehicle=_varied_vehicle(scenario.vehicle, keys, number))
     return replace(scenario, **{table: _with(getattr(scenario, table), keys[0], number)})

@@ -14,8 +14,8 @@ from pctlbridge.modelcheck.decisions import Decision
 from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.planning.model_tasks import ModelTasks, statistics_of
 from pctlbridge.storage.json_output import JsonFraction, WithExact
+from pctlbridge.synthesis.changes import NO_VEHICLE
 from pctlbridge.synthesis.interface import (
-    NO_VEHICLE,
     AnyEngine,
     Engine,
     SolvedMission,

@@ -31,6 +31,7 @@ class SweepPoint(WithExact):
     value: JsonFraction | None
     states: int
     method: str
+    expected_time: JsonFraction | None = None
 
 
 def sweep(
@@ -79,4 +80,12 @@ def _solve_job(settings: Settings, job: tuple[Fraction, Scenario], _: Flags) -> 
 
 
 def _point(at: Fraction, plan: Plan) -> SweepPoint:
-    return SweepPoint(at, plan.probability, plan.upper_bound, plan.value, plan.states, plan.method)
+    return SweepPoint(
+        at,
+        plan.probability,
+        plan.upper_bound,
+        plan.value,
+        plan.states,
+        plan.method,
+        plan.expected_time,
+    )

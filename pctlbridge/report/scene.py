@@ -15,6 +15,7 @@ from pctlbridge.planning.plan import Plan
 from pctlbridge.synthesis.changes import Event, MapChange, NewTasks, after_change, whole_mission
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import History
+from pctlbridge.synthesis.stage_execution import StageExecution, in_stages
 from pctlbridge.world.scenario import Scenario
 
 Subject = Scenario | Plan | Negotiation
@@ -50,10 +51,10 @@ def scene_of(subject: Subject) -> Scene:
         return Scene(subject)
     if isinstance(subject, Plan):
         return Scene(subject.engine.scenario, subject.history)
-    execution, marks = subject.execution, []
+    execution, marks = in_stages(subject.execution), []
     deployed = next((n for n, step in enumerate(subject.steps) if step.kind == "deploy"), None)
     steps = pairwise(() if deployed is None else subject.steps[deployed:])
-    changes = [(before.execution, step) for before, step in steps if step.events]
+    changes = [(in_stages(before.execution), step) for before, step in steps if step.events]
     for stage, group in groupby(changes, lambda change: change[1].stage):
         befores, made = zip(*group, strict=True)
         events, before = [event for step in made for event in step.events], _world(befores[0])
@@ -86,17 +87,17 @@ def with_schedule(scene: Scene, updates: Iterable[tuple[int, Event | str]]) -> S
 
 def ending_of(execution: ExecutionState) -> str | None:
     """How it ended, for a run that has set off and goes no further."""
-    if execution.node >= 0 or not execution.stage:
+    if execution.is_under_way or not execution.stage:
         return None
     return "complete" if execution.complete else "lost"
 
 
-def last_open(negotiation: Negotiation, *, moving: bool = False) -> ExecutionState:
+def last_open(negotiation: Negotiation, *, moving: bool = False) -> StageExecution:
     """The present execution, unless the last stage ended the run: then the one before that stage.
 
     With `moving`, an execution that an update left with no move is passed over too.
     """
-    executions = [step.execution for step in reversed(negotiation.steps)]
+    executions = [in_stages(step.execution) for step in reversed(negotiation.steps)]
     found = (x for x in executions if x.node >= 0 or not (x.driven or (moving and x.stage)))
     return next(found, executions[-1])
 
@@ -105,11 +106,11 @@ def _world(execution: ExecutionState) -> Scenario:
     return replace(execution.engine.scenario, specification=execution.specification)
 
 
-def _history(execution: ExecutionState) -> History:
+def _history(execution: StageExecution) -> History:
     return (*execution.engine.history, *execution.driven)
 
 
-def _typical_end(execution: ExecutionState) -> ExecutionState:
+def _typical_end(execution: StageExecution) -> StageExecution:
     while execution.node >= 0:
         readings = execution.steering.likely_readings(execution.place)
         execution = execution.read(readings[len(readings) // 2])

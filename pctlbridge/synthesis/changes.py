@@ -1,6 +1,7 @@
 """What can change during a negotiation or a run: a rule, the specification, or the map."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -92,6 +93,8 @@ class NewTasks:
 Change = Update | MapChange
 Event = Change | Specification | NewTasks | NewStart
 
+NO_VEHICLE = "an imported model has no vehicle and no map; this needs a scenario file"
+NOTHING_LEFT = "the mission is complete, so there is nothing left to change"
 START_IS_PAST = "the start can be moved only before the vehicle is deployed"
 
 
@@ -122,6 +125,34 @@ def after_change(scenario: Scenario, change: Change) -> Scenario:
     return replace(scenario, specification=change.apply(scenario.specification))
 
 
+def after_events(
+    scenario: Scenario | None,
+    mission: Specification,
+    events: Iterable[Event],
+    finished: int,
+    has_begun: bool,
+) -> tuple[Scenario | None, Specification]:
+    """The map and the whole mission after the events. The first `finished` tasks are done.
+
+    The scenario is the same object if no event changes the map or the start.
+    """
+    changed, restarted = mission, False
+    for event in events:
+        if isinstance(event, MapChange | NewStart):
+            if scenario is None:
+                raise InputError(NO_VEHICLE)
+            scenario, restarted = event.apply(scenario), restarted or isinstance(event, NewStart)
+        elif isinstance(event, Specification | NewTasks):
+            changed = whole_mission(mission, finished, event)
+        else:
+            changed = event.apply(changed, finished)
+    if restarted and scenario is not None:
+        if has_begun:
+            raise InputError(START_IS_PAST)
+        replace(scenario, specification=changed).require_clear_start()
+    return scenario, changed
+
+
 def repeats_finished(mission: Specification, finished: int, edited: Specification) -> bool:
     """Whether an edit begins with the finished tasks and goes on, as a whole mission would."""
     return edited.tasks[:finished] == mission.tasks[:finished] and len(edited.tasks) > finished
@@ -130,7 +161,13 @@ def repeats_finished(mission: Specification, finished: int, edited: Specificatio
 def whole_mission(
     mission: Specification, finished: int, event: Specification | NewTasks
 ) -> Specification:
-    """The mission after a new specification, which may be all of it or only what is left."""
+    """The mission after a new specification, which may be all of it or only what is left.
+
+    Only chains are joined to the finished tasks. Any other mission is taken as it is written.
+    """
+    written = event if isinstance(event, Specification) else event.specification
+    if not (mission.is_chain and written.is_chain):
+        return written
     if isinstance(event, Specification):
         event = NewTasks(event, _means_whole(mission, finished, event))
     edited = event.specification

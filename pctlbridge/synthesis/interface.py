@@ -17,8 +17,6 @@ from pctlbridge.synthesis.variants import Variants
 from pctlbridge.synthesis.views import StageViews
 from pctlbridge.world.scenario import Scenario
 
-NO_VEHICLE = "an imported model has no vehicle and no map; this needs a scenario file"
-
 AnyStep = TypeVar("AnyStep")
 AnyPolicy = TypeVar("AnyPolicy")
 AnyViews = TypeVar("AnyViews")

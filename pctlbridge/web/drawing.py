@@ -13,7 +13,7 @@ from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.report.ground import view_of
 from pctlbridge.report.paths import true_paths
 from pctlbridge.runtime.arrays import Floats
-from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution, in_stages
 from pctlbridge.web.mission import View, finished_tasks
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end
@@ -62,7 +62,7 @@ def scene_view(negotiation: Negotiation) -> View | None:
         "stages": vehicle.stages,
         "stage_duration": vehicle.stage_duration,
         "body_radius": vehicle.body_radius,
-        "trail": _listed(_trail(execution)),
+        "trail": _listed(_trail(in_stages(execution))),
         "points_per_stage": POINTS_PER_STAGE,
         "changes": [
             {"stage": step.stage, "description": step.description}
@@ -75,7 +75,7 @@ def scene_view(negotiation: Negotiation) -> View | None:
 
 def runs_view(negotiation: Negotiation) -> View | None:
     """Where the vehicle may go from here: how simulated runs end, and some paths of each kind."""
-    if negotiation.execution.control is None:
+    if not negotiation.execution.is_under_way:
         return None
     plan = negotiation.plan
     sample = simulate(plan, RUNS, negotiation.seed).sample
@@ -120,7 +120,7 @@ def _role(negotiation: Negotiation, scenario: Scenario, name: str) -> View:
     }
 
 
-def _trail(execution: ExecutionState) -> Floats:
+def _trail(execution: StageExecution) -> Floats:
     """[point, x/y/heading], as far as the readings tell. An arc is bent to end at its fix."""
     vehicle = execution.engine.scenario.vehicle
     shares = np.linspace(0, 1, POINTS_PER_STAGE + 1)[1:]

@@ -13,6 +13,7 @@ from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import Suggestion
 from pctlbridge.synthesis.interface import is_satisfied
+from pctlbridge.synthesis.stage_execution import in_stages
 from pctlbridge.web.actions import is_deadline, shared_conditions
 from pctlbridge.world.scenario import Scenario
 
@@ -30,7 +31,7 @@ def phase_of(negotiation: Negotiation) -> str:
     execution = negotiation.execution
     if not negotiation.deployed:
         return "planning"
-    if execution.control is not None:
+    if execution.is_under_way:
         return "driving"
     return "complete" if execution.complete else "broken" if execution.beyond_repair else "stopped"
 
@@ -93,7 +94,9 @@ def _offer(offer: Suggestion) -> View:
 def _warnings(negotiation: Negotiation) -> list[str]:
     execution = negotiation.execution
     missed = (
-        execution.probability and not execution.driven and is_satisfied(execution.solved) is False
+        execution.probability
+        and not in_stages(execution).driven
+        and is_satisfied(execution.solved) is False
     )
     shortfall = f"Task {execution.finished + 1} falls short of the chance that it asks for."
     scenario = negotiation.steps[0].execution.solved.scenario

@@ -9,8 +9,8 @@ from pctlbridge.execution.controller import Controller
 from pctlbridge.execution.policy_file import load_policy, save_policy
 from pctlbridge.logic.updates import parse_update
 from pctlbridge.planning.solving import solve
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.readings import branches_of
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 
 def chance_by_driving(controller, noise, readings=()):
@@ -43,11 +43,11 @@ def test_the_controller_and_its_file_deliver_the_probability(tmp_path):
 def test_a_search_result_drives_and_takes_updates(field):
     found = solve(FIELD, method="search")
     assert chance_by_driving(Controller(found), field.scenario.noise) == field.probability
-    execution = ExecutionState.of(found.engine).following()[1]
+    execution = StageExecution.of(found.engine).following()[1]
     execution = (
         execution
         if execution.control is not None
-        else ExecutionState.of(found.engine).following()[0]
+        else StageExecution.of(found.engine).following()[0]
     )
     changed = execution.changed([])
     assert changed.engine.statistics.method == "search"
@@ -93,7 +93,7 @@ def test_a_map_change_keeps_the_uncertainty_gathered(lane):
 def test_a_lost_run_is_revived_only_if_its_hold_was_intact():
     outcomes = set()
     for plan in uncertain_plans(12):
-        executions = [ExecutionState.of(plan.engine)]
+        executions = [StageExecution.of(plan.engine)]
         for execution in executions:
             if execution.control is not None:
                 executions += execution.following()
@@ -124,7 +124,7 @@ def test_a_policy_file_holds_only_what_is_reached(field):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "needs a newer pctlbridge"),
+        ({"version": 99}, "needs a newer pctlbridge"),
         ({"format": "pctlbridge negotiation"}, "not a policy file"),
         ({"probability": "1"}, "does not give the probability"),
         ({"start": 10**30}, "later node"),
@@ -151,7 +151,7 @@ def test_a_policy_replaces_no_other_kind_of_file(field, tmp_path):
 
 
 def test_a_relaxation_before_the_last_stage(lane):
-    execution = ExecutionState.of(lane.engine).following()[1].following()[1].following()[1]
+    execution = StageExecution.of(lane.engine).following()[1].following()[1].following()[1]
     relaxed = execution.changed([parse_update("remove-hold 2 !wall")])
     assert (
         relaxed.probability

@@ -13,7 +13,7 @@ from pctlbridge.logic.updates import applicable_updates
 from pctlbridge.planning.plan import Plan
 from pctlbridge.planning.solving import solve
 from pctlbridge.synthesis.changes import MapChange
-from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.world.noise import Noise
 
 
@@ -63,7 +63,7 @@ def test_no_promise_is_broken_under_updates():
             stage = int(random.integers(0, 3))
             result = simulate(plan, 2000, updates=[(stage, event)])
             assert result.probability == mean_by_replanning(
-                ExecutionState.of(plan.engine), stage, event
+                StageExecution.of(plan.engine), stage, event
             )
             assert_promise_kept(result)
             moved += result.probability != plan.probability
@@ -100,7 +100,7 @@ def test_a_seed_decides_the_runs_on_any_number_of_threads(field, monkeypatch):
 def test_normal_noise_a_search_result_and_a_plan_in_mid_run(lane):
     normal = solve(replace(lane.scenario, noise=Noise(0.15, 3, "normal", sigma=0.1)))
     found = solve(FIELD, method="search")
-    for plan in (normal, found, Plan(ExecutionState.of(lane.engine).following()[0].here)):
+    for plan in (normal, found, Plan(StageExecution.of(lane.engine).following()[0].here)):
         result = simulate(plan, 3000)
         assert result.probability == plan.probability > 0
         assert_promise_kept(result)

@@ -42,7 +42,7 @@ from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, Update, applicable_updates
 from pctlbridge.synthesis.changes import NewTasks
-from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.world.vehicle import arc_end
 
 SECONDS = float(os.environ.get("PCTLBRIDGE_MACHINE_SECONDS", 0))
@@ -160,7 +160,7 @@ class Mission(RuleBasedStateMachine):
         assert result.broken_promises == 0
         if self.way.exact:
             assert result.probability == mean_of_fresh_solves(
-                ExecutionState.of(plan.engine), stage, event
+                StageExecution.of(plan.engine), stage, event
             )
         self.figures.append(result.probability)
 

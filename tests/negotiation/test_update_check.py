@@ -11,7 +11,7 @@ from pctlbridge.negotiation.update_check import check_updates, update_findings
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.planning.plan import Plan
 from pctlbridge.planning.solving import solve
-from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 pytest.importorskip("stormpy")
 
@@ -38,7 +38,7 @@ def test_imported_models_and_search_results(storm):
 @settings(max_examples=12)
 @given(data=st.data())
 def test_random_sequences_of_updates_and_stages(storm, data):
-    execution = ExecutionState.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
+    execution = StageExecution.of(data.draw(st.sampled_from(uncertain_plans(12))).engine)
     for _ in range(4):
         if execution.control is not None and data.draw(st.booleans()):
             driven = data.draw(st.sampled_from(execution.following()))

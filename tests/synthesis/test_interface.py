@@ -18,8 +18,8 @@ from pctlbridge.logic.updates import applicable_updates
 from pctlbridge.planning.checking import open_checker
 from pctlbridge.runtime.progress import CancelToken, cancelled_by, shown_by
 from pctlbridge.storage.resources import WAREHOUSE
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.policy import DONE
+from pctlbridge.synthesis.stage_execution import StageExecution
 
 pytestmark = pytest.mark.usefixtures("coarse_grid")
 every_engine = pytest.mark.parametrize("way", ENGINES.values(), ids=ENGINES)
@@ -100,7 +100,7 @@ def test_the_policy_and_its_file_keep_the_promise(way, tmp_path):
         assert result.promised / 2000 > plan.probability - Fraction(1, 20)
         pb.save_policy(plan, tmp_path / "policy.json")
         loaded = pb.load_policy(tmp_path / "policy.json")
-        executions = [(ExecutionState.of(plan.engine), ExecutionState.of(loaded))]
+        executions = [(StageExecution.of(plan.engine), StageExecution.of(loaded))]
         for ours, theirs in executions:
             assert (ours.control, ours.probability) == (theirs.control, theirs.probability)
             if ours.control is not None:
@@ -109,7 +109,7 @@ def test_the_policy_and_its_file_keep_the_promise(way, tmp_path):
 
 @driving_engines
 def test_many_runs_at_once_go_as_each_alone(way):
-    start = ExecutionState.of(way.solve(way.uncertain(1)).engine)
+    start = StageExecution.of(way.solve(way.uncertain(1)).engine)
     policy, alone = start.policy, start.following()
     readings = np.array([execution.driven[0].reading for execution in alone])
     places = policy.after(policy.first(len(alone)), readings)
@@ -122,7 +122,7 @@ def test_many_runs_at_once_go_as_each_alone(way):
 def test_advancing_by_a_reading_gives_the_policys_own_figure(way):
     compared = []
     for scenario in scenarios(way):
-        for execution in ExecutionState.of(way.solve(scenario).engine).following():
+        for execution in StageExecution.of(way.solve(scenario).engine).following():
             if execution.control is not None:
                 assert execution.here.history == execution.driven
                 assert execution.here.probability >= execution.probability

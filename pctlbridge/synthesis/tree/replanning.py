@@ -11,9 +11,9 @@ from pctlbridge.errors import TooLargeError
 from pctlbridge.runtime.arrays import Floats, Indices
 from pctlbridge.runtime.progress import Work, working
 from pctlbridge.synthesis.changes import MapChange, Schedule, Timed, after_change
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.policy import Policy, PolicyStates
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.synthesis.table import TablePolicy
 
 MAX_HISTORIES = 20_000
@@ -51,7 +51,7 @@ def replanned(
 
     Where `history_is_immaterial`, once for each node of the table will do.
     """
-    execution = ExecutionState.of(engine, policy_name)
+    execution = StageExecution.of(engine, policy_name)
     first = _table_of(execution)
     if not history_is_immaterial(engine, changes):
         _require_few_histories(first, changes[-1].stage)
@@ -80,7 +80,7 @@ def replanned(
     return Schedule(policy, tuple(versions))
 
 
-def _table_of(execution: ExecutionState) -> TablePolicy:
+def _table_of(execution: StageExecution) -> TablePolicy:
     assert isinstance(execution.policy, TablePolicy)
     return execution.policy
 
@@ -113,7 +113,7 @@ class _ScheduleBuilder:
         self.offsets: dict[TablePolicy, int] = {}
         self.entered: dict[tuple[TablePolicy, int, int], tuple[int, int]] = {}
 
-    def enter(self, execution: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
+    def enter(self, execution: StageExecution, applied: tuple[int, ...]) -> tuple[int, int]:
         """The node and the version of a run that has just arrived. `applied` indexes `changes`."""
         ahead = [timed for timed in self.changes if timed.stage >= execution.stage]
         if not self.history_is_immaterial(execution.engine, ahead):
@@ -125,7 +125,7 @@ class _ScheduleBuilder:
             self.entered[key] = self._replanned(execution, applied)
         return self.entered[key]
 
-    def _replanned(self, execution: ExecutionState, applied: tuple[int, ...]) -> tuple[int, int]:
+    def _replanned(self, execution: StageExecution, applied: tuple[int, ...]) -> tuple[int, int]:
         due = tuple(
             index
             for index, (stage, change) in enumerate(self.changes)

@@ -15,10 +15,10 @@ from support.random_scenarios import assert_half_are_uncertain
 import pctlbridge as pb
 from pctlbridge.execution.monitor import Monitor, Verdicts
 from pctlbridge.planning.checking import open_checker
-from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.policy import DONE
 from pctlbridge.synthesis.readings import Driven, intervals_of
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.world.vehicle import arc_end
 
 pytestmark = pytest.mark.usefixtures("coarse_grid")
@@ -112,7 +112,7 @@ def test_a_task_that_is_not_said_to_be_finished_is_still_to_do():
 def test_a_relaxation_keeps_a_policy_that_steers_though_its_figure_is_0():
     scenario = lane(mission="P>0 [ !wall U c ]", noise=0.5, stages=3)
     plan = on_a_grid(scenario.with_region("c", shapely.box(2.2, -0.7, 4, 0.7)))
-    start = ExecutionState.of(plan.engine)
+    start = StageExecution.of(plan.engine)
     readings = (start.policy.reading_with(start.place, x) for x in np.linspace(-0.5, 0.5, 101))
     steering = [each for each in map(start.read, readings) if each.control is not None]
     course = min(steering, key=lambda each: each.probability)
@@ -121,7 +121,7 @@ def test_a_relaxation_keeps_a_policy_that_steers_though_its_figure_is_0():
 
 
 def test_the_threshold_of_the_task_under_way_changes_nothing():
-    start = ExecutionState.of(on_a_grid(lane(noise=0.2)).engine)
+    start = StageExecution.of(on_a_grid(lane(noise=0.2)).engine)
     course = max(start.following(), key=lambda each: each.probability)
     raised = course.changed([pb.parse_update("raise 2 0.01")])
     assert raised.policy.strategy is course.policy.strategy
@@ -146,7 +146,7 @@ def test_no_policy_is_kept_for_a_harder_world(change):
 @pytest.mark.parametrize("fix", [True, False])
 def test_a_deadline_that_has_passed_gives_0(fix):
     plan = on_a_grid(lane(fix, "P>0 [ !wall U (c & time<=9) ]", noise=0, stages=9))
-    course = ExecutionState.of(plan.engine).following()[1].following()[1]
+    course = StageExecution.of(plan.engine).following()[1].following()[1]
     late = pb.parse_specification("P>0 [ !wall U (c & time<=0.5) ]")
     assert course.changed([late]).here.upper_bound == 0
     assert pb.simulate(plan, 10, updates=[(2, late)]).probability == 0
