@@ -1,6 +1,7 @@
 """`pctlbridge drive`."""
 
 import copy
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from pctlbridge.cli.options import (
     subcommand,
 )
 from pctlbridge.cli.output import print_json
-from pctlbridge.cli.request import refuse_options, resumed
+from pctlbridge.cli.request import refuse_given, resumed
 from pctlbridge.cli.timing import limited_step
 from pctlbridge.errors import Error, InputError
 
@@ -66,13 +67,15 @@ def open_controller(
     from pctlbridge.storage.stored_json import is_negotiation
 
     seconds = request.settings.time_limit
+    options = (each.name for each in (*fields(request), *fields(request.settings)))
+    fixed = (*(name for name in options if name != "file"), "policy")
     if not request.is_stored():
         with limited_step(seconds, first=True):
             plan = request.solve(share=1)
         controller = Controller(plan, policy)
         keep_policy(plan, policy_path, policy)
     elif is_negotiation(request.file):
-        refuse_options("a saved negotiation", allowed=("policy_path",))
+        refuse_given("a saved negotiation", fixed)
         negotiation = resumed(request.file)
         if any(UNCONFIRMED in each for each in negotiation.differences):
             raise InputError(
@@ -83,7 +86,7 @@ def open_controller(
         seconds = negotiation.execution.solved.settings.time_limit
         keep_policy(negotiation, policy_path, policy)
     else:
-        refuse_options("a policy file", allowed=())
+        refuse_given("a policy file", (*fixed, "policy_path"))
         controller = Controller(load_policy(request.file))
     return controller, seconds
 
