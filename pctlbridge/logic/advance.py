@@ -18,6 +18,8 @@ _SPAN = record(hold=int, goal=int, end=int)
 
 
 class Tasks(NamedTuple):
+    """A chain of tasks as arrays, which kernels can read."""
+
     clause: Ints  # The label bits of each clause's literals.
     span: Records  # [task]: where its hold's clauses begin, then its goal's, and where they end
 
@@ -25,6 +27,7 @@ class Tasks(NamedTuple):
 def compile_tasks(
     specification: Specification, bits: Callable[[Clause], int], workspace: int
 ) -> Tasks:
+    """`bits` gives a clause's label bits. The bit `workspace`, if any, is added to each hold."""
     specification.require_chain("tree")
     clauses: list[int] = []
     spans = []

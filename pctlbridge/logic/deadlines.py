@@ -12,19 +12,19 @@ from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, REMOVE_HOLD, Update
 
 
 def deadlines_in(clauses: Clauses) -> list[TimeWindow]:
-    """Each once, however it is spelled, and however many clauses have it."""
+    """The deadlines of the clauses: each once, however it is spelled and however often it occurs."""
     windows = (time_window(literal) for clause in clauses for literal in clause)
     return list(dict.fromkeys(each for each in windows if each and each.high is not None))
 
 
 def deadlines_of(specification: Specification) -> list[TimeWindow]:
-    """Those that bind. An extension by rule 1 leaves behind a goal clause that does not."""
+    """The deadlines that bind. An extension by rule 1 leaves behind one that does not."""
     tasks = specification.tasks
     return deadlines_in(tuple(each for task in tasks for each in (*task.hold, *task.weakest_goals)))
 
 
 def moved(specification: Specification, deadline: TimeWindow, seconds: Fraction) -> Specification:
-    """As if it had been written with the other time."""
+    """The specification as if it had been written with `seconds` for that deadline."""
 
     def rewritten(clauses: Clauses) -> Clauses:
         return tuple(_moved(clause, deadline, seconds) for clause in clauses)

@@ -22,7 +22,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Expression:
-    """Any other test on those variables, as text in the PRISM language."""
+    """An expression over a model's variables that is no plain comparison, in PRISM's language."""
 
     text: str
 
@@ -62,14 +62,14 @@ class Not(Generic[Operand]):
 
 @dataclass(frozen=True)
 class And(Generic[Operand]):
-    """With no operands, this is `true`."""
+    """A conjunction. With no operands, it is `true`."""
 
     operands: tuple[Operand, ...]
 
 
 @dataclass(frozen=True)
 class Or(Generic[Operand]):
-    """With no operands, this is `false`."""
+    """A disjunction. With no operands, it is `false`."""
 
     operands: tuple[Operand, ...]
 

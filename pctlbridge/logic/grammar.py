@@ -1,6 +1,8 @@
 """The one parser of formulas: from text to syntax trees, with errors that point into the text."""
 
+import os
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -46,13 +48,14 @@ _UNSUPPORTED = {
 def lark_parser(grammar: str, starts: list[str], builder: ExpressionBuilder) -> Lark:
     """The parser of a grammar that extends `expressions.lark`.
 
-    Making its tables takes longer than solving a small model, so Lark keeps them beside the
-    package's bytecode. It makes them again if they are stale or damaged, or cannot be written.
+    Making its tables takes longer than solving a small model, so Lark keeps them in a file. It
+    makes them again if that is stale or damaged, or cannot be written.
     """
     files = (resource_folder("grammars") / f"{name}.lark" for name in ("expressions", grammar))
     text = "".join(file.read_text("utf-8") for file in files)
-    tables = Path(__file__).with_name("__pycache__") / f"{grammar}.tables"
-    return Lark(text, parser="lalr", start=starts, transformer=builder, cache=str(tables))
+    folder = _cache_folder()
+    tables = str(folder / f"{grammar}.tables") if folder else False
+    return Lark(text, parser="lalr", start=starts, transformer=builder, cache=tables)
 
 
 def parsed(parser: Lark, rule: str, source: Source, start: int, stop: int) -> Any:
@@ -93,6 +96,18 @@ def parse_statements(source: Source, start: int, stop: int) -> list[Statement | 
                 raise _syntax_error(source, start, stop, error) from None
         statements.append(parsed(_parser(), "statement", source, start, following))
         start = following
+
+
+def _cache_folder() -> Path | None:
+    """Beside the package's bytecode, or the user's own if the package is read-only."""
+    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for folder in (Path(__file__).with_name("__pycache__"), Path(own, "pctlbridge")):
+        with suppress(OSError):
+            if folder.is_absolute():
+                folder.mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    return None
 
 
 @cache

@@ -146,7 +146,7 @@ AnyQuery = Query | LtlQuery | RewardBoundedQuery | RewardQuery
 
 @dataclass(frozen=True)
 class Bound:
-    """Holds where the query's value stands in `relation` to the threshold."""
+    """A state formula that holds where the query's value stands in `relation` to the threshold."""
 
     query: AnyQuery
     relation: str
@@ -271,31 +271,31 @@ def probability_query(maximise: bool, path: PathFormula, implied: bool = False) 
 
 
 def following(goal: StateFormula) -> Until:
-    """X"""
+    """`X goal`: the goal holds after one step."""
     return Until(TRUE, goal, 1, 1)
 
 
 def eventually(goal: StateFormula, first: int = 0, last: int | None = None) -> Until:
-    """F"""
+    """`F goal`: the goal holds at some step from `first` to `last`."""
     return Until(TRUE, goal, first, last)
 
 
 def always(hold: StateFormula, first: int = 0, last: int | None = None) -> Until:
-    """G"""
+    """`G hold`: it holds at every step from `first` to `last`."""
     return ~Until(TRUE, Not(hold), first, last)
 
 
 def weak_until(
     hold: StateFormula, goal: StateFormula, first: int = 0, last: int | None = None
 ) -> Until:
-    """W"""
+    """`hold W goal`: an until that is also met if the hold never fails."""
     return ~Until(Not(goal), And((Not(hold), Not(goal))), first, last)
 
 
 def release(
     trigger: StateFormula, hold: StateFormula, first: int = 0, last: int | None = None
 ) -> Until:
-    """R"""
+    """`trigger R hold`: the hold lasts up to and including the first trigger, or for ever."""
     return ~Until(Not(trigger), Not(hold), first, last)
 
 

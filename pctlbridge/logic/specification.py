@@ -21,7 +21,7 @@ MAX_TASKS = 30
 
 @dataclass(frozen=True, order=True)
 class Threshold:
-    """`>bound` if strict, else `>=bound`. The larger of two thresholds is the harder to meet."""
+    """A lower bound on a probability: `>bound` if strict, else `>=bound`. Larger is harder."""
 
     bound: Fraction = Fraction(0)
     strict: bool = False
@@ -70,9 +70,9 @@ class Task:
         if (self.within, self.weak) != (other.within, other.weak):
             return False
         goals, holds = set(self.goal) - set(other.goal), set(other.hold) - set(self.hold)
-        return all(any(_narrower(ours, each) for ours in self.hold) for each in holds) and all(
-            any(_stronger(ours, each) for each in other.goal) for ours in goals
-        )
+        return all(
+            any(_disjunction_implies(ours, each) for ours in self.hold) for each in holds
+        ) and all(any(_conjunction_implies(ours, each) for each in other.goal) for ours in goals)
 
     @property
     def weakest_goals(self) -> Clauses:
@@ -80,7 +80,10 @@ class Task:
         return tuple(
             clause
             for clause in self.goal
-            if not any(_stronger(clause, each) > _stronger(each, clause) for each in self.goal)
+            if not any(
+                _conjunction_implies(clause, each) > _conjunction_implies(each, clause)
+                for each in self.goal
+            )
         )
 
 
@@ -269,9 +272,11 @@ def format_number(number: Fraction) -> str:
     return exact_text(number)
 
 
-def _narrower(disjunction: Clause, other: Clause) -> bool:
+def _disjunction_implies(disjunction: Clause, other: Clause) -> bool:
+    """Whether one disjunction of literals implies the other."""
     return all(a in other or any(implies(a, b) for b in other) for a in disjunction)
 
 
-def _stronger(conjunction: Clause, other: Clause) -> bool:
+def _conjunction_implies(conjunction: Clause, other: Clause) -> bool:
+    """Whether one conjunction of literals implies the other."""
     return all(b in conjunction or any(implies(a, b) for a in conjunction) for b in other)

@@ -8,6 +8,8 @@ from pctlbridge.logic.syntax import Syntax
 
 
 class ModelType(NamedTuple):
+    """A keyword such as `mdp`."""
+
     word: Syntax
 
 
@@ -21,34 +23,44 @@ class Declared(NamedTuple):
 
 
 class Weighted(NamedTuple):
+    """`probability : (x'=..) & ..`. A command's only update needs no probability."""
+
     probability: Syntax | None
     assignments: tuple[tuple[Syntax, Syntax], ...]
 
 
 class Guarded(NamedTuple):
+    """A command, `[action] guard -> updates;`."""
+
     action: str
     guard: Syntax
     updates: tuple[Weighted, ...]
 
 
 class Module(NamedTuple):
+    """A module with its own variables and commands."""
+
     name: Syntax
     variables: tuple[Declared, ...]
     commands: tuple[Guarded, ...]
 
 
 class Renamed(NamedTuple):
+    """`module name = base [old=new, ..] endmodule`."""
+
     name: Syntax
     base: Syntax
     pairs: tuple[tuple[Syntax, Syntax], ...]
 
 
 class InitialStates(NamedTuple):
+    """`init condition endinit`."""
+
     condition: Syntax
 
 
 class System(NamedTuple):
-    """In `process`, the value of a node holds the actions that its operator names."""
+    """A `system` block. In `process`, the value of a node holds the actions that its operator names."""
 
     name: str | None
     process: Syntax

@@ -35,7 +35,10 @@ class PropertyEntry(NamedTuple):
 
 
 class PropertiesFile(NamedTuple):
-    """`unusable` has the names that statements which we cannot read would have defined."""
+    """The properties of a file, and its constants and labels.
+
+    `unusable` has each name that an unreadable statement would have defined, with the cause.
+    """
 
     entries: tuple[PropertyEntry, ...] = ()
     definitions: tuple[Definition, ...] = ()
