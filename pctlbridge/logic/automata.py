@@ -1,15 +1,16 @@
 """A deterministic automaton for Boolean combinations of safety and co-safety formulas of LTL.
 
-A state is what the rest of the word must satisfy, as `progression.py` works it out. States are made
-only when a step first reaches them.
+A state is what the rest of the word must satisfy, as `progression.py` works it out. The conjuncts
+of the formula progress apart, since their alternatives would multiply. States are made only when a
+step first reaches them.
 
 The automaton is weak: the states of a cycle are all accepting, or none is. A word satisfies the
 formula exactly if its run stays among accepting states from some point on.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 
 from pctlbridge.logic.formulas import And, Literal, Or
 from pctlbridge.logic.pctl import PathFormula, StateFormula
@@ -42,8 +43,8 @@ class LtlAutomaton:
         self.formula = formula
         self._progression = Progression(formula)
         self.propositions = self._progression.propositions
-        self._residuals: list[Residual] = []
-        self._states: dict[Residual, int] = {}
+        self._residuals: list[frozenset[Residual]] = []
+        self._states: dict[frozenset[Residual], int] = {}
         self._steps: dict[tuple[int, int, Span], int] = {}
         self._good: dict[int, bool] = {}
         self._state(self._progression.start)
@@ -85,18 +86,18 @@ class LtlAutomaton:
     def is_accepting(self, state: int) -> bool:
         """Whether nothing is left to do but to violate no safety formula."""
         operators = self._progression.operators
-        return any(
-            all(operators[each.operator].may_stay_open for each in conjunction)
-            for conjunction in self._residuals[state]
+        return all(
+            any(all(operators[owed.operator].may_stay_open for owed in each) for each in residual)
+            for residual in self._residuals[state]
         )
 
     def is_satisfied(self, state: int) -> bool:
         """Whether this is the accepting sink, where no obligation is left."""
-        return self._residuals[state] == SATISFIED
+        return not self._residuals[state]
 
     def is_violated(self, state: int) -> bool:
         """Whether this is the rejecting sink."""
-        return self._residuals[state] == VIOLATED
+        return VIOLATED in self._residuals[state]
 
     def is_good_prefix(self, state: int) -> bool:
         """Whether every way to go on reaches the accepting sink, as from `(X a) | (X !a)`.
@@ -123,7 +124,7 @@ class LtlAutomaton:
 
     def waits(self, state: int) -> list[Duration]:
         """The times that the `G<=T` under way have left, shortest first."""
-        owed = (each for conjunction in self._residuals[state] for each in conjunction)
+        owed = chain.from_iterable(chain.from_iterable(self._residuals[state]))
         releases = (each for each in owed if self._progression.operators[each.operator].is_release)
         return sorted({each.last for each in releases if each.last is not None})
 
@@ -131,18 +132,22 @@ class LtlAutomaton:
         """The formula that the rest of the word must satisfy."""
         return self._progression.as_formula(self._residuals[state])
 
-    def _state(self, residual: Residual) -> int:
-        if residual not in self._states:
+    def _state(self, conjuncts: Iterable[Residual]) -> int:
+        owed = frozenset(conjuncts) - {SATISFIED}
+        if VIOLATED in owed:
+            owed = frozenset({VIOLATED})
+        if owed not in self._states:
             if self.states >= MAX_STATES:
                 raise too_large(self.formula, f"{MAX_STATES:,} states")
-            self._states[residual] = self.states
-            self._residuals.append(residual)
-        return self._states[residual]
+            self._states[owed] = self.states
+            self._residuals.append(owed)
+        return self._states[owed]
 
     def _successor(self, state: int, letter: int, span: Span) -> int:
         if (state, letter, span) not in self._steps:
-            residual = self._progression.successor(self._residuals[state], letter, span)
-            self._steps[state, letter, span] = self._state(residual)
+            progressed = self._progression.successor
+            following = (progressed(each, letter, span) for each in self._residuals[state])
+            self._steps[state, letter, span] = self._state(following)
         return self._steps[state, letter, span]
 
     @cached_property

@@ -12,7 +12,7 @@ from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, REMOVE_HOLD, Update
 
 
 def deadlines_in(clauses: Clauses) -> list[TimeWindow]:
-    """The deadlines of the clauses: each once, however it is spelled and however often it occurs."""
+    """The deadlines of the clauses: each once, however it is spelled."""
     windows = (time_window(literal) for clause in clauses for literal in clause)
     return list(dict.fromkeys(each for each in windows if each and each.high is not None))
 

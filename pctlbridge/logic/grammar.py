@@ -100,13 +100,13 @@ def parse_statements(source: Source, start: int, stop: int) -> list[Statement | 
 
 def _cache_folder() -> Path | None:
     """Beside the package's bytecode, or the user's own if the package is read-only."""
-    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for folder in (Path(__file__).with_name("__pycache__"), Path(own, "pctlbridge")):
-        with suppress(OSError):
-            if folder.is_absolute():
-                folder.mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
+    # Path.home raises RuntimeError for a user who has none.
+    with suppress(OSError, RuntimeError):
+        folder = Path(__file__).with_name("__pycache__")
+        if not os.access(folder if folder.exists() else folder.parent, os.W_OK):
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "pctlbridge")
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
     return None
 
 

@@ -50,7 +50,7 @@ class _Operator(NamedTuple):
 class Progression:
     """The formula in negation normal form, with its `propositions` and `operators` numbered.
 
-    `start` is the residual before the first letter.
+    `start` has a residual for each conjunct of the formula, before the first letter.
     """
 
     def __init__(self, formula: PathFormula) -> None:
@@ -58,19 +58,30 @@ class Progression:
         self._propositions: dict[StateFormula, int] = {}
         self.operators: list[_Operator] = []
         self._operator_numbers: dict[_Operator, int] = {}
-        self.start = self._owed(self._compiled(formula, negated=False, enclosing=None))
+        root = self._compiled(formula, negated=False, enclosing=None)
+        self.start = list(map(self._owed, _conjuncts(root)))
+        self._successors: dict[tuple[Residual, int, Span], Residual] = {}
         self.propositions = tuple(self._propositions)
 
     def successor(self, residual: Residual, letter: int, span: Span) -> Residual:
-        return self._any(
-            self._all(self._progressed(each, letter, span) for each in conjunction)
-            for conjunction in residual
-        )
+        if (residual, letter, span) not in self._successors:
+            self._successors[residual, letter, span] = self._any(
+                self._all(self._progressed(each, letter, span) for each in conjunction)
+                for conjunction in residual
+            )
+        return self._successors[residual, letter, span]
 
-    def as_formula(self, residual: Residual) -> PathFormula:
-        conjunctions = (sorted(each, key=_order) for each in residual)
-        ordered = sorted(conjunctions, key=lambda each: list(map(_order, each)))
-        return self._formula(_joined(Or, [_joined(And, each) for each in ordered]))
+    def as_formula(self, residuals: Iterable[Residual]) -> PathFormula:
+        """The conjunction of the residuals, in an order that does not depend on hashing."""
+        factors = sorted(
+            (
+                sorted((sorted(each, key=_order) for each in residual), key=_orders)
+                for residual in residuals
+            ),
+            key=lambda factor: list(map(_orders, factor)),
+        )
+        parts = [_joined(Or, [_joined(And, each) for each in factor]) for factor in factors]
+        return self._formula(_joined(And, parts))
 
     def _compiled(self, path: PathFormula, negated: bool, enclosing: PathFormula | None) -> _Node:
         """`enclosing` is the outermost unbounded operator around the path, with its negation."""
@@ -199,6 +210,16 @@ def _aged(owed: _Obligation, is_release: bool, span: Span) -> Residual:
 
 def _order(owed: _Obligation) -> tuple[int, int, Duration]:
     return owed.operator, owed.first, -1 if owed.last is None else owed.last
+
+
+def _orders(conjunction: list[_Obligation]) -> list[tuple[int, int, Duration]]:
+    return list(map(_order, conjunction))
+
+
+def _conjuncts(node: _Node) -> list[_Node]:
+    if isinstance(node, And):
+        return [each for operand in node.operands for each in _conjuncts(operand)]
+    return [node]
 
 
 def _joined(connective: Callable[[tuple[_Node, ...]], _Node], parts: Sequence[_Node]) -> _Node:

@@ -113,5 +113,7 @@ def test_an_automaton_past_its_limits_is_refused(monkeypatch):
     automaton = LtlAutomaton(path_of("F (a & (F=9 b))"))
     with pytest.raises(TooLargeError, match=r"automaton of F \(a & .* more than 100 states"):
         automaton.table(range(4))
+    pairs = " & ".join(f"((F a{n}) | (F b{n}))" for n in range(11))
+    assert LtlAutomaton(path_of(pairs)).step(0, 1) == 1
     with pytest.raises(TooLargeError, match="1,024 alternatives"):
-        LtlAutomaton(path_of(" & ".join(f"((F a{n}) | (F b{n}))" for n in range(11))))
+        LtlAutomaton(path_of(f"(F c) | {pairs}"))

@@ -60,7 +60,7 @@ class InitialStates(NamedTuple):
 
 
 class System(NamedTuple):
-    """A `system` block. In `process`, the value of a node holds the actions that its operator names."""
+    """A `system` block. The value of a node of `process` has the actions that it names."""
 
     name: str | None
     process: Syntax
