@@ -1,1 +1,1 @@
-"""MDPs as flat arrays, with their solvers, policies and certificates. No geometry."""
+"""MDPs as flat arrays, with their products, solvers and policies. No geometry."""

@@ -4,6 +4,7 @@ PASS_ACTION = "pass"
 
 
 def control_action(control: int) -> str:
+    """The name of the action that applies the control with this index."""
     return f"u{control}"
 
 

@@ -17,13 +17,16 @@ Numerators = NDArray[Any]
 
 
 class Arithmetic:
-    """Runs a kernel over a model: compiled if values fit in 63 bits, else interpreted."""
+    """The integers in which an acyclic model is solved: numerators over `scale`.
+
+    Kernels run on machine integers if those suffice, and are otherwise interpreted.
+    """
 
     def __init__(self, mdp: Mdp, scale: int | None = None) -> None:
         self.mdp = mdp
         self.scale = mdp.scale if scale is None else scale
-        self.compiled = self.scale * mdp.denominator < 2**63 - 1
-        self.dtype = np.dtype(np.int64 if self.compiled else object)
+        self.fits_machine = self.scale * mdp.denominator < 2**63 - 1
+        self.dtype = np.dtype(np.int64 if self.fits_machine else object)
         self.weights = np.array(mdp.weights, self.dtype)
 
     def zeros(self, count: int) -> Numerators:
@@ -32,7 +35,7 @@ class Arithmetic:
     def run(self, function: Callable[..., None], *arguments: object) -> None:
         """Call `function(graph, weights, denominator, *arguments)`."""
         graph, denominator = self.mdp.graph, self.mdp.denominator
-        if self.compiled:
+        if self.fits_machine:
             function(unsigned(graph), self.weights, denominator, *arguments)
         else:
             interpreted(function, graph, self.mdp.weights, denominator, *arguments)
@@ -40,7 +43,7 @@ class Arithmetic:
     def run_backwards(self, function: Callable[..., None], *arguments: object) -> None:
         """Like `run`, with a start and a stop as last arguments, so that threads share a layer."""
         done, threads = self.mdp.states, thread_count()
-        layers = self.mdp.wide_layers if self.compiled and threads > 1 else []
+        layers = self.mdp.wide_layers if self.fits_machine and threads > 1 else []
         with Threads(threads) as pool:
             for start, stop in layers:
                 self.run(function, *arguments, stop, done)

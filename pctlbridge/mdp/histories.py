@@ -18,22 +18,29 @@ from pctlbridge.runtime.kernels import tiered
 def entering_branches(mdp: Mdp) -> Indices:
     """For each state, the first branch that leads to it, or -1. A possible one is preferred."""
     entering = np.full(mdp.states, -1, np.int32)
-    if not mdp.cyclic:
-        _enter(mdp.graph, np.array([bool(each) for each in mdp.probabilities]), entering)
-        return entering
-    from scipy.sparse import csgraph, csr_array
-
-    # Among cycles, only the branches of a search tree are sure to lead back to the start.
-    target, starts = mdp.graph.target, mdp.graph.first_branch[mdp.graph.first_choice]
-    edges = csr_array((np.ones(len(target)), target, starts), (mdp.states,) * 2, copy=True)
-    parent = csgraph.breadth_first_order(edges, 0)[1]
-    branches = np.flatnonzero(parent[target] == owners(starts))[::-1]
-    entering[target[branches]] = branches
+    if mdp.cyclic:
+        _enter_breadth_first(mdp.graph, np.zeros(mdp.states, np.int32), entering)
+    else:
+        _enter_in_order(mdp.graph, np.array([bool(each) for each in mdp.probabilities]), entering)
     return entering
 
 
 @tiered
-def _enter(graph: Graph, possible: Flags, entering: Indices) -> None:
+def _enter_breadth_first(graph: Graph, queue: Indices, entering: Indices) -> None:
+    """Among cycles, only the branches of a search tree are sure to lead back to the start."""
+    first_choice, first_branch, target, _ = graph
+    done, waiting = 0, 1
+    while done < waiting:
+        start, stop = first_choice[queue[done]], first_choice[queue[done] + 1]
+        for branch in range(first_branch[start], first_branch[stop]):
+            if target[branch] and entering[target[branch]] < 0:
+                entering[target[branch]], queue[waiting] = branch, target[branch]
+                waiting += 1
+        done += 1
+
+
+@tiered
+def _enter_in_order(graph: Graph, possible: Flags, entering: Indices) -> None:
     first_choice, first_branch, target, probability_of = graph
     for state in range(len(entering)):
         start, stop = first_choice[state], first_choice[state + 1]

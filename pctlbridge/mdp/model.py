@@ -17,10 +17,15 @@ from pctlbridge.runtime.kernels import tiered
 Label = frozenset[Literal]
 
 WIDE_LAYER = 20_000
+"""The fewest states that are worth sharing between threads."""
 
 
 class Graph(NamedTuple):
-    """Compressed rows. State 0 is initial, and a sink has one choice with one branch to itself.
+    """The transitions of an MDP, as compressed rows.
+
+    State s has the choices from `first_choice[s]` up to `first_choice[s + 1]`, and `first_branch`
+    likewise gives each choice its branches. State 0 is initial, and a sink has one choice with one
+    branch to itself.
 
     Branches of a choice may share a target, so that their position can keep a meaning.
     """
@@ -33,7 +38,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mdp:
-    """Each `*_of` array indexes the tuple after it.
+    """A Markov decision process. Each `*_of` array indexes the tuple after it.
 
     In a `two_valued` model, labels list what is true and negation is the ordinary one.
     Otherwise a negated literal is a proposition of its own, and is listed where it holds.
@@ -62,6 +67,7 @@ class Mdp:
 
     @cached_property
     def denominator(self) -> int:
+        """The least common denominator of the probabilities."""
         return math.lcm(*(probability.denominator for probability in self.probabilities))
 
     @cached_property
@@ -110,6 +116,7 @@ class Mdp:
         ]
 
     def where(self, literal: Literal) -> Flags:
+        """The states at which the literal holds."""
         return np.array([bool(label) for label in self.labels_over((literal,))])[self.label_of]
 
     def projected(self, literals: tuple[Literal, ...]) -> "Mdp":
@@ -125,6 +132,7 @@ class Mdp:
         return range(self.graph.first_choice[state], self.graph.first_choice[state + 1])
 
     def branches_of(self, choice: int) -> list[tuple[int, Fraction]]:
+        """The target and the probability of each branch."""
         graph = self.graph
         return [
             (int(graph.target[branch]), self.probabilities[graph.probability_of[branch]])

@@ -18,12 +18,12 @@ from pctlbridge.runtime.kernels import tiered
 POLICIES = ("optimal", "paper")
 SINK_ACTION = "stay"
 
-_UNREACHED, _HAND_OVER, _STOP = -3, -2, -1
+_UNREACHED, _END_TASK, _STOP = -3, -2, -1
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A model with one choice per state. It stops where the mission is `done`, or lost.
+    """The Markov chain that a policy induces. It stops where the mission is `done`, or lost.
 
     `task` is the task under way as each state is left.
     """
@@ -47,19 +47,21 @@ class PaperFigures:
 
 
 def induced_chain(solution: Solution, policy: str = "optimal") -> Chain:
+    """The chain of one of the `POLICIES`."""
     return _chain(solution.mdp, _decisions(solution, policy))
 
 
 def paper_figures(solution: Solution) -> PaperFigures:
+    """The bounds multiply V by the least, or greatest, V at which each later task may begin."""
     if not solution.value:
         return PaperFigures(Fraction(0), Fraction(0), Fraction(0))
     decisions = _decisions(solution, "paper")
-    handed = [
-        following[decision == _HAND_OVER]
+    at_ends = [
+        following[decision == _END_TASK]
         for decision, following in zip(decisions, solution.values[1:], strict=False)
     ]
-    lower = math.prod(Fraction(int(values.min()), solution.scale) for values in handed)
-    upper = math.prod(Fraction(int(values.max()), solution.scale) for values in handed)
+    lower = math.prod(Fraction(int(values.min()), solution.scale) for values in at_ends)
+    upper = math.prod(Fraction(int(values.max()), solution.scale) for values in at_ends)
     probability = _chain(solution.mdp, decisions).probability
     return PaperFigures(probability, solution.value * lower, solution.value * upper)
 
@@ -67,7 +69,7 @@ def paper_figures(solution: Solution) -> PaperFigures:
 def choices_by_task(solution: Solution, policy: str) -> list[tuple[Ints, Indices]]:
     """For each task, the states where the policy acts, and its choices. -1 ends the task."""
     decisions = _decisions(solution, policy)[:-1]
-    acting = [np.flatnonzero((each >= 0) | (each == _HAND_OVER)) for each in decisions]
+    acting = [np.flatnonzero((each >= 0) | (each == _END_TASK)) for each in decisions]
     return [(at, np.maximum(each[at], -1)) for at, each in zip(acting, decisions, strict=True)]
 
 
@@ -82,32 +84,32 @@ def _decisions(solution: Solution, policy: str) -> list[Indices]:
     entered = np.arange(solution.mdp.states) == 0
     decisions = []
     for task, objective in enumerate(objectives):
-        hand_over = solution.gate(task)
+        ends_task = solution.gate(task)
         if policy == "optimal" and task + 1 < len(objectives):
-            hand_over = hand_over & (objectives[task + 1] >= objective)
+            ends_task = ends_task & (objectives[task + 1] >= objective)
         decision = np.where(entered, _STOP, _UNREACHED).astype(np.int32)
         if solution.mdp.cyclic:
-            _follow_closer(solution.mdp, objective, solution.holding(task), hand_over, decision)
+            _follow_closer(solution.mdp, objective, solution.holding(task), ends_task, decision)
         else:
-            arithmetic.run(_follow_best, objective, hand_over, decision)
+            arithmetic.run(_follow_best, objective, ends_task, decision)
         decisions.append(decision)
-        entered = decision == _HAND_OVER
+        entered = decision == _END_TASK
     return [*decisions, np.where(entered, _STOP, _UNREACHED).astype(np.int32)]
 
 
 def _follow_closer(
-    mdp: Mdp, objective: Numerators, hold: Flags, hand_over: Flags, decision: Indices
+    mdp: Mdp, objective: Numerators, hold: Flags, ends_task: Flags, decision: Indices
 ) -> None:
     """Among cycles, a best choice may only put the end off. Take one that brings it closer."""
     graph, state_of = mdp.graph, owners(mdp.graph.first_choice)
-    alive = np.asarray(objective != 0, np.bool_)
-    best = (hold & alive & ~hand_over)[state_of]
+    positive = np.asarray(objective != 0, np.bool_)
+    best = (hold & positive & ~ends_task)[state_of]
     choices = np.flatnonzero(best)
     wanted = objective[state_of[choices]] * mdp.denominator
     best[choices] = expectations(mdp, objective, choices) == wanted
-    choice = attractor(graph, hand_over & alive, best).choice
+    choice = attractor(graph, ends_task & positive, best).choice
     reached = reached_under(graph, choice, np.flatnonzero(decision == _STOP))
-    decision[reached] = np.where(hand_over & alive, _HAND_OVER, choice)[reached]
+    decision[reached] = np.where(ends_task & positive, _END_TASK, choice)[reached]
 
 
 def reached_under(graph: Graph, choice: Indices, roots: Ints) -> Flags:
@@ -124,7 +126,7 @@ def _follow_best(
     weights: Numerators,
     denominator: int,
     objective: Numerators,
-    hand_over: Flags,
+    ends_task: Flags,
     decision: Indices,
 ) -> None:
     """Spread forwards from the states marked STOP, taking the first of the best choices."""
@@ -132,8 +134,8 @@ def _follow_best(
     for state in range(len(decision)):
         if decision[state] == _UNREACHED or objective[state] == 0:
             continue
-        if hand_over[state]:
-            decision[state] = _HAND_OVER
+        if ends_task[state]:
+            decision[state] = _END_TASK
             continue
         largest, best = 0, first_choice[state]
         for choice in range(first_choice[state], first_choice[state + 1]):
@@ -163,7 +165,7 @@ def _chain(mdp: Mdp, decisions: list[Indices]) -> Chain:
     first_branch = offsets(counts)
     target = owners(first_branch)
     slots = rows(first_branch, moving)[1]
-    # Handovers leave no chain state, so a branch lands on the first pair from its own task on.
+    # The end of a task is no chain state, so a branch lands on the first pair from its own task on.
     keys = state * len(decisions) + task
     wanted = mdp.graph.target[branches].astype(np.int64) * len(decisions) + task[target[slots]]
     target[slots] = np.searchsorted(keys, wanted)

@@ -26,7 +26,7 @@ MAX_VALUE_BYTES = 2 * 2**30
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """State `s` has `numbers[value_of[s]]`. A number may be listed twice.
+    """An exact number for each state: `numbers[value_of[state]]`. One may be listed twice.
 
     An expected reward may be `INFINITY`. Only `extended`, `infinite` and `compared` accept that.
     """
@@ -36,6 +36,7 @@ class Values:
 
     @classmethod
     def indicating(cls, flags: Flags) -> "Values":
+        """1 where the flag is set, and 0 elsewhere."""
         return cls((ZERO, ONE), flags.astype(np.int32))
 
     @classmethod
@@ -48,6 +49,7 @@ class Values:
         return as_fraction(self.numbers[self.value_of[state]])
 
     def extended(self, state: int) -> Extended:
+        """The value of a state, which may be infinite."""
         return as_extended(self.numbers[self.value_of[state]])
 
     @property
@@ -55,6 +57,7 @@ class Values:
         return np.array([each is INFINITY for each in self.numbers], np.bool_)[self.value_of]
 
     def extremes(self, states: Sequence[int]) -> tuple[Fraction, Fraction]:
+        """The least and the greatest value of those states."""
         numbers = [self.numbers[index] for index in set(self.value_of[states].tolist())]
         return as_fraction(min(numbers)), as_fraction(max(numbers))
 
@@ -62,6 +65,7 @@ class Values:
         return list(map(as_fraction, self.numbers))
 
     def compared(self, relation: Callable[[fmpq, fmpq], bool], threshold: Fraction) -> Flags:
+        """The states at which `relation(value, threshold)` holds."""
         bound = as_rational(threshold)
         beyond = relation(bound + 1, bound)
         truths = [beyond if each is INFINITY else relation(each, bound) for each in self.numbers]
@@ -71,6 +75,7 @@ class Values:
         return Values([1 - each for each in self.numbers], self.value_of)
 
     def denominator(self) -> int:
+        """The least common denominator of all values."""
         scale = 1
         for each in {int(number.q) for number in self.numbers}:
             scale = math.lcm(scale, each) if scale % each else scale
@@ -101,6 +106,7 @@ def parse_exact(text: str) -> Fraction:
 
 
 def require_room(count: int, bits: int) -> None:
+    """Refuse to go on with so many values of so many bits."""
     if count * bits > 8 * MAX_VALUE_BYTES:
         raise TooLargeError(
             f"the exact values of {count:,} states have over {bits * 3 // 10:,} digits each, "

@@ -77,7 +77,7 @@ class Kernel(KernelSource):
         return self.compiled(*arguments, **named)
 
     def __reduce__(self) -> str:
-        return self.py_func.__name__
+        return str(self.py_func.__name__)
 
     @cached_property
     def compiled(self) -> Any:
@@ -128,7 +128,7 @@ class TieredKernel(Kernel):
             return False
         allowed = SECONDS_TO_LOAD_KERNELS if _COMPILER in sys.modules else SECONDS_TO_LOAD_NUMBA
         expected = _largest_array(arguments) * _SECONDS_PER_ITEM
-        # A quarter, since other kernels will follow on the same input.
+        # Four times, since other kernels will follow on the same input.
         return TieredKernel.seconds_interpreted + 4 * expected < allowed or _jit_is_disabled()
 
 

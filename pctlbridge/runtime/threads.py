@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 
 def private_copy(scratch: Item) -> Item:
-    """A named tuple of arrays that one thread may overwrite."""
+    """A copy of a named tuple of arrays, for one thread to overwrite."""
     return copy.deepcopy(scratch)
 
 

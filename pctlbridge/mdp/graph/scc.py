@@ -10,9 +10,10 @@ from pctlbridge.runtime.kernels import tiered
 
 
 class Components(NamedTuple):
-    """Component c is `members[starts[c] : starts[c + 1]]`, and leads only to earlier ones.
+    """Strongly connected components, each of which leads only to earlier ones.
 
-    `component_of` is -1 at a state that no root reaches.
+    Component c is `members[starts[c] : starts[c + 1]]`. `component_of` is -1 at a state that no
+    root reaches.
     """
 
     members: Indices
@@ -21,7 +22,7 @@ class Components(NamedTuple):
 
 
 def components(first_successor: Indices, successor: Indices, roots: Indices) -> Components:
-    """Those that the roots reach."""
+    """The components that the roots reach, in a graph whose successors are compressed rows."""
     states = len(first_successor) - 1
     found = Components(*(np.full(size, -1, np.int32) for size in (states, states + 1, states)))
     scratch = tuple(np.zeros((5, states + 1), np.int32))
@@ -56,10 +57,14 @@ def _tarjan(
     scratch: tuple[Indices, ...],
     found: Components,
 ) -> int:
-    """Tarjan's algorithm without recursion. Returns the number of components."""
-    number, low, cursor, path, waiting = scratch
+    """Tarjan's algorithm without recursion. Returns the number of components.
+
+    `path` is the depth-first stack, and `cursor` each state's next successor. `stack` has the
+    visited states that are in no component yet.
+    """
+    number, low, cursor, path, stack = scratch
     members, starts, component_of = found
-    count = visited = held = placed = 0
+    count = visited = height = placed = 0
     starts[0] = 0
     for root in roots:
         depth, path[0] = (-1 if number[root] else 0), root
@@ -68,7 +73,7 @@ def _tarjan(
             if not number[state]:
                 visited += 1
                 number[state], low[state], cursor[state] = visited, visited, first_successor[state]
-                waiting[held], held = state, held + 1
+                stack[height], height = state, height + 1
             if cursor[state] < first_successor[state + 1]:
                 following = successor[cursor[state]]
                 if not number[following]:
@@ -82,8 +87,8 @@ def _tarjan(
             depth -= 1
             if low[state] == number[state]:
                 while component_of[state] < 0:
-                    held -= 1
-                    members[placed], component_of[waiting[held]] = waiting[held], count
+                    height -= 1
+                    members[placed], component_of[stack[height]] = stack[height], count
                     placed += 1
                 count += 1
                 starts[count] = placed

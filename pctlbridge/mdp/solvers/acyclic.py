@@ -11,6 +11,7 @@ from pctlbridge.runtime.kernels import tiered
 
 
 def acyclic_until(mdp: Mdp, hold: Flags, goal: Flags, maximise: bool) -> Values:
+    """The chance of `hold U goal` at every state of a model that `has_short_values`."""
     arithmetic, numerators = Arithmetic(mdp), np.zeros(mdp.states, np.int64)
     arithmetic.run_backwards(_until, arithmetic.scale, hold, goal, maximise, numerators)
     positive, value_of = np.flatnonzero(numerators), np.zeros(mdp.states, np.int32)

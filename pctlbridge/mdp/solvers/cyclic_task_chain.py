@@ -11,6 +11,8 @@ from pctlbridge.mdp.solvers.reachability import Reachability, best_stop
 
 
 class SolvedTask(NamedTuple):
+    """V and W of one task."""
+
     value: Reachability
     probability: Reachability
 

@@ -7,6 +7,7 @@ from flint import fmpq, fmpq_mat
 from pctlbridge.mdp.values import ONE, ZERO, require_room
 
 Row = dict[int, fmpq]
+"""One row of P: the probability of going to each state."""
 
 # Once a step would touch this share of all entries, FLINT's dense solver is the quicker.
 _DENSE_SHARE = 1 / 200
@@ -14,7 +15,10 @@ _CHEAP_STEP = 16
 
 
 def eliminated(staying: list[Row], constants: list[fmpq]) -> list[fmpq]:
-    """Takes next the state whose removal adds the fewest entries. Overwrites its arguments."""
+    """The solution x, where `staying` is P and `constants` is b. Both are overwritten.
+
+    The state whose removal adds the fewest entries goes next.
+    """
     into: list[set[int]] = [set() for _ in staying]
     for state, row in enumerate(staying):
         for column in row:
@@ -29,7 +33,7 @@ def eliminated(staying: list[Row], constants: list[fmpq]) -> list[fmpq]:
             continue
         if cost > max(_CHEAP_STEP, _DENSE_SHARE * len(left) ** 2):
             break
-        _take_out(state, staying, constants, into)
+        _eliminate(state, staying, constants, into)
         require_room(len(staying), constants[state].height_bits())
         left.remove(state)
         order.append(state)
@@ -41,7 +45,7 @@ def eliminated(staying: list[Row], constants: list[fmpq]) -> list[fmpq]:
     return constants
 
 
-def _take_out(state: int, staying: list[Row], constants: list[fmpq], into: list[set[int]]) -> None:
+def _eliminate(state: int, staying: list[Row], constants: list[fmpq], into: list[set[int]]) -> None:
     row = staying[state]
     if state in row:
         leaving = 1 - row.pop(state)

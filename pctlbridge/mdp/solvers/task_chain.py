@@ -18,7 +18,10 @@ from pctlbridge.runtime.kernels import tiered
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`values[j][s]` is V and `probabilities[j][s]` is W of task j at state s, over `scale`."""
+    """A chain of tasks, solved at every state of a model.
+
+    `values[j][s]` is V and `probabilities[j][s]` is W of task j at state s, over `scale`.
+    """
 
     mdp: Mdp
     specification: Specification
@@ -44,6 +47,7 @@ class Solution:
         return truth_tables(self.mdp, self.specification)
 
     def holding(self, task: int) -> Flags:
+        """Where the task's hold is true."""
         return self._tables[task][0][self.mdp.label_of]
 
     def gate(self, task: int) -> Flags:
@@ -62,7 +66,10 @@ class Solution:
 
 
 def solve_mdp(mdp: Mdp, specification: Specification, reuse: Solution | None = None) -> Solution:
-    """The values of `reuse`, a solution of the same model, are kept for unchanged last tasks."""
+    """V and W of every task at every state.
+
+    The values of `reuse`, a solution of the same model, are kept for unchanged last tasks.
+    """
     if mdp.cyclic:
         # Late, since a scenario never needs FLINT, which is slow to load.
         from pctlbridge.mdp.solvers.cyclic_task_chain import over_one_scale, solve_tasks
