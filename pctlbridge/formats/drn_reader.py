@@ -1,9 +1,9 @@
-"""Storm's DRN text format. Rewards are skipped."""
+"""Storm's DRN text format."""
 
 import re
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,33 @@ from numpy.typing import NDArray
 from pctlbridge.errors import InputError, located
 from pctlbridge.formats.tokenizer import Tokens, text_bytes
 from pctlbridge.languages.expressions.evaluation import Columns
-from pctlbridge.languages.imported import Imported, require_count, require_supported
+from pctlbridge.languages.imported import (
+    Imported,
+    RewardSource,
+    require_count,
+    require_supported,
+    table_rewards,
+)
 from pctlbridge.logic.formulas import Atom
+from pctlbridge.logic.syntax import parse_number
 from pctlbridge.mdp.building import Transitions
+from pctlbridge.mdp.probabilities import Probability
+from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags
 
 _NO_ACTION = "__NOLABEL__"
+
+
+class _LineEnds(NamedTuple):
+    """What follows the first two words of some lines: each one's index into the distinct texts."""
+
+    text_of: NDArray[Any]
+    texts: list[str]
+
+    def rewards(self) -> list[list[str]]:
+        """For each text, the entries of the `[1, 0.5]` that it may begin with."""
+        found = (re.match(r"\[([^\]]*)\]", text) for text in self.texts)
+        return [re.findall(r"[^,\s]+", each[1]) if each else [] for each in found]
 
 
 def read(path: Path) -> Imported:
@@ -51,6 +72,7 @@ def _imported(text: bytes) -> Imported:
     name_of, names = words.distinct(first[opens_choice] + 1, 1)
     probability_of, written = words.distinct(first[is_branch] + 1, count[is_branch] - 1)
     placeholders = dict(re.findall(r"(\$\S+)\s*:\s*(\S+)", header.get("placeholders", "")))
+    is_rational = header.get("value_type", "").lower() == "rational"
     transitions = Transitions(
         states,
         source,
@@ -60,15 +82,23 @@ def _imported(text: bytes) -> Imported:
         [placeholders.get(each, each) for each in written],
         name_of[choice],
         ["" if name == _NO_ACTION or name.isdecimal() else name for name in names],
-        literal_first=header.get("value_type", "").lower() == "rational",
+        literal_first=is_rational,
     )
-    labels = _labels(*words.distinct(first[opens_state] + 2, count[opens_state] - 2))
+    of_states, of_choices = (
+        _LineEnds(*words.distinct(first[lines] + 2, count[lines] - 2))
+        for lines in (opens_state, opens_choice)
+    )
+    labels = _labels(*of_states)
+    of_rows = of_choices._replace(text_of=of_choices.text_of[choice])
+    rewards = _rewards(
+        text[: marker.start()].decode(), of_states, of_rows, placeholders, is_rational
+    )
     # DRN cannot declare a label that holds nowhere, so our own files list theirs in comments.
     for name in re.findall(rb"^// Label (\w+):", text[: marker.start()], re.M):
         labels.setdefault(name.decode(), np.zeros(states, np.bool_))
     initial = labels.get("init", np.zeros(states, np.bool_))
     variables = partial(_variables, text, words.start[first[opens_state]])
-    return Imported(transitions, labels, initial, variables)
+    return Imported(transitions, labels, initial, variables, rewards=rewards)
 
 
 def _header(text: str) -> dict[str, str]:
@@ -88,6 +118,33 @@ def _count(header: dict[str, str], name: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", header.get(name, "")):
         raise InputError(f"the header needs '@{name}', with a whole number on the next line")
     return int(header[name])
+
+
+def _rewards(
+    header: str,
+    of_states: _LineEnds,
+    of_rows: _LineEnds,
+    placeholders: dict[str, str],
+    is_rational: bool,
+) -> list[RewardSource]:
+    lists = [*of_states.rewards(), *of_rows.rewards()]
+    stated = re.search(r"@reward_models[ \t]*\n([^@\n]*)", header)
+    line = stated[1] if stated else ""
+    names, count = line.split(), max(map(len, lists), default=0)
+    if len(names) < count:  # Storm puts a space after each name, also after an empty one.
+        names = (line.split(" ") + [""] * count)[:count]
+
+    def read(position: int) -> WrittenRewards:
+        if uneven := next((each for each in lists if 0 < len(each) != len(names)), None):
+            raise InputError(f"[{', '.join(uneven)[:80]}] must list {len(names)} rewards")
+        texts = [
+            placeholders.get(each[position], each[position]) if each else "0" for each in lists
+        ]
+        numbers: list[Probability] = [parse_number(each) if is_rational else each for each in texts]
+        by_row = of_rows.text_of + len(of_states.texts)
+        return WrittenRewards(names[position], numbers, of_states.text_of, by_row)
+
+    return [table_rewards(name, partial(read, at)) for at, name in enumerate(names)]
 
 
 def _labels(text_of: NDArray[Any], texts: list[str]) -> dict[Atom, Flags]:

@@ -1,4 +1,4 @@
-"""PRISM's explicit files: transitions (.tra), labels (.lab) and variables (.sta).
+"""PRISM's explicit files: transitions (.tra), labels (.lab), variables (.sta) and rewards.
 
 Storm's dialect, which opens with the model's type and declares its labels by name, is read too.
 """
@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from pctlbridge.errors import InputError, located
-from pctlbridge.formats.tokenizer import Tokens, text_bytes
+from pctlbridge.formats.explicit_rewards import reward_sources
+from pctlbridge.formats.tokenizer import Tokens, text_bytes, uncommented
 from pctlbridge.languages.expressions.evaluation import Columns
 from pctlbridge.languages.imported import Imported, require_count, require_supported
 from pctlbridge.logic.formulas import Atom
@@ -23,10 +24,13 @@ _DECLARATION = re.compile(r'([0-9]{1,9})\s*=\s*"([^"]*)"')
 
 
 def read(path: Path) -> Imported:
-    main = sibling(path, ".tra") or without_packing(path).with_suffix(".tra")
+    """The model that any one of its files belongs to. An unknown suffix stands for `.tra`."""
+    main = path
+    if without_packing(path).suffix.lower() in (".lab", ".sta"):
+        main = sibling(path, ".tra") or without_packing(path).with_suffix(".tra")
     text = text_bytes(main)
     with located(main):
-        transitions, starts = _transitions(text)
+        transitions, starts, has_header = _transitions(text)
     labels: dict[Atom, Flags] = {}
     if label_file := sibling(path, ".lab"):
         text = text_bytes(label_file)
@@ -38,11 +42,12 @@ def read(path: Path) -> Imported:
         if marked is not None and marked.any() and (marked != initial).any():
             raise InputError(f"{main} and {label_file} disagree about the initial states")
     variables = partial(_variables, sibling(path, ".sta"), transitions.states)
-    return Imported(transitions, labels, initial, variables)
+    rewards = reward_sources(main, transitions, has_header)
+    return Imported(transitions, labels, initial, variables, rewards=rewards)
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
-    """`model.exact.tra` shares `model.lab` unless it has a file of its own."""
+    """The model's file with that suffix. `model.exact.tra` may share `model.lab`."""
     plain = without_packing(path)
     if plain.suffix.lower() == suffix:
         return path
@@ -53,15 +58,17 @@ def sibling(path: Path, suffix: str) -> Path | None:
 
 
 def _content(text: bytes, separators: bytes = b"") -> Tokens:
-    words = Tokens(text, separators)
-    words.keep_lines(~(words.beginning(b"#") | words.beginning(b"//")))
+    words = uncommented(text, separators)
     if not len(words.first):
         raise InputError("the file is empty")
     return words
 
 
-def _transitions(text: bytes) -> tuple[Transitions, Ints]:
-    """The rows, and the states of start lines such as `- - 2 -`, which PRISM 4.10 writes."""
+def _transitions(text: bytes) -> tuple[Transitions, Ints, bool]:
+    """The rows, the states of start lines, and whether the header has counts, as PRISM's does.
+
+    A start line, such as `- - 2 -`, is how PRISM 4.10 marks an initial state.
+    """
     if stated := re.match(rb"\s*# Transitions \((\w+)\)", text):
         require_supported(stated[1].decode())
     words = _content(text)
@@ -98,7 +105,7 @@ def _transitions(text: bytes) -> tuple[Transitions, Ints]:
     probability_of, probabilities = words.distinct(first + numbers, 1)
     action_of, actions = words.distinct(first + numbers + 1, count - numbers - 1)
     rows = source, choice, target, probability_of
-    return Transitions(states, *rows, probabilities, action_of, actions), starts
+    return Transitions(states, *rows, probabilities, action_of, actions), starts, bool(declared)
 
 
 def _labels(text: bytes, states: int) -> dict[Atom, Flags]:

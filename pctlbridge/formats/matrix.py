@@ -8,10 +8,11 @@ import numpy as np
 from pctlbridge.formats.naming import possible_branches
 from pctlbridge.mdp.model import Mdp, offsets, owners
 from pctlbridge.runtime.arrays import Flags, Indices
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 
 def without_zeros(mdp: Mdp) -> Mdp:
+    """The same model without branches of probability 0."""
     if all(mdp.probabilities):
         return mdp
     possible, graph = possible_branches(mdp), mdp.graph
@@ -20,12 +21,18 @@ def without_zeros(mdp: Mdp) -> Mdp:
         target=graph.target[possible],
         probability_of=graph.probability_of[possible],
     )
-    return replace(mdp, graph=graph)
+    every_state, every_choice = np.arange(mdp.states), np.arange(mdp.choices)
+    rewards = (each.selected(every_state, every_choice, possible) for each in mdp.rewards)
+    return replace(mdp, graph=graph, rewards=tuple(rewards))
 
 
 def sparse(mdp: Mdp) -> Mdp:
-    """The same model with positive branches to distinct, ascending targets in each choice."""
-    mdp = without_zeros(mdp)
+    """The same model with positive branches to distinct, ascending targets in each choice.
+
+    Where the branches of a choice earn different rewards, the choice earns their mean instead.
+    """
+    folded = tuple(replace(each, branch_reward_of=None) for each in mdp.rewards)
+    mdp = without_zeros(replace(mdp, rewards=folded))
     graph = mdp.graph
     if _ascending(graph.first_branch, graph.target):
         return mdp
@@ -44,7 +51,7 @@ def sparse(mdp: Mdp) -> Mdp:
     return replace(mdp, graph=graph, probabilities=probabilities)
 
 
-@kernel
+@tiered
 def _ascending(first_branch: Indices, target: Indices) -> bool:
     for choice in range(len(first_branch) - 1):
         for branch in range(first_branch[choice] + 1, first_branch[choice + 1]):

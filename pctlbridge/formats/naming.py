@@ -3,16 +3,18 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pctlbridge.logic.formulas import Atom, Literal
+from pctlbridge.logic.pctl import RewardKey
 from pctlbridge.mdp.graph.quotient import quotient, select
 from pctlbridge.mdp.graph.scc import components
 from pctlbridge.mdp.model import Mdp, owners
 from pctlbridge.mdp.policies import Chain
+from pctlbridge.mdp.rewards import RewardStructure, find_rewards
 from pctlbridge.runtime.arrays import Flags, Indices
 
 STATE_VARIABLE = "s"
@@ -31,7 +33,7 @@ _LONGEST_NAME = 60
 
 @dataclass(frozen=True, eq=False)
 class Proposition:
-    """`truth` has an entry for each label of the model."""
+    """A label as it is written. `truth` says, for each of the model's `labels`, if it holds."""
 
     name: str
     meaning: str
@@ -43,6 +45,7 @@ class NamedModel:
     """What the writers take. `actions` renames `mdp.actions`, and an empty name means none.
 
     `spelling` gives the proposition that stands for a literal, and whether to negate it.
+    `reward_names` gives the name under which each reward structure that was asked for is written.
     """
 
     mdp: Mdp
@@ -50,6 +53,17 @@ class NamedModel:
     spelling: Mapping[Literal, tuple[str, bool]]
     actions: tuple[str, ...]
     is_chain: bool = False
+    initial: tuple[int, ...] = (0,)
+    reward_names: Mapping[RewardKey, str] = field(default_factory=dict)
+
+    @property
+    def rewards(self) -> dict[str, RewardStructure]:
+        return {each.name: each for each in self.mdp.rewards}
+
+    def initial_flags(self) -> Flags:
+        flags = np.zeros(self.mdp.states, np.bool_)
+        flags[list(self.initial)] = True
+        return flags
 
 
 class Names:
@@ -78,15 +92,21 @@ def quoted(text: object) -> str:
 
 
 def named_model(
-    source: Mdp | Chain, literals: Iterable[Literal], *, merge: bool = True
+    source: Mdp | Chain,
+    literals: Iterable[Literal],
+    *,
+    merge: bool = True,
+    rewards: Iterable[RewardKey] = (),
+    initial: Sequence[int] = (0,),
 ) -> tuple[NamedModel, Indices]:
-    """The model over the given literals, and the number in it of each state of `source`.
+    """The model over the given literals and rewards, and the new number of each state.
 
     A state that is reached with probability 0 is left out, and gets -1. With `merge`, states that
     the literals cannot tell apart become one. A chain gains the proposition `done`.
     """
     literals = tuple(literals)
     mdp = (source.mdp if isinstance(source, Chain) else source).projected(literals)
+    mdp, reward_names = _with_named_rewards(mdp, rewards)
     names = Names([DONE] if isinstance(source, Chain) else [])
     if isinstance(source, Chain):
         label_of = source.done * np.int32(len(mdp.labels)) + mdp.label_of
@@ -95,16 +115,30 @@ def named_model(
     if isinstance(source, Chain):
         done = np.arange(len(mdp.labels)) >= len(mdp.labels) // 2
         propositions.append(Proposition(DONE, "the policy has finished every task", done))
-    mdp, number_of = reachable_part(mdp)
+    mdp, number_of = reachable_part(mdp, initial[0], initial[1:])
     if merge:
         mdp, merged_of = quotient(mdp)
         number_of = np.where(number_of < 0, number_of, merged_of[number_of])
     actions = action_names(mdp.actions)
-    model = NamedModel(mdp, tuple(propositions), spelling, actions, isinstance(source, Chain))
+    starts = tuple(sorted(set(number_of[list(initial)].tolist())))
+    is_chain = isinstance(source, Chain)
+    model = NamedModel(mdp, tuple(propositions), spelling, actions, is_chain, starts, reward_names)
     return model, number_of
 
 
+def _with_named_rewards(mdp: Mdp, keys: Iterable[RewardKey]) -> tuple[Mdp, dict[RewardKey, str]]:
+    """The model with only these structures, under safe names, and the name for each key."""
+    found = {key: find_rewards(mdp.rewards, key) for key in keys}
+    names = Names(["exact"])  # That word has another meaning in the names of explicit files.
+    safe = {
+        each: names.new(each.name or "reward", "reward_") for each in dict.fromkeys(found.values())
+    }
+    rewards = tuple(replace(each, name=name) for each, name in safe.items())
+    return replace(mdp, rewards=rewards), {key: safe[each] for key, each in found.items()}
+
+
 def action_names(actions: Iterable[str]) -> tuple[str, ...]:
+    """An identifier for each action. An empty name stays empty."""
     names = Names()
     return tuple(names.new(action, "do_") if action else "" for action in actions)
 
@@ -147,13 +181,14 @@ def _in_words(comparison: str) -> str:
 
 
 def possible_branches(mdp: Mdp) -> Flags:
+    """Which branches have a positive probability."""
     return np.array([probability > 0 for probability in mdp.probabilities])[
         mdp.graph.probability_of
     ]
 
 
-def reachable_part(mdp: Mdp, root: int = 0) -> tuple[Mdp, Indices]:
-    """The states that `root` reaches with positive probability, and their new numbers (or -1).
+def reachable_part(mdp: Mdp, root: int = 0, others: Sequence[int] = ()) -> tuple[Mdp, Indices]:
+    """The states that `root` or the `others` can reach, `root` first, and their new numbers or -1.
 
     A branch of probability 0 keeps its place, and leads where another branch of its choice does.
     """
@@ -164,14 +199,14 @@ def reachable_part(mdp: Mdp, root: int = 0) -> tuple[Mdp, Indices]:
         target = np.where(possible, mdp.graph.target, stand_in[choice_of])
         mdp = replace(mdp, graph=mdp.graph._replace(target=target))
     graph = mdp.graph
-    roots = np.array([root], np.int32)
+    roots = np.array([root, *others], np.int32)
     reached = (
         components(graph.first_branch[graph.first_choice], graph.target, roots).component_of >= 0
     )
     if reached.all() and not root:
         return mdp, np.arange(mdp.states, dtype=np.int32)
     reached[root] = False
-    kept = np.append(roots, np.flatnonzero(reached)).astype(np.int32)
+    kept = np.append(root, np.flatnonzero(reached)).astype(np.int32)
     number_of = np.full(mdp.states, -1, np.int32)
     number_of[kept] = np.arange(len(kept))
     return select(mdp, kept, number_of), number_of

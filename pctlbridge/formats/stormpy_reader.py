@@ -1,5 +1,6 @@
 """From a sparse stormpy model to plain arrays."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -8,14 +9,17 @@ import numpy as np
 
 from pctlbridge.errors import InputError
 from pctlbridge.languages.expressions.evaluation import Columns
-from pctlbridge.languages.imported import Imported, require_supported
+from pctlbridge.languages.imported import Imported, require_supported, table_rewards
 from pctlbridge.logic.formulas import Atom
 from pctlbridge.mdp.building import Transitions
 from pctlbridge.mdp.model import offsets, owners
+from pctlbridge.mdp.probabilities import Probability, exact_number
+from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags, Indices
 
 
 def imported_from(model: Any) -> Imported:
+    """The model in Storm's numbering."""
     if not getattr(model, "is_sparse_model", False):
         raise InputError(f"expected a sparse stormpy model, not {type(model).__name__}")
     require_supported(model.model_type.name)
@@ -47,7 +51,41 @@ def imported_from(model: Any) -> Imported:
         for name in sorted(model.labeling.get_labels())
     }
     initial = _flags(model.initial_states, states)
-    return Imported(transitions, labels, initial, partial(dict, variables_of(model)))
+    rewards = [
+        table_rewards(name, partial(_rewards, model, name, choice, target))
+        for name in model.reward_models
+    ]
+    return Imported(
+        transitions, labels, initial, partial(dict, variables_of(model)), rewards=rewards
+    )
+
+
+def _rewards(model: Any, name: str, choice: Indices, target: Indices) -> WrittenRewards:
+    """One reward model, given the choice and the target of each branch."""
+    rewards, numbers = model.reward_models[name], dict[str, int]()
+
+    def numbered(values: Iterable[Any]) -> Indices:
+        indices = (numbers.setdefault(str(each), len(numbers)) for each in values)
+        return np.fromiter(indices, np.int32)
+
+    by_state = numbered(rewards.state_rewards) if rewards.has_state_rewards else None
+    of_choices = list(rewards.state_action_rewards) if rewards.has_state_action_rewards else None
+    by_row = None if of_choices is None else numbered(of_choices)[choice]
+    if rewards.has_transition_rewards:
+        matrix = rewards.transition_rewards
+        rows = range(matrix.nr_rows)
+        own = {(row, each.column): each.value for row in rows for each in matrix.get_row(row)}
+        by_row = numbered(
+            _exact(model, own.get((row, state), 0))
+            + _exact(model, of_choices[row] if of_choices else 0)
+            for row, state in zip(choice.tolist(), target.tolist(), strict=True)
+        )
+    written: list[Probability] = [Fraction(text) if model.is_exact else text for text in numbers]
+    return WrittenRewards(name, written, by_state, by_row)
+
+
+def _exact(model: Any, value: Any) -> Fraction:
+    return Fraction(str(value)) if model.is_exact else exact_number(value)
 
 
 def _actions(model: Any) -> tuple[Indices, list[str]]:
@@ -59,6 +97,7 @@ def _actions(model: Any) -> tuple[Indices, list[str]]:
 
 
 def variables_of(model: Any) -> Columns:
+    """The integer and Boolean variables, if the model was built with state valuations."""
     if not model.has_state_valuations():
         return {}
     valuations, variables = model.state_valuations, {}

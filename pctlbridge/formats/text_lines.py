@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pctlbridge.mdp.model import Graph
 from pctlbridge.runtime.arrays import Indices, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import inlined, tiered
 
 NOTHING = -1
 _BLOCK = 1 << 15
@@ -21,6 +21,8 @@ Column = str | NDArray[Any]
 
 
 class Vocabulary:
+    """Gives each word a token, and turns rows of tokens into text."""
+
     def __init__(self) -> None:
         self._tokens = {"": NOTHING}
         self._letters, self._starts = np.zeros(0, np.uint8), np.zeros(1, np.int64)
@@ -45,10 +47,12 @@ class Vocabulary:
 
 
 def only(where: NDArray[np.bool_], tokens: NDArray[Any] | int) -> Ints:
+    """The tokens in the lines that are flagged, and nothing in the others."""
     return np.where(where, tokens, NOTHING)
 
 
 def blocks(count: int) -> Iterator[Indices]:
+    """The numbers below `count`, as many at a time as are written at once."""
     for start in range(0, count, _BLOCK):
         yield np.arange(start, min(start + _BLOCK, count), dtype=np.int32)
 
@@ -68,7 +72,7 @@ def transition_blocks(graph: Graph) -> Iterator[BranchBlock]:
         yield BranchBlock(state, choice, branch)
 
 
-@kernel
+@inlined
 def _digits(number: int) -> int:
     count = 1
     while number >= 10:
@@ -77,7 +81,7 @@ def _digits(number: int) -> int:
     return count
 
 
-@kernel
+@tiered
 def _length(tokens: Ints, starts: Ints) -> int:
     total = 0
     for token in tokens:
@@ -85,7 +89,7 @@ def _length(tokens: Ints, starts: Ints) -> int:
     return total
 
 
-@kernel
+@tiered
 def _spell(tokens: Ints, starts: Ints, letters: NDArray[np.uint8], text: NDArray[np.uint8]) -> None:
     end = 0
     for token in tokens:

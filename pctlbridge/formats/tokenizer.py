@@ -6,25 +6,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.errors import InputError
+from pctlbridge.errors import InputError, located
+from pctlbridge.formats.archives import archive_members
+from pctlbridge.formats.detection import is_tar
 from pctlbridge.languages.imported import MAX_FILE_BYTES
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
-from pctlbridge.runtime.kernels import kernel
-from pctlbridge.storage.files import read_text
+from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
+from pctlbridge.runtime.kernels import tiered
+from pctlbridge.storage.files import read_text, read_unpacked
 
 Bytes = NDArray[np.uint8]
 
 _MAX_DIGITS = 18
 _NEWLINE, _MINUS, _ZERO = b"\n-0"
-_HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
 def text_bytes(path: Path) -> bytes:
-    return read_text(path, MAX_FILE_BYTES).replace("\xa0", " ").encode() + b"\n"
+    """The file's text in UTF-8, ending in a newline. It may be alone in a tar archive."""
+    data = read_unpacked(path, MAX_FILE_BYTES)
+    if is_tar(data):
+        with located(path):
+            files = list(archive_members(data, "a tar archive").values())
+            if len(files) != 1:
+                raise InputError(f"the archive must hold one file, not {len(files)}")
+        data = files[0].decode("utf-8-sig", "replace").encode()
+    elif not data.isascii() or b"\0" in data[:2]:
+        data = read_text(path, MAX_FILE_BYTES).replace("\xa0", " ").encode()
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
 
 
 class Tokens:
-    """Word i is `text[start[i]:stop[i]]`. Non-empty line k has `count[k]` words from `first[k]`."""
+    """The words of a text, by line.
+
+    Word i is `text[start[i]:stop[i]]`. Non-empty line k has `count[k]` words from `first[k]`.
+    """
 
     def __init__(self, text: bytes, separators: bytes = b"") -> None:
         self.text, self.data = text, np.frombuffer(text, np.uint8)
@@ -85,6 +100,13 @@ class Tokens:
         return InputError(f"line {number}: {cause}: {line.strip()!r}")
 
 
+def uncommented(text: bytes, separators: bytes = b"") -> Tokens:
+    """The words of the lines that begin with neither `#` nor `//`."""
+    words = Tokens(text, separators)
+    words.keep_lines(~(words.beginning(b"#") | words.beginning(b"//")))
+    return words
+
+
 def distinct_spans(
     data: Bytes, start: NDArray[Any], stop: NDArray[Any]
 ) -> tuple[Indices, list[bytes]]:
@@ -96,7 +118,7 @@ def distinct_spans(
     return index_of, [data[start[span] : stop[span]].tobytes() for span in example[:count]]
 
 
-@kernel
+@tiered
 def _split(
     data: Bytes, blank: Flags, start: Indices, stop: Indices, first: Indices
 ) -> tuple[int, int]:
@@ -118,7 +140,7 @@ def _split(
     return words, lines
 
 
-@kernel
+@tiered
 def _parse_integers(data: Bytes, start: Indices, stop: Indices, values: Ints) -> int:
     """Returns the first word that is no integer, or -1."""
     for word in range(len(values)):
@@ -135,17 +157,17 @@ def _parse_integers(data: Bytes, start: Indices, stop: Indices, values: Ints) ->
     return -1
 
 
-@kernel
+@tiered
 def _number_spans(
     data: Bytes, start: Ints, stop: Ints, table: Indices, example: Indices, index_of: Indices
 ) -> int:
-    """Hash-consing. A slot of `table` holds an index plus one, or zero."""
-    count, mask = 0, len(table) - 1
+    """Number the distinct spans, keep an `example` of each, and return how many there are."""
+    count = 0
     for span in range(len(start)):
         code, length = 0, stop[span] - start[span]
         for position in range(start[span], stop[span]):
-            code = (code + data[position] + 1) * _HASH_FACTOR
-        slot = (code >> 30) & mask
+            code = mixed(code, data[position] + 1)
+        slot = first_slot(code, len(table))
         while table[slot]:
             other = example[table[slot] - 1]
             same = stop[other] - start[other] == length
@@ -153,7 +175,7 @@ def _number_spans(
                 same &= data[start[span] + offset] == data[start[other] + offset]
             if same:
                 break
-            slot = (slot + 1) & mask
+            slot = next_slot(slot, len(table))
         if not table[slot]:
             example[count] = span
             count += 1

@@ -1,11 +1,8 @@
 """UMB: a tar archive, perhaps compressed, of `index.json` and little-endian arrays."""
 
-import io
 import json
-import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -14,14 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.errors import InputError, TooLargeError, located
+from pctlbridge.errors import InputError, located
+from pctlbridge.formats.archives import archive_members
 from pctlbridge.formats.tokenizer import distinct_spans
-from pctlbridge.languages.expressions.evaluation import Columns
-from pctlbridge.languages.imported import MAX_FILE_BYTES, Imported, require_supported
+from pctlbridge.formats.umb_values import UmbValuations, decoded, is_number, type_size
+from pctlbridge.languages.expressions.evaluation import factorised
+from pctlbridge.languages.imported import MAX_FILE_BYTES, Imported, require_supported, table_rewards
 from pctlbridge.logic.formulas import Atom
 from pctlbridge.mdp.building import Transitions, require_few_states
 from pctlbridge.mdp.model import owners
-from pctlbridge.mdp.probabilities import Probability
+from pctlbridge.mdp.probabilities import Probability, exact_number
+from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags, Indices
 from pctlbridge.storage.files import read_unpacked
 
@@ -29,11 +29,13 @@ FORMAT_VERSION = 1
 
 _VALUATIONS = "valuations/states/valuations.bin"
 
+_Numbers = tuple[Indices, list[Probability]]
+
 
 def read(path: Path) -> Imported:
     data = read_unpacked(path, MAX_FILE_BYTES)
     with located(path), _reading_index():
-        files = _members(data)
+        files = archive_members(data, "a UMB file")
         if "index.json" not in files:
             raise InputError("this is not a UMB file: the archive holds no index.json")
         index = json.loads(files["index.json"])
@@ -49,9 +51,23 @@ def read(path: Path) -> Imported:
                 name = f"annotations/aps/{key}/states/values.bin"
                 labels[str(about.get("alias") or key)] = _bits(files, name, transitions.states)
         initial = _bits(files, "state-is-initial.bin", transitions.states)
+        annotated = (index.get("annotations") or {}).get("rewards", {})
+        rewards = [
+            table_rewards(
+                _reward_name(key, about), partial(_rewards, files, key, about, transitions)
+            )
+            for key, about in annotated.items()
+        ]
         layout = (index.get("valuations") or {}).get("states")
-    variables = partial(_variables, files.get(_VALUATIONS), layout, transitions.states)
-    return Imported(transitions, labels, initial, variables)
+        valuations = UmbValuations(files.get(_VALUATIONS), layout, transitions.states)
+        return Imported(
+            transitions,
+            labels,
+            initial,
+            valuations.columns,
+            rewards=rewards,
+            unusable_variables=valuations.unusable,
+        )
 
 
 @contextmanager
@@ -64,24 +80,6 @@ def _reading_index() -> Iterator[None]:
         raise InputError(f"index.json lacks the entry {error}") from None
     except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"index.json is malformed: {error}") from None
-
-
-def _members(data: bytes) -> dict[str, bytes]:
-    files, total = {}, 0
-    try:
-        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
-            for member in archive:
-                name = member.name.removeprefix("./")
-                if not member.isfile() or name.startswith("annotations/rewards/"):
-                    continue
-                total += member.size
-                if total > MAX_FILE_BYTES:
-                    raise TooLargeError("the archive unpacks to more than the limit of 2 GB")
-                if stream := archive.extractfile(member):
-                    files[name] = stream.read()
-    except (tarfile.TarError, EOFError, OSError):
-        raise InputError("this is not a UMB file, or it is cut short or damaged") from None
-    return files
 
 
 def _transitions(files: dict[str, bytes], system: dict[str, Any]) -> Transitions:
@@ -119,20 +117,58 @@ def _probabilities(
     if "branch-to-probability.bin" not in files:
         return np.zeros(branches, np.int32), [1]
     about = system["branch-probability-type"]
-    kind = about["type"]
-    width = int(about.get("size") or (64 if kind == "double" else 128)) // 8
-    if not ((kind == "double" and width == 8) or (kind == "rational" and width % 2 == 0 < width)):
-        raise InputError(f"probabilities of type {kind!r} and {width} bytes are not supported")
-    data = _array(files, "branch-to-probability.bin", "u1", branches * width)
-    start = np.arange(branches) * width
-    index_of, items = distinct_spans(data, start, start + width)
-    if kind == "double":
-        return index_of, np.frombuffer(b"".join(items), "<f8").tolist()
-    tops = [int.from_bytes(item[: width // 2], "little", signed=True) for item in items]
-    bottoms = [int.from_bytes(item[width // 2 :], "little") for item in items]
-    if not all(bottoms):
-        raise InputError("a probability has the denominator 0")
-    return index_of, list(map(Fraction, tops, bottoms))
+    return _numbers(files, "branch-to-probability.bin", about, branches)
+
+
+def _rewards(files: dict[str, bytes], key: str, about: Any, table: Transitions) -> WrittenRewards:
+    """One structure. The rewards of a branch and of its choice are added up."""
+    with _reading_index():
+        system = json.loads(files["index.json"])["transition-system"]
+        parts = {
+            entity: _numbers(
+                files,
+                f"annotations/rewards/{key}/{entity}/values.bin",
+                about["type"],
+                int(system[f"#{entity}"]),
+            )
+            for entity in about["applies-to"]
+        }
+        if "choices" in parts:
+            choices, branches = int(system["#choices"]), len(table.target)
+            choice = owners(_offsets(files, "choice-to-branches.bin", choices, branches))
+            of_choices = parts["choices"][0][choice], parts["choices"][1]
+            parts["branches"] = (
+                _sums(of_choices, parts["branches"]) if "branches" in parts else of_choices
+            )
+    by_state, numbers = parts.get("states", (None, []))
+    by_row, of_rows = parts.get("branches", (None, []))
+    by_row = None if by_row is None else by_row + np.int32(len(numbers))
+    return WrittenRewards(_reward_name(key, about), [*numbers, *of_rows], by_state, by_row)
+
+
+def _reward_name(key: str, about: Any) -> str:
+    """Storm files a structure that has no name under "default"."""
+    return str(about.get("alias") or ("" if key == "default" else key))
+
+
+def _sums(left: _Numbers, right: _Numbers) -> _Numbers:
+    index_of, pairs = factorised(left[0].astype(np.int64) * len(right[1]) + right[0])
+    positions = (divmod(each, len(right[1])) for each in pairs)
+    sums: list[Probability] = [
+        exact_number(left[1][a]) + exact_number(right[1][b]) for a, b in positions
+    ]
+    return index_of.astype(np.int32), sums
+
+
+def _numbers(files: dict[str, bytes], name: str, about: Any, count: int) -> _Numbers:
+    """An array of numbers of the stated type, as each one's index into the distinct ones."""
+    kind, bits = about["type"], type_size(about)
+    if not is_number(kind, bits) or bits % 8:
+        raise InputError(f"{name!r}: numbers of type {kind!r} and {bits} bits are not supported")
+    data = _array(files, name, "u1", count * bits // 8)
+    start = np.arange(count) * (bits // 8)
+    index_of, items = distinct_spans(data, start, start + bits // 8)
+    return index_of, [decoded(int.from_bytes(item, "little"), kind, bits) for item in items]
 
 
 def _array(files: dict[str, bytes], name: str, dtype: str, count: int) -> NDArray[Any]:
@@ -160,34 +196,3 @@ def _offsets(files: dict[str, bytes], name: str, count: int, total: int) -> Indi
 def _bits(files: dict[str, bytes], name: str, count: int) -> Flags:
     data = _array(files, name, "u1", (count + 7) // 8)
     return np.unpackbits(data, count=count, bitorder="little").astype(np.bool_)
-
-
-def _variables(data: bytes | None, layout: Any, states: int) -> Columns:
-    """The integers and Booleans of one bit-packed record per state, lowest bit first."""
-    with _reading_index():
-        if data is None or not layout or len(layout["classes"]) != 1:
-            return {}
-        fields = layout["classes"][0]["variables"]
-        sizes = [each["padding"] if "padding" in each else _field_size(each) for each in fields]
-        width = (sum(sizes) + 7) // 8
-        records = _array({_VALUATIONS: data}, _VALUATIONS, "u1", states * width)
-        variables, position = {}, 0
-        for field, size in zip(fields, sizes, strict=True):
-            start, position = position, position + size
-            kind = field.get("type", {}).get("type")
-            if kind not in ("bool", "int", "uint") or field.get("is-optional"):
-                continue
-            value = np.zeros(states, np.int64 if size < 63 else object)
-            for bit in range(size):
-                byte, shift = divmod(start + bit, 8)
-                weight = -(2**bit) if kind == "int" and bit == size - 1 else 2**bit
-                value += (records[byte::width] >> shift & 1).astype(value.dtype) * weight
-            variables[field["name"]] = (
-                value != 0 if kind == "bool" else value + field.get("offset", 0)
-            )
-        return variables
-
-
-def _field_size(field: dict[str, Any]) -> int:
-    default = {"bool": 1, "rational": 128}.get(field["type"]["type"], 64)
-    return int(field["type"].get("size") or default) + bool(field.get("is-optional"))

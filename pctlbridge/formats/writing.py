@@ -1,11 +1,11 @@
 """Model files in each format. Every writer streams, in time linear in the model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.formats.drn_writer import write_drn
-from pctlbridge.formats.explicit_writer import write_explicit
+from pctlbridge.formats.explicit_writer import reward_files, write_explicit
 from pctlbridge.formats.naming import NamedModel
 from pctlbridge.formats.prism_writer import write_language
 from pctlbridge.formats.umb_writer import write_umb
@@ -19,7 +19,7 @@ MODEL_FILES = {
 
 
 def model_files(folder: Path, format: str) -> tuple[Path, ...]:
-    """The files that hold a model, the main one first."""
+    """The files that hold a model, the main one first. Explicit rewards add `reward_files`."""
     if format not in MODEL_FILES:
         raise InputError(f"unknown format {format!r}. {nearest_hint(format, MODEL_FILES)}")
     return tuple(folder / name for name in MODEL_FILES[format])
@@ -33,14 +33,14 @@ def write_model(
     *,
     for_prism: bool = True,
 ) -> tuple[Path, ...]:
-    """`notes` are lines of ASCII for the head of the file, where the format has one.
+    """Write the model into the folder, and return its files, the main one first.
 
+    `notes` are lines of ASCII for the head of the file, where the format has one.
     PRISM refuses an exact UMB file unless run with -exact, so `for_prism` adds one of doubles.
     """
     files = model_files(folder, format)
     if format == "explicit":
-        write_explicit(model, *files)
-        return files
+        return *files, *write_explicit(model, *files)
     writer = {"prism": write_language, "umb": write_umb, "drn": write_drn}[format]
     writer(model, files[0], notes)
     if format == "umb" and for_prism:
@@ -49,21 +49,19 @@ def write_model(
     return files[:1]
 
 
-def model_arguments(path: Path, *, exact: bool = False) -> list[str]:
-    """How PRISM is told to load a model that we wrote."""
+def model_arguments(path: Path, *, exact: bool = False, rewards: Iterable[str] = ()) -> list[str]:
+    """How PRISM is told to load a model that we wrote, whose reward structures have these names."""
     if path.suffix == ".prism":
         return [str(path)]
     if path.suffix == ".umb":
         return ["-importmodel", str(path if exact else path.with_suffix(".double.umb"))]
-    if not exact:
-        return ["-importmodel", f"{path},sta,lab"]
-    transitions, states = path.with_suffix(".exact.tra"), path.with_suffix(".sta")
-    labels = path.with_suffix(".lab")
-    return [
-        "-importtrans",
-        str(transitions),
-        "-importstates",
-        str(states),
-        "-importlabels",
-        str(labels),
-    ]
+    transitions = path.with_suffix(".exact.tra") if exact else path
+    arguments = ["-importmodel", f"{path},sta,lab"]
+    if exact:
+        arguments = ["-importtrans", str(transitions)]
+        arguments += ["-importstates", str(path.with_suffix(".sta"))]
+        arguments += ["-importlabels", str(path.with_suffix(".lab"))]
+    for name in rewards:
+        of_states, of_transitions = map(str, reward_files(transitions, name))
+        arguments += ["-importstaterewards", of_states, "-importtransrewards", of_transitions]
+    return arguments

@@ -1,7 +1,7 @@
 """An imported model that still knows its variables, constants, formulas and properties."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -11,17 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.languages.expressions.evaluation import Columns, exact_number, values_of
 from pctlbridge.languages.expressions.scope import Scope, quoted
-from pctlbridge.languages.expressions.syntax import Source, Syntax, bounded_recursion
 from pctlbridge.languages.expressions.terms import Term
 from pctlbridge.languages.imported import Imported, shown_values
 from pctlbridge.languages.prism.parsing import parse_expression
 from pctlbridge.languages.properties.formulas import BoundExpression, ModelProperty
-from pctlbridge.logic.formulas import Atom, Literal
-from pctlbridge.mdp.building import assemble
+from pctlbridge.logic.formulas import Atom
+from pctlbridge.logic.pctl import RewardKey
+from pctlbridge.logic.syntax import Source, Syntax, bounded_recursion
+from pctlbridge.mdp.arranging import ArrangedModel, arranged
+from pctlbridge.mdp.arranging import with_labels as with_labels
+from pctlbridge.mdp.building import Transitions, exact_rows
 from pctlbridge.mdp.model import Mdp
+from pctlbridge.mdp.rewards import RewardStructure, find_rewards
+from pctlbridge.mdp.written_rewards import exact_rewards
 from pctlbridge.runtime.arrays import Flags, Indices
 
 _WORD = re.compile(r'"[^"]*"|[\d.]+(?:[eE][+-]?\d+)?|\w+')
@@ -29,10 +34,15 @@ _WORD = re.compile(r'"[^"]*"|[\d.]+(?:[eE][+-]?\d+)?|\w+')
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ImportedModel:
-    """States are numbered as in `mdp`. `origin` gives each one's number in the file."""
+    """A model from a file or from stormpy, with its names.
+
+    States are numbered as in `mdp`, and `origin` gives each one's number in the file. `mdp` has no
+    rewards: they are read on demand, with the help of each branch's tag.
+    """
 
     mdp: Mdp
     origin: Indices
+    tag_of: Indices
     imported: Imported
     program_scope: Scope | None = None
     """The names of a model in the PRISM language or JANI."""
@@ -40,6 +50,8 @@ class ImportedModel:
     constants: Mapping[str, str] = field(default_factory=dict)
     property_scope: Scope | None = None
     properties: tuple[ModelProperty, ...] = ()
+    build_whole: "Callable[[], ImportedModel] | None" = None
+    _rewards: dict[int, RewardStructure] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -66,14 +78,53 @@ class ImportedModel:
 
     @cached_property
     def model_scope(self) -> Scope:
-        """With labels as variables, since their states are known by now."""
-        scope = Scope(self.constants, self.program_scope)
-        for label in self.labels:
-            scope.declare(_name(quoted(label)), "bool", (0, 1))
+        """The model's names, with labels as variables, since their states are known by now."""
+        scope = scope_with_labels(self.labels, self.constants, self.program_scope)
         for name, column in () if self.program_scope else self.variables.items():
-            bounds = int(column.min()), int(column.max())
-            scope.declare(_name(name), "bool" if column.dtype == np.bool_ else "int", bounds)
+            if isinstance(column[0], Fraction):
+                scope.declare(_name(name), "double", None)
+            else:
+                bounds = int(column.min()), int(column.max())
+                scope.declare(_name(name), "bool" if column.dtype == np.bool_ else "int", bounds)
+        for name, cause in self.imported.unusable_variables.items():
+            scope.reserve(_name(name), cause)
         return scope
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether states that decide the question were left unexplored. They are sinks."""
+        return self.imported.is_partial
+
+    def whole(self) -> "ImportedModel":
+        """The model with every reachable state, which any question may be asked of."""
+        return self.build_whole() if self.build_whole and self.is_partial else self
+
+    def reward(self, key: RewardKey) -> RewardStructure:
+        """The structure with that name or number. Raises if it is negative or undefined."""
+        position = self._position(key)
+        if position not in self._rewards:
+            with located(self.path or "the model"):
+                written = self.imported.rewards[position].read(
+                    ArrangedModel(self.mdp, self.origin, self.tag_of)
+                )
+                self._rewards[position] = exact_rewards(written, self.mdp, self.describe)
+        return self._rewards[position]
+
+    def rewards_for(self, keys: Iterable[RewardKey]) -> tuple[RewardStructure, ...]:
+        """A value for `Mdp.rewards` in which each key finds its structure. Only those are read."""
+        wanted = {self._position(key): self.reward(key) for key in keys}
+        before_last = self._unread_rewards[: max(wanted, default=-1) + 1]
+        return tuple(wanted.get(position, each) for position, each in enumerate(before_last))
+
+    def all_rewards(self) -> tuple[RewardStructure, ...]:
+        """Every structure. One that cannot be read has the reason as its `refusal`."""
+        found = []
+        for number, unread in enumerate(self._unread_rewards, 1):
+            try:
+                found.append(self.reward(number))
+            except InputError as error:
+                found.append(replace(unread, refusal=str(error)))
+        return tuple(found)
 
     def describe(self, state: int) -> str:
         """The state as `s=2, b=true`, or its number in the file if there are no variables."""
@@ -81,11 +132,11 @@ class ImportedModel:
         return values or str(self.origin[state])
 
     def where(self, atom: Atom) -> Flags:
-        """A name is a label or else a Boolean. Any other atom is an expression."""
+        """The states in which the atom holds."""
         if isinstance(atom, str) and atom in self.labels:
             return self.labels[atom]
         with bounded_recursion():
-            return self.values(self._term(atom), {})
+            return self.values(atom_term(atom, self._scope), {})
 
     def values(self, term: Term, more: Columns) -> NDArray[Any]:
         """The term at every state. `more` has the columns of variables that we made up."""
@@ -119,18 +170,20 @@ class ImportedModel:
     def _scope(self) -> Scope:
         return self.property_scope or self.model_scope
 
-    def _term(self, atom: Atom) -> Term:
-        if isinstance(atom, BoundExpression):
-            return atom.term
-        if not isinstance(atom, str):
-            return self._scope.term(parse_expression(str(atom)), "bool", casual=True)
-        name = next((each for each in (quoted(atom), atom) if each in self._scope), None)
-        if name is None:
-            known = [each.strip('"') for each in self._scope.names()]
-            raise InputError(f"unknown label {atom!r}. {nearest_hint(atom, known)}")
-        if (term := self._scope.named(_name(name))).type != "bool":
-            raise InputError(f"{atom} is a number, not a label. Compare it, as in {atom}=1")
-        return term
+    @cached_property
+    def _unread_rewards(self) -> list[RewardStructure]:
+        """A stand-in of zeros for each structure, which keeps its name and its position."""
+        zeros = [np.broadcast_to(np.int32(0), size) for size in (self.mdp.states, self.mdp.choices)]
+        refusal = "this reward structure was not read, since the question does not use it"
+        return [
+            RewardStructure(each.name, (Fraction(0),), zeros[0], zeros[1], refusal=refusal)
+            for each in self.imported.rewards
+        ]
+
+    def _position(self, key: RewardKey) -> int:
+        structures = [replace(each, refusal=None) for each in self._unread_rewards]
+        with located(self.path or "the model"):
+            return structures.index(find_rewards(structures, key))
 
     def _written_out(self, text: str) -> str:
         definitions = self.property_scope.definitions if self.property_scope else {}
@@ -153,7 +206,8 @@ class ImportedModel:
 
 
 def assembled(imported: Imported) -> ImportedModel:
-    variables, table = cache(imported.variables), imported.transitions
+    """The reader's model, checked and renumbered as the solvers want it."""
+    variables, rows = cache(imported.variables), imported.transitions
 
     def describe(state: int) -> str:
         values = shown_values(variables(), state, imported.value_names)
@@ -162,27 +216,44 @@ def assembled(imported: Imported) -> ImportedModel:
     if not imported.initial.any():
         raise InputError("no state is marked as initial")
     labels = {**imported.labels, "init": imported.initial}
-    if "deadlock" not in labels:
-        labels["deadlock"] = np.isin(np.arange(table.states), table.source, invert=True)
-    mdp, origin = assemble(table, labels, np.flatnonzero(imported.initial).tolist(), describe)
-    return ImportedModel(mdp, origin, replace(imported, labels=labels, variables=variables))
+    if isinstance(rows, Transitions):
+        table, rows = rows, exact_rows(rows, describe, bool(imported.rewards))
+        if "deadlock" not in labels:
+            labels["deadlock"] = np.bincount(table.source, minlength=table.states) == 0
+    if not imported.rewards:
+        rows = replace(rows, tag_of=rows.tag_of[:0])
+    model = arranged(rows, labels, np.flatnonzero(imported.initial).astype(np.int32))
+    return ImportedModel(*model, replace(imported, labels=labels, variables=variables))
 
 
-def with_labels(mdp: Mdp, masks: Mapping[Atom, Flags]) -> Mdp:
-    label_of, labels = mdp.label_of, list(mdp.labels)
-    known = frozenset[Literal]().union(*labels, map(Literal, masks))
-    for atom, mask in masks.items():
-        split, added = 2 * label_of + mask, frozenset((Literal(atom),))
-        used = np.bincount(split, minlength=2 * len(labels)) > 0
-        labels = [part for label in labels for part in (label, label | added)]
-        labels = [labels[index] for index in np.flatnonzero(used)]
-        label_of = (np.cumsum(used, dtype=np.int32) - 1)[split]
-    # A label that no state has keeps the atoms that hold nowhere known.
-    nowhere = known.difference(*labels)
-    return replace(mdp, label_of=label_of, labels=(*labels, *[nowhere] * bool(nowhere)))
+def scope_with_labels(
+    labels: Iterable[str], given: Mapping[str, str], outer: Scope | None
+) -> Scope:
+    """A scope in which each label is a Boolean variable, whose name has quotes."""
+    scope = Scope(given, outer)
+    for label in labels:
+        scope.declare(_name(quoted(label)), "bool", (0, 1))
+    return scope
+
+
+def atom_term(atom: Atom, scope: Scope) -> Term:
+    """A name is a label or else a Boolean. Any other atom is an expression."""
+    if isinstance(atom, BoundExpression):
+        return atom.term
+    if not isinstance(atom, str):
+        return scope.term(parse_expression(str(atom)), "bool", casual=True)
+    name = next((each for each in (quoted(atom), atom) if each in scope), None)
+    if name is None:
+        known = [each.strip('"') for each in scope.names()]
+        raise InputError(f"unknown label {atom!r}. {nearest_hint(atom, known)}")
+    if (term := scope.named(_name(name))).type != "bool":
+        raise InputError(f"{atom} is a number, not a label. Compare it, as in {atom}=1")
+    return term
 
 
 class _Renumbered(Mapping[str, NDArray[Any]]):
+    """Columns in the file's numbering, each put in the model's when it is first read."""
+
     def __init__(self, columns: Columns, origin: Indices) -> None:
         self._columns, self._origin = columns, origin
         self._read: dict[str, NDArray[Any]] = {}

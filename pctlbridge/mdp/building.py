@@ -1,20 +1,18 @@
 """A model from plain arrays, in any state order."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pctlbridge.errors import InputError, TooLargeError, nearest_hint
-from pctlbridge.logic.formulas import Atom, Literal
-from pctlbridge.mdp.graph.scc import reachable_order
-from pctlbridge.mdp.model import Graph, Label, Mdp, offsets, owners, spans
+from pctlbridge.logic.formulas import Atom
+from pctlbridge.mdp.arranging import ExactRows, arranged
+from pctlbridge.mdp.model import Graph, Mdp, offsets
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.probabilities import Probability, exact_distributions
-from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.mdp.written_rewards import WrittenRewards, exact_rewards
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
 
@@ -25,9 +23,10 @@ _REWARD_KEYS = ("state", "action")
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """One row for each branch, in any order. Each `*_of` array indexes the sequence after it.
+    """A model as a table with one row for each branch, in any order.
 
-    With `literal_first`, decimals that sum to 1 as they stand are never taken as rounded.
+    Each `*_of` array indexes the sequence after it. With `literal_first`, decimals that sum to 1 as
+    they stand are never taken as rounded.
     """
 
     states: int
@@ -93,40 +92,14 @@ def assemble(
     Of several initial states, the first becomes state 0.
     """
     roots = np.atleast_1d(initial)
-    for column in (table.source, table.target, roots):
-        if len(outside := column[(column < 0) | (column >= table.states)]):
-            raise InputError(f"there is no state {outside[0]}: the last is {table.states - 1}")
-    graph, probabilities, action_of, actions, row_of = _compressed(table, describe)
-    rewards = [
-        exact_rewards(each, graph, probabilities, row_of, describe) for each in table.rewards
-    ]
-    state_of = owners(graph.first_choice)[owners(graph.first_branch)]
-    leaves = np.zeros(table.states, np.bool_)
-    leaves[state_of[graph.target != state_of]] = True
-    for each in rewards:  # Loops that earn different rewards are a real choice, and no sink.
-        leaves[state_of[_differs_from_first(each, graph, state_of)]] = True
-    onward = leaves[state_of]
-    first_successor = offsets(np.bincount(state_of[onward], minlength=table.states))
-    origin, cyclic = reachable_order(first_successor, graph.target[onward], roots.astype(np.int32))
-
-    # Every sink gets the same form: its first choice, cut down to one sure branch.
-    counts = np.where(leaves, np.diff(graph.first_choice), 1)[origin]
-    first_choice, choices = spans(graph.first_choice[origin], counts)
-    looping = ~leaves[origin][owners(first_choice)]
-    counts = np.where(looping, 1, np.diff(graph.first_branch)[choices])
-    first_branch, branches = spans(graph.first_branch[choices], counts)
-    probabilities = tuple(dict.fromkeys((*probabilities, Fraction(1))))
-    probability_of = graph.probability_of[branches]
-    probability_of[first_branch[:-1][looping]] = probabilities.index(Fraction(1))
-    renumber = np.zeros(table.states, np.int32)
-    renumber[origin] = np.arange(len(origin))
-    probability_of, probabilities = _only_used(probability_of, probabilities)
-    graph = Graph(first_choice, first_branch, renumber[graph.target[branches]], probability_of)
-    action_of, actions = _only_used(action_of[choices], actions)
-    label_of, distinct = _label_table(labels, origin)
-    kept = tuple(each.selected(origin, choices, branches) for each in rewards)
-    mdp = Mdp(graph, probabilities, action_of, actions, label_of, distinct, True, cyclic, kept)
-    return mdp, origin
+    _require_states(roots, table.states)
+    tagged = any(each.row_reward_of is not None for each in table.rewards)
+    model = arranged(exact_rows(table, describe, tagged), labels, roots.astype(np.int32))
+    rewards = (
+        exact_rewards(each.on(model), model.mdp, lambda state: describe(int(model.origin[state])))
+        for each in table.rewards
+    )
+    return replace(model.mdp, rewards=tuple(rewards)), model.origin
 
 
 def require_few_states(states: int) -> None:
@@ -145,13 +118,14 @@ def require_atoms(mdp: Mdp, atoms: Iterable[Atom]) -> None:
             raise InputError(f"{atom} is not a label of this model; pass it in `atoms` on reading")
 
 
-def _compressed(
-    table: Transitions, describe: Callable[[int], str]
-) -> tuple[Graph, tuple[Fraction, ...], Indices, tuple[str, ...], Ints]:
-    """Rows in the given numbering, with exact sums, no impossible branch and no empty state.
+def exact_rows(table: Transitions, describe: Callable[[int], str], tagged: bool) -> ExactRows:
+    """The table in its own numbering, with exact sums, no impossible branch and no empty state.
 
-    The last array has the table's row of each branch.
+    If it is `tagged`, each branch has its row in the table as its tag. The loop that an empty state
+    is given has a row past the table's end.
     """
+    _require_states(table.source, table.states)
+    _require_states(table.target, table.states)
     empty = np.flatnonzero(np.bincount(table.source, minlength=table.states) == 0)
     source, target = np.append(table.source, empty), np.append(table.target, empty)
     choice = np.append(table.choice, np.zeros_like(empty))
@@ -183,15 +157,13 @@ def _compressed(
         np.array([not name for name in names])[name_of], len(names) + position, name_of
     )
     renumber, actions = _distinct([*names, *(f"c{n}" for n in range(position.max() + 1))])
-    return graph, probabilities, renumber[name_of], tuple(actions), order[possible]
+    tag_of = (order[possible] if tagged else order[:0]).astype(np.int32)
+    return ExactRows(graph, probabilities, renumber[name_of], tuple(actions), tag_of)
 
 
-def _differs_from_first(rewards: RewardStructure, graph: Graph, state_of: Indices) -> Flags:
-    """The branches that earn something other than the first branch of their state."""
-    earned = rewards.branch_reward_of
-    if earned is None:
-        earned = rewards.choice_reward_of[owners(graph.first_branch)]
-    return np.asarray(earned != earned[graph.first_branch[graph.first_choice[:-1]]][state_of])
+def _require_states(column: NDArray[Any], states: int) -> None:
+    if len(outside := column[(column < 0) | (column >= states)]):
+        raise InputError(f"there is no state {outside[0]}: the last is {states - 1}")
 
 
 def _rewards(
@@ -211,22 +183,6 @@ def _rewards(
             columns[key] = index_of + np.int32(len(numbers))
             numbers += distinct
     return WrittenRewards(name, numbers, *map(columns.get, _REWARD_KEYS))
-
-
-def _only_used(index_of: Indices, items: tuple[Any, ...]) -> tuple[Indices, tuple[Any, ...]]:
-    used = np.bincount(index_of, minlength=len(items)) > 0
-    return offsets(used)[index_of], tuple(items[index] for index in np.flatnonzero(used))
-
-
-def _label_table(masks: Mapping[Atom, Flags], origin: Indices) -> tuple[Indices, tuple[Label, ...]]:
-    label_of = np.zeros(len(origin), np.int32)
-    labels: tuple[Label, ...] = (frozenset(),)
-    for atom, mask in masks.items():
-        split = tuple(part for label in labels for part in (label, label | {Literal(atom)}))
-        label_of, labels = _only_used(2 * label_of + mask[origin], split)
-    # A label that no state has keeps the atoms that hold nowhere known.
-    nowhere = frozenset(map(Literal, masks)).difference(*labels)
-    return label_of, (*labels, nowhere) if nowhere else labels
 
 
 def _distinct(items: Iterable[Any], name: str = "probability") -> tuple[Indices, list[Any]]:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.specification import format_number
-from pctlbridge.mdp.model import Graph, owners, rows
+from pctlbridge.mdp.arranging import ArrangedModel
+from pctlbridge.mdp.model import Graph, Mdp, owners, rows
 from pctlbridge.mdp.probabilities import Probability, exact_number
 from pctlbridge.mdp.rewards import RewardStructure
-from pctlbridge.runtime.arrays import Indices, Ints
+from pctlbridge.runtime.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,23 +31,27 @@ class WrittenRewards:
     state_reward_of: NDArray[Any] | None = None
     row_reward_of: NDArray[Any] | None = None
 
+    def on(self, model: ArrangedModel) -> "WrittenRewards":
+        """The rewards by state and branch of a model whose tags are the table's rows.
+
+        A row past the table's end is the loop of a state without choices, and earns nothing.
+        """
+        by_state, by_row = self.state_reward_of, self.row_reward_of
+        if by_row is not None:
+            by_row = np.append(by_row, len(self.numbers)).take(model.tag_of, mode="clip")
+        by_state = None if by_state is None else by_state[model.origin]
+        return WrittenRewards(self.name, [*self.numbers, 0], by_state, by_row)
+
 
 def exact_rewards(
-    written: WrittenRewards,
-    graph: Graph,
-    probabilities: Sequence[Fraction],
-    row_of: Ints,
-    describe: Callable[[int], str],
+    written: WrittenRewards, mdp: Mdp, describe: Callable[[int], str]
 ) -> RewardStructure:
-    """The structure on a graph whose branches come from the rows `row_of`.
-
-    A row past the table's end is the loop of a state without choices, and earns nothing.
-    """
-    states, numbers = len(graph.first_choice) - 1, {Fraction(0): 0}
+    """The checked structure, from rewards whose rows are the model's branches."""
+    graph, numbers = mdp.graph, {Fraction(0): 0}
 
     def numbered(written_of: NDArray[Any], state_at: Callable[[int], int]) -> Indices:
-        renumber = np.zeros(len(written.numbers) + 1, np.int32)
-        for index in np.flatnonzero(np.bincount(written_of)[: len(written.numbers)]).tolist():
+        renumber = np.zeros(len(written.numbers), np.int32)
+        for index in np.flatnonzero(np.bincount(written_of)).tolist():
             try:
                 reward = _checked(written.numbers[index])
             except InputError as error:
@@ -56,20 +61,19 @@ def exact_rewards(
             renumber[index] = numbers.setdefault(reward, len(numbers))
         return np.take(renumber, written_of)
 
-    by_state, by_choice = np.zeros(states, np.int32), np.zeros(graph.first_choice[-1], np.int32)
+    by_state, by_choice = np.zeros(mdp.states, np.int32), np.zeros(mdp.choices, np.int32)
     by_branch = None
     if written.state_reward_of is not None:
         by_state = numbered(written.state_reward_of, int)
     if written.row_reward_of is not None:
-        padded = np.append(written.row_reward_of, len(written.numbers))
         by_branch = numbered(
-            padded[np.minimum(row_of, len(padded) - 1)],
+            written.row_reward_of,
             lambda branch: int(owners(graph.first_branch[graph.first_choice])[branch]),
         )
         by_choice, choice_of = by_branch[graph.first_branch[:-1]], owners(graph.first_branch)
         uneven = np.unique(choice_of[by_branch != by_choice[choice_of]])
         if len(uneven):
-            by_choice[uneven] = _means(graph, probabilities, uneven, by_branch, numbers)
+            by_choice[uneven] = _means(graph, mdp.probabilities, uneven, by_branch, numbers)
         else:
             by_branch = None
     return RewardStructure(written.name, tuple(numbers), by_state, by_choice, by_branch)

@@ -47,7 +47,6 @@ def test_a_network_with_its_properties(tmp_path):
     assert answer(model, model.property("sure")) is False
     assert model.property("ends").formula and model.property("sure").formula
     assert model.property("ends").text == 'filter(range, Pmax=? [ true U<k over ], "init")'
-    assert "property cost: rewards" in model.property("cost").refusal
     assert model.describe(0) == "runner1_x=0, runner2_x=0, runner1=up, runner2=up, judge=wait"
     assert {"both", "alone"} < set(model.mdp.actions)
     assert list(model.labels["over"]) == list(model.variables["judge"] == 2)
@@ -70,11 +69,11 @@ def test_a_network_with_its_properties(tmp_path):
             '"left": 2, "right": "p"',
             "edge 1: the probabilities sum to 2",
         ),
-        ('"kind": "bounded"', '"kind": "array"', "variable x: the type 'array'"),
-        ('"real", "transient": true', '"real"', "only if it is transient"),
+        ('"kind": "bounded"', '"kind": "array"', "variable x: the initial value of an array"),
+        ('"real", "transient": true', '"clock"', "variable cost: the type 'clock'"),
         ('"op": "abs"', '"op": "Pmax"', "'Pmax' are not supported"),
-        ('"op": "abs"', '"op": "sin"', "'sin' are not supported"),
-        ('"value": 0.5', '"value": 0.5, "index": 1', "index"),
+        ('"op": "abs"', '"op": "der"', "'der' are not supported"),
+        ('"value": 0.5', '"value": 0.5, "index": 1.5', "index of an assignment"),
         ('"ref": "cost"', '"ref": "p"', "p is assigned, but is not a variable"),
         ('["go", null, null]', '["go", null]', "does not fit"),
         ('"right": "v"', '"right": {"op": "call", "function": "next", "args": ["v"]}', "nested"),

@@ -8,7 +8,7 @@ from support.prism_models import CASES, TRICKY, answered, opened, random_express
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.formats.reading import open_model, read_model
-from pctlbridge.languages.builder import exploration
+from pctlbridge.languages.builder import capacity
 from pctlbridge.logic.formulas import Expression, Literal
 from pctlbridge.modelcheck.filters import answer
 
@@ -211,7 +211,7 @@ def test_limits(text, message, tmp_path):
     [("MAX_STATES", "states"), ("MAX_BRANCHES", "transitions"), ("MAX_EXACT_VALUES", "exact")],
 )
 def test_an_endless_model_is_refused(limit, what, tmp_path, monkeypatch):
-    monkeypatch.setattr(exploration, limit, 500)
+    monkeypatch.setattr(capacity, limit, 500)
     with pytest.raises(TooLargeError, match=f"limit of 500 .*{what}"):
         opened(tmp_path, "module m n:int; [] n*0.5>=0 -> (n'=n+1); endmodule")
 

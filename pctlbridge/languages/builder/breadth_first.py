@@ -1,229 +1,355 @@
-"""The breadth-first search over packed states."""
+"""The breadth-first search over packed states, which writes the model as compressed rows."""
 
 from typing import NamedTuple
 
-from pctlbridge.languages.builder.bytecode import UNKNOWN, HashTable, Memory, number_of, run
+from pctlbridge.languages.builder.bytecode import UNKNOWN, Memory, run
+from pctlbridge.languages.builder.guard_index import GuardIndex, find_candidates
+from pctlbridge.languages.builder.numbering import Numbering, number_of, room_in
+from pctlbridge.languages.builder.packing import HIGH, LOW, MASK, SHIFT, WORD
 from pctlbridge.runtime.arrays import Indices, Ints
-from pctlbridge.runtime.kernels import inlined, kernel
+from pctlbridge.runtime.kernels import inlined, tiered
 
 DONE, ASKING, FULL, OUT_OF_RANGE, CONFLICT = range(5)
-"""Why a search stopped. After ASKING and FULL it goes on with the same state."""
+"""Why a search stopped. After ASKING and FULL it starts the same state again."""
 
-STATE, BRANCHES, DROPPED, CULPRIT, BAD_VALUE, STAMP = range(6)
-"""The entries of `Search.progress`. DROPPED counts the branches of a state that was cut short."""
+STATE, CHOICES, BRANCHES, WANTED, CULPRIT, BAD_VARIABLE, BAD_VALUE, STAMP = range(8)
+"""The entries of `StateSpace.progress`. After FULL, the state needs at least WANTED branches."""
 
-WORD, SHIFT, MASK, LOW, HIGH = range(5)
-"""The columns of `Code.fields`."""
+GUARD, DISTRIBUTION, IS_CONSTANT, OUTCOMES, SYNCHRONISATION, MODULE, ACTION, FIRST_TAG = range(8)
+"""The columns of `Code.commands`. OUTCOMES is filled in once a constant distribution is known."""
 
-GUARD, DISTRIBUTION, TESTED, AT_LEAST, AT_MOST = range(5)
-"""The columns of `Code.commands`. A guard can hold only with one variable in the given range."""
+VARIABLE, CHOOSER, ROUTINE, COPIED, ADDED = range(5)
+"""The columns of `Code.assignments`. Without a routine, the value is a variable plus a number.
 
-VARIABLE, ROUTINE, COPIED, ADDED = range(4)
-"""The columns of `Code.assignments`. Without a routine, the value is a variable plus a number."""
-
-SOURCE, CHOICE, TARGET, PROBABILITY, ACTION = range(5)
-"""The columns of `Search.branches`."""
+With a routine as CHOOSER, the variable that is assigned is `targets[VARIABLE + its result]`.
+"""
 
 WRITTEN, PRODUCT, SUM, SHARE = range(4)
-"""How a probability arises from the two numbers after it in `Search.probabilities`. Row 0 is 1."""
+"""How a row of `StateSpace.probabilities` arises from the two numbers after it. Row 0 is 1."""
+
+DEADLOCK, UNEXPLORED = range(2)
+"""The tags of the loops that are given to states without choices."""
+
+NO_ROUTINE = -1
+
+_COUNTLESS = 2**40
 
 
 class Code(NamedTuple):
-    """Each `first_*` array has the row starts of the next smaller thing."""
+    """A program as arrays.
+
+    `commands` has a row for each use of a command, ordered by synchronisation and then by module.
+    Synchronisation s has `modules_of[s]` modules. The assignments of update u at level l start at
+    `first_assignment[u * levels + l]`. An update `is_tagged` if a reward may depend on it. A state
+    in which the routine `stop` holds is not explored.
+    """
 
     instructions: Ints
     fields: Ints
-    first_party: Ints
-    first_command: Ints
+    guards: GuardIndex
     commands: Ints
-    action_of: Ints
+    modules_of: Ints
     first_assignment: Ints
     assignments: Ints
+    targets: Ints
+    is_tagged: Ints
+    levels: int
+    stop: int
+    sink_action: int
     is_chain: bool
 
 
 class StateSpace(NamedTuple):
-    """A distribution is a place in `outcomes`: a count, then pairs of update and probability."""
+    """What the search has found so far.
 
-    states: HashTable
-    probabilities: HashTable
+    A distribution is a position in `outcomes`: a count, then pairs of update and probability. A
+    branch's tag says what its rewards depend on: a row of `tags` is an earlier tag and an update.
+    """
+
+    states: Numbering
+    probabilities: Numbering
+    tags: Numbering
     outcomes: Ints
-    branches: Indices
+    first_choice: Indices
     last_branch_to: Indices
+    first_branch: Indices
+    action_of: Indices
+    target: Indices
+    probability_of: Indices
+    tag_of: Indices
     progress: Ints
 
 
 class ExpansionScratch(NamedTuple):
-    """Party i has the commands `enabled[starts[i]:starts[i+1]]`, and is at `picked[i]` of those."""
+    """Working space for one state, whose key is `source`. A successor's is built in `key`.
 
+    Module m has the commands `enabled[starts[m] : starts[m + 1]]`, with their `distributions`. The
+    current branch takes position `picked[m]` of those, and its outcome number `outcome[m]`.
+    `written` has, for each variable, the STAMP of the last level that assigned it.
+    """
+
+    candidates: Ints
     enabled: Ints
     distributions: Ints
     starts: Ints
     picked: Ints
     outcome: Ints
+    source: Ints
     key: Ints
     triple: Ints
     written: Ints
 
 
-@kernel
+@tiered
 def explore(
-    code: Code, memory: Memory, search: StateSpace, scratch: ExpansionScratch, stop: int
+    code: Code, memory: Memory, space: StateSpace, scratch: ExpansionScratch, until: int
 ) -> int:
-    """Add the branches of each state before `stop`. A state that is cut short leaves none."""
-    progress, fields, branches = search.progress, code.fields, search.branches
-    while progress[STATE] < min(stop, search.states.used[0]):
-        state, begin, choices = progress[STATE], progress[BRANCHES], 0
-        for variable in range(len(fields)):
-            word = search.states.keys[state, fields[variable, WORD]]
-            bits = (word >> fields[variable, SHIFT]) & fields[variable, MASK]
-            memory.values[variable] = bits + fields[variable, LOW]
-        for together in range(len(code.first_party) - 1):
-            parties = _find_enabled(code, memory, scratch, together)
-            status = ASKING if parties < 0 else DONE
-            more = parties > 0
-            while more and status == DONE:
-                choice = 0 if code.is_chain else choices
-                status = _add_choice(code, memory, search, scratch, parties, choice, begin)
-                choices += 1
-                more = _pick_next(scratch, parties)
-            if status != DONE:
-                progress[DROPPED], progress[BRANCHES] = progress[BRANCHES] - begin, begin
-                return status
-        if code.is_chain and choices > 1:
-            if _room(search.probabilities) < progress[BRANCHES] - begin:
-                progress[DROPPED], progress[BRANCHES] = progress[BRANCHES] - begin, begin
-                return FULL
-            for branch in range(begin, progress[BRANCHES]):
-                whole = branches[branch, PROBABILITY]
-                share = _derived(search.probabilities, scratch.triple, SHARE, whole, choices)
-                branches[branch, PROBABILITY] = share
-        progress[STATE] += 1
+    """Add the choices of each state before `until`. A state that is interrupted leaves none."""
+    progress, keys = space.progress, space.states.keys
+    while progress[STATE] < min(until, space.states.used[0]):
+        state, choices, branches = progress[STATE], progress[CHOICES], progress[BRANCHES]
+        for word in range(keys.shape[1]):
+            scratch.source[word] = keys[state, word]
+        _unpack(code.fields, scratch.source, memory.values)
+        space.first_choice[state] = choices
+        status = _expand(code, memory, space, scratch)
+        if status != DONE:
+            progress[WANTED] += progress[BRANCHES] - branches
+            progress[CHOICES], progress[BRANCHES] = choices, branches
+            return status
+        progress[STATE] = state + 1
     return DONE
 
 
 @inlined
-def _find_enabled(code: Code, memory: Memory, scratch: ExpansionScratch, together: int) -> int:
-    """The number of parties if each has an enabled command, else 0. It is -1 for a question."""
-    commands, first, count = code.commands, code.first_party[together], 0
-    parties: int = code.first_party[together + 1] - first
-    for party in range(parties):
-        scratch.picked[party] = count
-        for at in range(code.first_command[first + party], code.first_command[first + party + 1]):
-            tested = memory.values[commands[at, TESTED]]
-            if commands[at, AT_LEAST] <= tested <= commands[at, AT_MOST]:
-                holds = run(code.instructions, commands[at, GUARD], memory)
-                if holds == UNKNOWN:
-                    return -1
-                scratch.enabled[count] = at
-                count += holds
-        if count == scratch.starts[party]:
-            return 0
-        scratch.starts[party + 1] = count
-    for position in range(count):
-        routine = commands[scratch.enabled[position], DISTRIBUTION]
-        scratch.distributions[position] = run(code.instructions, routine, memory)
-        if scratch.distributions[position] == UNKNOWN:
-            return -1
-    return parties
+def _expand(code: Code, memory: Memory, space: StateSpace, scratch: ExpansionScratch) -> int:
+    """Add the choices of the current state. A chain merges them into one, with equal shares."""
+    progress, commands, candidates = space.progress, code.commands, scratch.candidates
+    progress[WANTED] = 1
+    first = progress[BRANCHES]
+    if first == len(space.target):
+        return FULL
+    stops = 0 if code.stop == NO_ROUTINE else run(code.instructions, code.stop, memory)
+    if stops == UNKNOWN:
+        return ASKING
+    count = 0 if stops else find_candidates(code.guards, memory.values, candidates)
+    start = choices = 0
+    while start < count:
+        synchronisation, end, modules = commands[candidates[start], SYNCHRONISATION], start + 1, 1
+        while end < count and commands[candidates[end], SYNCHRONISATION] == synchronisation:
+            if commands[candidates[end], MODULE] != commands[candidates[end - 1], MODULE]:
+                modules += 1
+            end += 1
+        more = 0
+        if modules == code.modules_of[synchronisation]:
+            more = _find_enabled(code, memory, scratch, start, end)
+            if more == UNKNOWN:
+                return ASKING
+        while more:
+            status = _add_choice(code, memory, space, scratch, modules, choices == 0)
+            if status != DONE:
+                return status
+            choices += 1
+            more = _pick_next(scratch, modules)
+        start = end
+    if choices == 0:
+        _open_choice(space, code.sink_action)
+        _append_branch(space, progress[STATE], 0, UNEXPLORED if stops else DEADLOCK)
+    elif code.is_chain and choices > 1:
+        if room_in(space.probabilities) < progress[BRANCHES] - first:
+            return FULL
+        for branch in range(first, progress[BRANCHES]):
+            whole = space.probability_of[branch]
+            share = _numbered(space.probabilities, scratch.triple, SHARE, whole, choices)
+            space.probability_of[branch] = share
+    return DONE
 
 
 @inlined
-def _pick_next(scratch: ExpansionScratch, parties: int) -> bool:
-    for party in range(parties):
-        scratch.picked[party] += 1
-        if scratch.picked[party] < scratch.starts[party + 1]:
-            return True
-        scratch.picked[party] = scratch.starts[party]
-    return False
+def _find_enabled(
+    code: Code, memory: Memory, scratch: ExpansionScratch, start: int, end: int
+) -> int:
+    """1 if every module has an enabled command among these candidates, else 0, or UNKNOWN."""
+    commands, candidates, count = code.commands, scratch.candidates, 0
+    for position in range(start, end):
+        command = candidates[position]
+        guard, module = commands[command, GUARD], commands[command, MODULE]
+        holds = 1 if guard == NO_ROUTINE else run(code.instructions, guard, memory)
+        if holds == UNKNOWN:
+            return UNKNOWN
+        scratch.enabled[count] = command
+        count += holds
+        if position + 1 == end or commands[candidates[position + 1], MODULE] != module:
+            if count == scratch.starts[module]:
+                return 0
+            scratch.picked[module], scratch.starts[module + 1] = scratch.starts[module], count
+    for position in range(count):
+        command = scratch.enabled[position]
+        distribution = commands[command, OUTCOMES]
+        if distribution == UNKNOWN:
+            distribution = run(code.instructions, commands[command, DISTRIBUTION], memory)
+            if distribution == UNKNOWN:
+                return UNKNOWN
+            if commands[command, IS_CONSTANT]:
+                commands[command, OUTCOMES] = distribution
+        scratch.distributions[position] = distribution
+    return 1
+
+
+@inlined
+def _pick_next(scratch: ExpansionScratch, modules: int) -> int:
+    """Go on to the next combination of enabled commands. Returns 0 after the last."""
+    for module in range(modules):
+        scratch.picked[module] += 1
+        if scratch.picked[module] < scratch.starts[module + 1]:
+            return 1
+        scratch.picked[module] = scratch.starts[module]
+    return 0
 
 
 @inlined
 def _add_choice(
     code: Code,
     memory: Memory,
-    search: StateSpace,
+    space: StateSpace,
     scratch: ExpansionScratch,
-    parties: int,
-    choice: int,
-    begin: int,
+    modules: int,
+    is_first: bool,
 ) -> int:
-    """A branch for each way to take one outcome of every picked command, merged by target."""
-    progress, branches, outcomes = search.progress, search.branches, search.outcomes
-    state, derived, triple = progress[STATE], search.probabilities, scratch.triple
-    for party in range(parties):
-        scratch.outcome[party] = 0
-    while True:
-        end = progress[BRANCHES]
-        if end == len(branches) or not _room(search.states) or _room(derived) <= parties:
+    """Add a branch for each way to take one outcome of every picked command."""
+    progress, outcomes, triple = space.progress, space.outcomes, scratch.triple
+    branches = 1
+    for module in range(modules):
+        scratch.outcome[module] = 0
+        branches = min(branches * outcomes[_distribution(scratch, module)], _COUNTLESS)
+    progress[WANTED] = branches
+    if min(len(space.target) - progress[BRANCHES], room_in(space.states)) < branches:
+        return FULL
+    command = scratch.enabled[scratch.picked[0]]
+    if is_first or not code.is_chain:
+        _open_choice(space, code.commands[command, ACTION])
+    for remaining in range(branches, 0, -1):
+        if min(room_in(space.probabilities), room_in(space.tags)) <= modules:
+            progress[WANTED] = remaining
             return FULL
-        progress[STAMP] += 1
-        for word in range(len(scratch.key)):
-            scratch.key[word] = search.states.keys[state, word]
-        probability = 0
-        for party in range(parties):
-            at = scratch.distributions[scratch.picked[party]] + 2 * scratch.outcome[party]
-            status = _assign(code, memory, scratch, progress, outcomes[at + 1])
-            if status != DONE:
-                return status
-            if probability and outcomes[at + 2]:
-                probability = _derived(derived, triple, PRODUCT, probability, outcomes[at + 2])
+        status = _find_successor(code, memory, space, scratch, modules)
+        if status != DONE:
+            return status
+        probability, tag, carry = 0, code.commands[command, FIRST_TAG], True
+        for module in range(modules):
+            distribution = _distribution(scratch, module)
+            at = distribution + 2 * scratch.outcome[module]
+            update, factor = outcomes[at + 1], outcomes[at + 2]
+            if probability and factor:
+                probability = _numbered(space.probabilities, triple, PRODUCT, probability, factor)
             else:
-                probability += outcomes[at + 2]
-        target = number_of(search.states, scratch.key)
-        twin = search.last_branch_to[target]
-        in_this_choice = begin <= twin < end and branches[twin, CHOICE] == choice
-        if in_this_choice and branches[twin, TARGET] == target:
-            earlier = branches[twin, PROBABILITY]
-            branches[twin, PROBABILITY] = _derived(derived, triple, SUM, earlier, probability)
-        else:
-            branches[end, SOURCE], branches[end, CHOICE] = state, choice
-            branches[end, TARGET], branches[end, PROBABILITY] = target, probability
-            branches[end, ACTION] = code.action_of[scratch.enabled[scratch.picked[0]]]
-            search.last_branch_to[target] = end
-            progress[BRANCHES] = end + 1
-        party = 0
-        while party < parties:
-            scratch.outcome[party] += 1
-            if scratch.outcome[party] < outcomes[scratch.distributions[scratch.picked[party]]]:
-                break
-            scratch.outcome[party] = 0
-            party += 1
-        if party == parties:
-            return DONE
-
-
-@inlined
-def _assign(
-    code: Code, memory: Memory, scratch: ExpansionScratch, progress: Ints, update: int
-) -> int:
-    """Write an update into `key`. All of its values are those of the old state."""
-    fields, assignments, key = code.fields, code.assignments, scratch.key
-    for at in range(code.first_assignment[update], code.first_assignment[update + 1]):
-        variable = assignments[at, VARIABLE]
-        value = memory.values[assignments[at, COPIED]] + assignments[at, ADDED]
-        if assignments[at, ROUTINE] >= 0:
-            value = run(code.instructions, assignments[at, ROUTINE], memory)
-            if value == UNKNOWN:
-                return ASKING
-        progress[CULPRIT], progress[BAD_VALUE] = at, value
-        if not fields[variable, LOW] <= value <= fields[variable, HIGH]:
-            return OUT_OF_RANGE
-        word, shift = fields[variable, WORD], fields[variable, SHIFT]
-        change = ((key[word] >> shift) & fields[variable, MASK]) ^ (value - fields[variable, LOW])
-        if change and scratch.written[variable] == progress[STAMP]:
-            return CONFLICT
-        scratch.written[variable] = progress[STAMP]
-        key[word] ^= change << shift
+                probability += factor  # One of them is row 0, which stands for 1.
+            if code.is_tagged[update]:
+                tag = _numbered(space.tags, triple, tag, update, 0)
+            if carry:  # The outcomes count up like the digits of a number.
+                carry = scratch.outcome[module] + 1 == outcomes[distribution]
+                scratch.outcome[module] = 0 if carry else scratch.outcome[module] + 1
+        _add_branch(space, triple, number_of(space.states, scratch.key), probability, tag)
     return DONE
 
 
 @inlined
-def _derived(probabilities: HashTable, triple: Ints, how: int, left: int, right: int) -> int:
-    triple[0], triple[1], triple[2] = how, left, right
-    return number_of(probabilities, triple)
+def _distribution(scratch: ExpansionScratch, module: int) -> int:
+    return scratch.distributions[scratch.picked[module]]  # type: ignore[no-any-return]
 
 
 @inlined
-def _room(table: HashTable) -> int:
-    return len(table.keys) - table.used[0]  # type: ignore[no-any-return]
+def _find_successor(
+    code: Code, memory: Memory, space: StateSpace, scratch: ExpansionScratch, modules: int
+) -> int:
+    """Apply the current outcome of every module to `key`, one level of assignments at a time."""
+    key, first_assignment = scratch.key, code.first_assignment
+    for word in range(len(key)):
+        key[word] = scratch.source[word]
+    has_assigned = has_unpacked = False
+    for level in range(code.levels):
+        space.progress[STAMP] += 1
+        values_are_stale = has_assigned
+        for module in range(modules):
+            at = _distribution(scratch, module) + 2 * scratch.outcome[module]
+            row = space.outcomes[at + 1] * code.levels + level
+            for assignment in range(first_assignment[row], first_assignment[row + 1]):
+                if values_are_stale:
+                    _unpack(code.fields, key, memory.values)
+                    values_are_stale, has_unpacked = False, True
+                status = _assign(code, memory, scratch, space.progress, assignment)
+                if status != DONE:
+                    return status
+                has_assigned = True
+    if has_unpacked:
+        _unpack(code.fields, scratch.source, memory.values)
+    return DONE
+
+
+@inlined
+def _assign(code: Code, memory: Memory, scratch: ExpansionScratch, progress: Ints, at: int) -> int:
+    """Write the value of one assignment into `key`."""
+    fields, assignments, key = code.fields, code.assignments, scratch.key
+    variable = assignments[at, VARIABLE]
+    if assignments[at, CHOOSER] != NO_ROUTINE:
+        chosen = run(code.instructions, assignments[at, CHOOSER], memory)
+        if chosen == UNKNOWN:
+            return ASKING
+        variable = code.targets[variable + chosen]
+    if assignments[at, ROUTINE] == NO_ROUTINE:
+        value = memory.values[assignments[at, COPIED]] + assignments[at, ADDED]
+    else:
+        value = run(code.instructions, assignments[at, ROUTINE], memory)
+        if value == UNKNOWN:
+            return ASKING
+    word, shift, low = fields[variable, WORD], fields[variable, SHIFT], fields[variable, LOW]
+    change = (key[word] >> shift & fields[variable, MASK]) ^ (value - low)
+    in_range = low <= value <= fields[variable, HIGH]
+    if not in_range or (change != 0 and scratch.written[variable] == progress[STAMP]):
+        progress[CULPRIT], progress[BAD_VARIABLE], progress[BAD_VALUE] = at, variable, value
+        return CONFLICT if in_range else OUT_OF_RANGE
+    scratch.written[variable] = progress[STAMP]
+    key[word] ^= change << shift
+    return DONE
+
+
+@inlined
+def _unpack(fields: Ints, key: Ints, values: Ints) -> None:
+    for variable in range(len(fields)):
+        bits = key[fields[variable, WORD]] >> fields[variable, SHIFT] & fields[variable, MASK]
+        values[variable] = bits + fields[variable, LOW]
+
+
+@inlined
+def _open_choice(space: StateSpace, action: int) -> None:
+    choice = space.progress[CHOICES]
+    space.first_branch[choice], space.action_of[choice] = space.progress[BRANCHES], action
+    space.progress[CHOICES] = choice + 1
+
+
+@inlined
+def _add_branch(space: StateSpace, triple: Ints, target: int, probability: int, tag: int) -> None:
+    """Append a branch, or add its probability to one of this choice with that target and tag."""
+    twin, progress = space.last_branch_to[target], space.progress
+    in_this_choice = space.first_branch[progress[CHOICES] - 1] <= twin < progress[BRANCHES]
+    if in_this_choice and space.target[twin] == target and space.tag_of[twin] == tag:
+        earlier = space.probability_of[twin]
+        total = _numbered(space.probabilities, triple, SUM, earlier, probability)
+        space.probability_of[twin] = total
+    else:
+        space.last_branch_to[target] = progress[BRANCHES]
+        _append_branch(space, target, probability, tag)
+
+
+@inlined
+def _append_branch(space: StateSpace, target: int, probability: int, tag: int) -> None:
+    branch = space.progress[BRANCHES]
+    space.target[branch], space.probability_of[branch] = target, probability
+    space.tag_of[branch] = tag
+    space.progress[BRANCHES] = branch + 1
+
+
+@inlined
+def _numbered(table: Numbering, triple: Ints, first: int, second: int, third: int) -> int:
+    triple[0], triple[1], triple[2] = first, second, third
+    return number_of(table, triple)

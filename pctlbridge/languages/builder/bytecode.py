@@ -1,4 +1,4 @@
-"""A small stack machine for terms, and the hash table that numbers what it meets.
+"""A small stack machine that evaluates terms in one state.
 
 It knows only Booleans and integers that cannot overflow. For anything else it asks Python, once
 for each combination of the values that the question depends on, and remembers the answer.
@@ -6,62 +6,28 @@ for each combination of the values that the question depends on, and remembers t
 
 from typing import NamedTuple
 
-from pctlbridge.runtime.arrays import Indices, Ints
+from pctlbridge.languages.builder.numbering import Numbering, number_of
+from pctlbridge.runtime.arrays import Ints
 from pctlbridge.runtime.kernels import inlined, kernel
 
-RETURN, CALL, PUSH, LOAD, WITHIN, NOT, NEGATE, AND, OR, UNLESS, JUMP, ASK = range(12)
-ADD, MULTIPLY, DIVIDE, MODULO, MINIMUM, MAXIMUM, EQUAL, LESS, AT_MOST = range(12, 21)
+RETURN, CALL, PUSH, LOAD, WITHIN, NOT, NEGATE, AND, OR, UNLESS, JUMP, SWITCH, CHECK, ASK = range(14)
+ADD, MULTIPLY, DIVIDE, MODULO, MINIMUM, MAXIMUM, EQUAL, LESS, AT_MOST = range(14, 23)
 
 UNKNOWN = -(2**63) + 1
-
-_HASH_FACTOR = 0x2545F4914F6CDD1D
-
-
-class HashTable(NamedTuple):
-    """The first `used[0]` rows of `keys` are distinct. A slot holds a row's number plus one."""
-
-    keys: Ints
-    slots: Indices
-    used: Ints
+"""The result of a routine that waits for an answer from Python."""
 
 
 class Memory(NamedTuple):
-    """`asked` has the site and the number of the question that is waiting for its answer."""
+    """The variables' `values`, the stack, and the `answers` to the numbered `questions`.
+
+    `asked` has the site and the number of the question that is waiting for its answer.
+    """
 
     values: Ints
     stack: Ints
-    questions: HashTable
+    questions: Numbering
     answers: Ints
     asked: Ints
-
-
-@kernel
-def number_of(table: HashTable, key: Ints) -> int:
-    """The row that holds the first words of `key`. It is added if it is new; there must be room."""
-    keys, slots, width = table.keys, table.slots, table.keys.shape[1]
-    code = 0
-    for word in range(width):
-        code = (code + key[word]) * _HASH_FACTOR
-        code ^= code >> 32
-    slot = ((code * _HASH_FACTOR) >> 32) & (len(slots) - 1)
-    while slots[slot]:
-        row, same = slots[slot] - 1, True
-        for word in range(width):
-            same &= keys[row, word] == key[word]
-        if same:
-            return row  # type: ignore[no-any-return]
-        slot = (slot + 1) & (len(slots) - 1)
-    row = table.used[0]
-    for word in range(width):
-        keys[row, word] = key[word]
-    slots[slot] = table.used[0] = row + 1
-    return row  # type: ignore[no-any-return]
-
-
-@kernel
-def add_all(table: HashTable, keys: Ints) -> None:
-    for row in range(len(keys)):
-        number_of(table, keys[row])
 
 
 @kernel
@@ -98,6 +64,8 @@ def run(code: Ints, at: int, memory: Memory) -> int:
             top = -top
         elif operation == JUMP or (operation == AND and not top) or (operation == OR and top):
             at = first
+        elif operation == CHECK:  # Skips the next instruction if the top is a valid index.
+            at += int(0 <= top < first)
         elif operation == ASK:
             stack[depth] = top
             depth -= code[at - 1, 2] - 1
@@ -107,6 +75,8 @@ def run(code: Ints, at: int, memory: Memory) -> int:
         else:
             if operation == UNLESS and not top:
                 at = first
+            elif operation == SWITCH:  # A table of jumps follows.
+                at += top
             depth -= 1
             top = stack[depth]
 
@@ -132,7 +102,10 @@ def _combined(operation: int, left: int, right: int) -> int:
 
 @inlined
 def _answer(memory: Memory, site: int, start: int, count: int) -> int:
-    """A question is numbered pair by pair: its site with one value, that number with the next."""
+    """The remembered answer for the `count` values on the stack from `start`, or UNKNOWN.
+
+    A question is numbered pair by pair: its site with one value, that number with the next.
+    """
     asked, number = memory.asked, -1 - site
     for position in range(start, start + count):
         asked[0], asked[1] = number, memory.stack[position]

@@ -1,212 +1,147 @@
-"""From a program to the arrays that the search reads. Nothing here becomes Python code."""
+"""From a program to the arrays that the search reads."""
 
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pctlbridge.languages.builder import bytecode
-from pctlbridge.languages.builder.breadth_first import Code
-from pctlbridge.languages.builder.program import Command, Program, Variable
-from pctlbridge.languages.expressions.terms import MACHINE_LIMIT, Term
+from pctlbridge.languages.builder.breadth_first import NO_ROUTINE, UNEXPLORED, Code
+from pctlbridge.languages.builder.bytecode import UNKNOWN
+from pctlbridge.languages.builder.guard_index import indexed_guards
+from pctlbridge.languages.builder.packing import Packing
+from pctlbridge.languages.builder.program import Assignment, Command, Program, WeightedUpdate
+from pctlbridge.languages.builder.routines import Assembler
+from pctlbridge.languages.expressions.terms import Term
+from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.runtime.arrays import Ints
 
-_WORD_BITS = 62
-_SHARED_SIZE = 24
-_MOST_KEYS = 8
-_ANY = (-MACHINE_LIMIT, MACHINE_LIMIT)
-_BINARY = {
-    "+": (bytecode.ADD,),
-    "*": (bytecode.MULTIPLY,),
-    "//": (bytecode.DIVIDE,),
-    "mod": (bytecode.MODULO,),
-    "min": (bytecode.MINIMUM,),
-    "max": (bytecode.MAXIMUM,),
-    "=": (bytecode.EQUAL,),
-    "<": (bytecode.LESS,),
-    "<=": (bytecode.AT_MOST,),
-    "!=": (bytecode.EQUAL, bytecode.NOT),
-    ">=": (bytecode.LESS, bytecode.NOT),
-    ">": (bytecode.AT_MOST, bytecode.NOT),
-}
+_CHAIN_ACTION = "c0"  # As the only choice of a state is called in any model without names.
 
 
-class Compiled:
-    """`sites` are what the machine may ask for: a term's value, or a command's distribution."""
+class CompiledProgram:
+    """The `code` of a program, and what its numbers stand for.
 
-    def __init__(self, program: Program) -> None:
-        self.position = {each.name: index for index, each in enumerate(program.variables)}
-        self.sites: list[Term | Command] = []
+    `updates` lists all updates, those of a command from its `first_update`. `assigner` has the
+    command of each row of `code.assignments`. The first tags are those of the two kinds of loop,
+    and then one for each of `tag_actions`, where None is any action that no reward names.
+    """
+
+    def __init__(self, program: Program, stop: Term | None) -> None:
+        uses = [
+            (number, module, synchronisation.action, command)
+            for number, synchronisation in enumerate(program.synchronisations)
+            for module, commands in enumerate(synchronisation.modules)
+            for command in commands
+        ]
+        commands = [command for *_, command in uses]
+        self.updates: list[WeightedUpdate] = []
         self.first_update: dict[Command, int] = {}
-        self.assigned: list[tuple[Command, str]] = []
-        self._instructions: list[list[int]] = []
-        self._routines: dict[int, tuple[Term, int]] = {}
-        self._calls: list[tuple[list[int], Term]] = []
-        self._assignments: list[tuple[int, ...]] = []
-        self._first_assignment = [0]
+        for command in dict.fromkeys(commands):
+            self.first_update[command] = len(self.updates)
+            self.updates += command.updates
+        everything = [each for update in self.updates for each in update.assignments]
+        needed = _with_inputs({each.name for each in program.variables}, everything)
+        passed = [each for each in program.transients if each.name in needed]
+        self.packing = Packing(program.variables, passed)
+        self.assembler = Assembler(self.packing.position)
+        self.assigner: list[Command] = []
+        self._targets: list[int] = []
 
-        together = program.synchronisations
-        parties = [party for each in together for party in each.parties]
-        uses = [(each.action, c) for each in together for party in each.parties for c in party]
-        rows = {command: self._command(command) for command in dict.fromkeys(c for _, c in uses)}
-        while self._calls:
-            call, term = self._calls.pop()
-            call[1] = self._routine(term)
+        guards, rests = indexed_guards(commands, self.packing)
+        routines = {command: self._routines(command, rest) for command, rest in rests.items()}
         is_chain = program.kind == "dtmc"
-        names = ["" if is_chain else action or command.name for action, command in uses]
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        self.actions = list(numbers)
+        names = [_CHAIN_ACTION if is_chain else action or each.name for *_, action, each in uses]
+        actions = {name: number for number, name in enumerate(dict.fromkeys([*names, SINK_ACTION]))}
+        self.actions = tuple(actions)
+        self.tag_actions = [None, *sorted(program.rewarded_actions)]
+        tags = {action: tag for tag, action in enumerate(self.tag_actions, UNEXPLORED + 1)}
+        rows = [
+            (*routines[command], number, module, actions[name], tags.get(action, tags[None]))
+            for (number, module, action, command), name in zip(uses, names, strict=True)
+        ]
+        levels = sorted({each.level for each in everything if needed.issuperset(each.targets)})
+        first_assignment, assignments = self._assignments(levels, needed)
+        stop_routine = NO_ROUTINE if stop is None else self.assembler.routine(stop)
         self.code = Code(
-            _array(self._instructions, 4),
-            _array(list(_fields(program.variables)), 5),
-            _starts([len(each.parties) for each in together]),
-            _starts([len(party) for party in parties]),
-            _array([rows[command] for _, command in uses], 5),
-            np.array([numbers[name] for name in names], np.int64),
-            np.array(self._first_assignment, np.int64),
-            _array(self._assignments, 4),
+            self.assembler.instructions(),
+            self.packing.fields,
+            guards,
+            _table(rows, 8),
+            np.array([len(each.modules) for each in program.synchronisations], np.int64),
+            first_assignment,
+            assignments,
+            np.array(self._targets, np.int64),
+            self._tagged_updates(program, everything),
+            len(levels),
+            stop_routine,
+            actions[SINK_ACTION],
             is_chain,
         )
 
-    def _command(self, command: Command) -> tuple[int, ...]:
-        self.first_update[command] = len(self._first_assignment) - 1
-        for update in command.updates:
-            for name, term in update.assignments:
-                self._assignments.append((self.position[name], *self._new_value(term)))
-                self.assigned.append((command, name))
-            self._first_assignment.append(len(self._assignments))
-        distribution = len(self._instructions)
-        self._ask(command, [update.probability for update in command.updates])
-        self._emit(bytecode.RETURN)
-        leading = command.guard
-        while leading.operator == "&":
-            leading = leading.operands[0]
-        return self._routine(command.guard), distribution, *(self._test(leading) or (0, *_ANY))
+    def _routines(self, command: Command, guard: Term) -> tuple[int, int, int, int]:
+        """The first columns of a command's rows."""
+        probabilities = [update.probability for update in command.updates]
+        return (
+            NO_ROUTINE if guard.is_literal and guard.value else self.assembler.routine(guard),
+            self.assembler.question(command, probabilities),
+            not any(each.reads for each in probabilities),
+            UNKNOWN,
+        )
 
-    def _new_value(self, term: Term) -> tuple[int, int, int]:
-        """The value after the last variable is always 0."""
+    def _assignments(self, levels: Sequence[int], needed: set[str]) -> tuple[Ints, Ints]:
+        starts, rows = [0], []
+        for command in self.first_update:
+            for update in command.updates:
+                for level in levels:
+                    for each in update.assignments:
+                        if each.level == level and needed.issuperset(each.targets):
+                            rows.append((*self._target(each), *self._value(each)))
+                            self.assigner.append(command)
+                    starts.append(len(rows))
+        return np.array(starts, np.int64), _table(rows, 5)
+
+    def _target(self, assignment: Assignment) -> tuple[int, int]:
+        positions = [self.packing.position[name] for name in assignment.targets]
+        if assignment.chosen is None:
+            return positions[0], NO_ROUTINE
+        self._targets += positions
+        return len(self._targets) - len(positions), self.assembler.routine(assignment.chosen)
+
+    def _value(self, assignment: Assignment) -> tuple[int, int, int]:
+        term, position = assignment.value, self.packing.position
+        if self.packing.variables[position[assignment.targets[0]]].type == "double":
+            return self.assembler.question(assignment, [term]), 0, 0
         if term.range and term.is_literal:
-            return -1, len(self.position), int(term.value)
-        if term.range and [each.operator for each in term.operands] == ["variable", "literal"]:
-            copied, added = term.operands
-            if term.operator == "+":
-                return -1, self.position[copied.value], added.value
-        return self._routine(term), 0, 0
-
-    def _test(self, term: Term) -> tuple[int, int, int] | None:
-        """A variable and a range, if the term says just that the one is in the other."""
+            return NO_ROUTINE, len(position), int(term.value)  # The value after the last is 0.
+        if term.range and term.operator == "variable":
+            return NO_ROUTINE, position[term.value], 0
         shape = [each.operator for each in term.operands]
-        if term.operator == "variable" and term.type == "bool":
-            return self.position[term.value], 1, 1
-        if term.operator == "!" and shape == ["variable"]:
-            return self.position[term.operands[0].value], 0, 0
-        if term.range and shape == ["variable", "literal"]:
-            number, (low, high) = int(term.operands[1].value), _ANY
-            within = {
-                "=": (number, number),
-                "<": (low, number - 1),
-                "<=": (low, number),
-                ">": (number + 1, high),
-                ">=": (number, high),
-            }.get(term.operator)
-            return within and (self.position[term.operands[0].value], *within)
-        return None
+        if term.range and term.operator == "+" and shape == ["variable", "literal"]:
+            return NO_ROUTINE, position[term.operands[0].value], term.operands[1].value
+        return self.assembler.routine(term), 0, 0
 
-    def _routine(self, term: Term) -> int:
-        if id(term) not in self._routines:
-            self._routines[id(term)] = term, len(self._instructions)
-            self._evaluate(term)
-            self._emit(bytecode.RETURN)
-        return self._routines[id(term)][1]
-
-    def _push(self, term: Term) -> None:
-        """A large term may be a formula with many uses, so it gets one routine."""
-        if term.size > _SHARED_SIZE:
-            self._calls.append((self._emit(bytecode.CALL), term))
-        else:
-            self._evaluate(term)
-
-    def _evaluate(self, term: Term) -> None:
-        operator, operands = term.operator, term.operands
-        if not term.range and not (term.type == "bool" and operator in ("!", "&", "|", "?")):
-            self._ask(term, [term])
-        elif operator == "literal":
-            self._emit(bytecode.PUSH, int(term.value))
-        elif operator == "variable":
-            self._emit(bytecode.LOAD, self.position[term.value])
-        elif test := self._test(term):
-            self._emit(bytecode.WITHIN, *test)
-        elif operator in ("&", "|", "?"):
-            self._cases(term)
-        else:
-            self._push(operands[0])
-            if operator in ("!", "negative"):
-                self._emit(bytecode.NOT if operator == "!" else bytecode.NEGATE)
-            for operand in operands[1:]:
-                self._push(operand)
-                for operation in _BINARY[operator]:
-                    self._emit(operation)
-
-    def _cases(self, term: Term) -> None:
-        exits, operands = [], term.operands
-        for position in range(0, len(operands) - 1, 2 if term.operator == "?" else 1):
-            self._push(operands[position])
-            if term.operator == "?":
-                skip = self._emit(bytecode.UNLESS)
-                self._push(operands[position + 1])
-                exits.append(self._emit(bytecode.JUMP))
-                skip[1] = len(self._instructions)
-            else:
-                exits.append(self._emit(bytecode.AND if term.operator == "&" else bytecode.OR))
-        self._push(operands[-1])
-        for jump in exits:
-            jump[1] = len(self._instructions)
-
-    def _ask(self, site: Term | Command, terms: Sequence[Term]) -> None:
-        """The question is known by the machine's parts of the terms, or else by their variables."""
-        parts = _machine_parts(terms)
-        names = sorted(frozenset[str]().union(*(each.reads for each in terms)))
-        for part in parts or ():
-            self._push(part)
-        for name in () if parts else names:
-            self._emit(bytecode.LOAD, self.position[name])
-        if not names:
-            self._emit(bytecode.PUSH)
-        self._emit(bytecode.ASK, len(self.sites), len(parts or names) or 1)
-        self.sites.append(site)
-
-    def _emit(self, operation: int, first: int = 0, second: int = 0, third: int = 0) -> list[int]:
-        self._instructions.append([operation, first, second, third])
-        return self._instructions[-1]
+    def _tagged_updates(self, program: Program, everything: Sequence[Assignment]) -> Ints:
+        """Which updates can affect the final value of a transient variable."""
+        lowest = min((each.level for each in everything), default=0)
+        later = [each for each in everything if each.level > lowest]
+        relevant = _with_inputs({each.name for each in program.transients}, later)
+        flags = [
+            any(not relevant.isdisjoint(each.targets) for each in update.assignments)
+            for update in self.updates
+        ]
+        return np.array(flags, np.int64)
 
 
-def _machine_parts(terms: Sequence[Term]) -> list[Term] | None:
-    """The largest parts that vary and that the machine can evaluate, if they are few."""
-    parts: dict[int, Term] = {}
-    pending = list(terms)
-    while pending and len(parts) <= _MOST_KEYS:
-        term = pending.pop()
-        if term.reads and term.range:
-            parts[id(term)] = term
-        elif term.reads:
-            pending += term.operands
-    return list(parts.values()) if len(parts) <= _MOST_KEYS else None
+def _with_inputs(names: Iterable[str], assignments: Collection[Assignment]) -> set[str]:
+    """The names, and all variables from which the assignments can compute their values."""
+    found, count = set(names), -1
+    while count < len(found):
+        count = len(found)
+        for each in assignments:
+            if not found.isdisjoint(each.targets):
+                found.update(each.reads, each.targets)
+    return found
 
 
-def _fields(variables: Sequence[Variable]) -> Iterator[tuple[int, ...]]:
-    word = shift = 0
-    for variable in variables:
-        bits = (variable.high - variable.low).bit_length()
-        if shift + bits > _WORD_BITS:
-            word, shift = word + 1, 0
-        yield word, shift, 2**bits - 1, variable.low, variable.high
-        shift += bits
-
-
-def _array(rows: Sequence[Any], width: int) -> Ints:
+def _table(rows: Sequence[Any], width: int) -> Ints:
     return np.array(rows, np.int64).reshape(-1, width)
-
-
-def _starts(counts: list[int]) -> Ints:
-    return np.array([0, *accumulate(counts)], np.int64)

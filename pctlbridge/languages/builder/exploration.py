@@ -1,144 +1,166 @@
-"""Runs the search: gives it room, answers its questions exactly, and reads off the model."""
+"""Runs the search: answers its questions exactly, reports its errors, and reads off the model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from functools import partial
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pctlbridge.errors import InputError, TooLargeError
-from pctlbridge.languages.builder import breadth_first
-from pctlbridge.languages.builder.bytecode import UNKNOWN, HashTable, Memory, add_all, number_of
-from pctlbridge.languages.builder.compiling import Compiled
+from pctlbridge.errors import InputError
+from pctlbridge.languages.builder import breadth_first, capacity
+from pctlbridge.languages.builder.bytecode import UNKNOWN, Memory
+from pctlbridge.languages.builder.compiling import CompiledProgram
 from pctlbridge.languages.builder.distributions import exact_distribution
 from pctlbridge.languages.builder.initial import initial_valuations
-from pctlbridge.languages.builder.program import Command, Program
-from pctlbridge.languages.expressions.evaluation import value_of, values_of
+from pctlbridge.languages.builder.numbering import add_distinct, empty_numbering, with_room
+from pctlbridge.languages.builder.packing import PackedColumns
+from pctlbridge.languages.builder.program import STEP_MARK, Assignment, Command, Program
+from pctlbridge.languages.builder.rewards import RewardEvaluator
+from pctlbridge.languages.expressions.evaluation import exact_number, value_of, values_of
 from pctlbridge.languages.expressions.operators import Value
-from pctlbridge.languages.expressions.syntax import MAX_DEPTH
-from pctlbridge.languages.expressions.terms import MACHINE_LIMIT
-from pctlbridge.languages.imported import Imported, shown_values
+from pctlbridge.languages.expressions.terms import MACHINE_LIMIT, Term
+from pctlbridge.languages.imported import Imported, RewardSource, shown_values
 from pctlbridge.logic.formulas import Atom
-from pctlbridge.mdp.building import Transitions
-from pctlbridge.runtime.arrays import Flags, Ints
+from pctlbridge.logic.syntax import MAX_DEPTH
+from pctlbridge.mdp.arranging import ExactRows
+from pctlbridge.mdp.model import Graph
+from pctlbridge.runtime.arrays import Flags, Indices, Ints
+from pctlbridge.runtime.kernels import Kernel
 
-MAX_STATES = 10_000_000
-MAX_STATE_WORDS = 80_000_000
-MAX_BRANCHES = 60_000_000
-MAX_EXACT_VALUES = 1_000_000
-
-_BETWEEN_PAUSES = 50_000  # Ctrl-C is seen only between calls of a kernel.
+# Limits and Ctrl-C are seen only between calls of the kernel, and so is the need to compile it.
+_STATES_PER_CALL = 50_000
+_STATES_PER_INTERPRETED_CALL = 50
+_MOST_INTERPRETED_STATES = 2000
 
 
-def explored(program: Program) -> Imported:
-    """The reachable states. The initial ones come first."""
-    explorer = _Explorer(program)
-    initial = explorer.start()
-    explorer.finish()
-    states, transitions = explorer.state_count, explorer.transitions()
-    columns = _Unpacked(program, explorer.code.fields, explorer.search.states.keys[:states].copy())
-    everywhere = np.arange(states)
+def explored(program: Program, stop: Term | None = None) -> Imported:
+    """The reachable states, the initial ones first. A state where `stop` holds becomes a sink."""
+    explorer = _Explorer(program, stop)
+    initial = explorer.add_initial_states()
+    explorer.explore_all()
+    space, rows = explorer.space, explorer.rows()
+    columns = PackedColumns(explorer.packing, space.states.keys[: rows.states])
+    everywhere = np.arange(rows.states)
+    first_tags = rows.tag_of[rows.graph.first_branch[rows.graph.first_choice[:-1]]]
     labels: dict[Atom, Flags] = {
         "init": everywhere < initial,
-        "deadlock": np.bincount(transitions.source, minlength=states) == 0,
+        "deadlock": first_tags == breadth_first.DEADLOCK,
         **{name: values_of(term, columns, everywhere) for name, term in program.labels.items()},
     }
     mended = (f"{at}: rounded probabilities were mended to sum to 1." for at in explorer.mended)
+    names = explorer.value_names
+    evaluator = RewardEvaluator(program, explorer.compiled, space.tags.keys, columns, names)
     return Imported(
-        transitions,
+        rows,
         labels,
-        everywhere < initial,
+        labels["init"],
         lambda: columns,
         (*program.scope.notes(), *mended),
-        {each.name: each.value_names for each in program.variables if each.value_names},
+        names,
+        [RewardSource(each.name, partial(evaluator.written, each)) for each in program.rewards],
+        bool((first_tags == breadth_first.UNEXPLORED).any()),
     )
 
 
-class _Unpacked(Mapping[str, NDArray[Any]]):
-    """Each variable's column, unpacked when it is first read."""
-
-    def __init__(self, program: Program, fields: Ints, keys: Ints) -> None:
-        self._keys = keys
-        self._layout = {
-            each.name: (each.type, field)
-            for each, field in zip(program.variables, fields.tolist(), strict=True)
-        }
-        self._columns: dict[str, NDArray[Any]] = {}
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._columns:
-            type, (word, shift, mask, low, high) = self._layout[name]
-            dtype = np.bool_ if type == "bool" else np.min_scalar_type(min(low, -high - 1))
-            self._columns[name] = ((self._keys[:, word] >> shift & mask) + low).astype(dtype)
-        return self._columns[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._layout)
-
-    def __len__(self) -> int:
-        return len(self._layout)
-
-
 class _Explorer:
-    def __init__(self, program: Program) -> None:
-        self.program, self.compiled = program, Compiled(program)
-        self.code = code = self.compiled.code
-        self.words = 1 + int(code.fields[:, breadth_first.WORD].max(initial=0))
-        self.most_states = min(MAX_STATES, MAX_STATE_WORDS // self.words)
+    """The Python side of one search.
+
+    `written` has the row of each probability that the model states itself, and `mended` the places
+    of commands whose rounded probabilities were changed.
+    """
+
+    def __init__(self, program: Program, stop: Term | None) -> None:
+        self.program, self.compiled = program, CompiledProgram(program, stop)
+        self.code, self.packing = self.compiled.code, self.compiled.packing
+        self.value_names = {at.name: at.value_names for at in program.variables if at.value_names}
+        self.capacity = capacity.Capacity(self.packing)
+        self.space = self.capacity.empty_space()
         self.written: dict[Fraction, int] = {}
         self.mended: dict[str, None] = {}
-        self.outcomes_used = self.asked = 0
-        variables, commands = len(program.variables), len(code.commands)
+        self.outcomes_used = self.questions_asked = 0
+        variables, self.modules = (
+            len(self.packing.variables),
+            int(self.code.modules_of.max(initial=0)),
+        )
         self.longest_question = variables + 16
         self.memory = Memory(
             _zeros(variables + 1),
             _zeros(4 * MAX_DEPTH + self.longest_question),
-            _table(2, 2 * self.longest_question),
+            empty_numbering(2, 2 * self.longest_question),
             np.full(2 * self.longest_question, UNKNOWN),
             _zeros(2),
         )
-        self.search = breadth_first.StateSpace(
-            _table(self.words, 1024),
-            _table(3, 1024),
-            _zeros(1024),
-            np.empty((4096, 5), np.int32),
-            np.zeros(1024, np.int32),
-            _zeros(6),
+        # A step begins with the transients at their initial values, which follow the state's key.
+        start = [self.packing.code_of(each, each.initial or 0) for each in self.packing.variables]
+        self.scratch = breadth_first.ExpansionScratch(
+            candidates=_zeros(len(self.code.commands)),
+            enabled=_zeros(len(self.code.commands)),
+            distributions=_zeros(len(self.code.commands)),
+            starts=_zeros(self.modules + 1),
+            picked=_zeros(self.modules),
+            outcome=_zeros(self.modules),
+            source=self.packing.packed(np.array(start, np.int64)[:, None])[0],
+            key=_zeros(self.packing.words),
+            triple=_zeros(3),
+            written=_zeros(variables),
         )
-        lengths = (*[commands + len(code.first_command)] * 5, self.words, 3, variables)
-        self.scratch = breadth_first.ExpansionScratch(*map(_zeros, lengths))
-        self._number(Fraction(1))
+        self._row_of(Fraction(1))
+        first_tags = breadth_first.UNEXPLORED + 1 + len(self.compiled.tag_actions)
+        tags = with_room(self.space.tags, first_tags)
+        tags.keys[:first_tags] = [(-1, tag) for tag in range(first_tags)]
+        add_distinct(tags, first_tags)
+        self.space = self.space._replace(tags=tags)
 
     @property
     def state_count(self) -> int:
-        return int(self.search.states.used[0])
+        return int(self.space.states.used[0])
 
-    def start(self) -> int:
-        for values in initial_valuations(self.program, self.most_states):
-            keys = np.zeros((values.shape[1], self.words), np.int64)
-            for row, (word, shift, _, low, _) in zip(values, self.code.fields, strict=True):
-                keys[:, word] |= (row - low) << shift
-            self._room_for_states(len(keys))
-            add_all(self.search.states, keys)
+    def add_initial_states(self) -> int:
+        for codes in initial_valuations(self.program, self.packing, self.capacity.most_states):
+            keys, first = self.packing.packed(codes), self.state_count
+            self.space = self.capacity.with_states(self.space, len(keys))
+            self.space.states.keys[first : first + len(keys)] = keys[:, : self.packing.state_words]
+            add_distinct(self.space.states, len(keys))
+            self.capacity.require_within_limits(self.space)
         if not self.state_count:
             raise InputError("no state satisfies the initial condition")
         return self.state_count
 
-    def finish(self) -> None:
-        progress = self.search.progress
+    def explore_all(self) -> None:
+        progress = self.space.progress
         while progress[breadth_first.STATE] < self.state_count:
-            stop = int(progress[breadth_first.STATE]) + _BETWEEN_PAUSES
-            status = breadth_first.explore(self.code, self.memory, self.search, self.scratch, stop)
-            if status == breadth_first.ASKING:
+            explore, count = breadth_first.explore, _STATES_PER_INTERPRETED_CALL
+            if self.state_count > _MOST_INTERPRETED_STATES:
+                explore, count = cast(Kernel, explore).compiled, _STATES_PER_CALL
+            until = int(progress[breadth_first.STATE]) + count
+            status = explore(self.code, self.memory, self.space, self.scratch, until)
+            if status == breadth_first.DONE:
+                self.capacity.require_within_limits(self.space)
+            elif status == breadth_first.ASKING:
                 self._answer()
             elif status == breadth_first.FULL:
-                self._grow()
-            elif status != breadth_first.DONE:
+                self.space = self.capacity.enlarged(self.space, self.modules)
+            else:
                 raise self._bad_update(status)
 
-    def transitions(self) -> Transitions:
-        table, written = self.search.probabilities, list(self.written)
+    def rows(self) -> ExactRows:
+        """The transitions of the finished search."""
+        space, progress = self.space, self.space.progress
+        choices, branches = progress[breadth_first.CHOICES], progress[breadth_first.BRANCHES]
+        probability_of, probabilities = self._exact(space.probability_of[:branches])
+        graph = Graph(
+            np.append(space.first_choice[: self.state_count], np.int32(choices)),
+            np.append(space.first_branch[:choices], np.int32(branches)),
+            space.target[:branches],
+            probability_of,
+        )
+        actions = space.action_of[:choices], self.compiled.actions
+        return ExactRows(graph, probabilities, *actions, space.tag_of[:branches])
+
+    def _exact(self, row_of: Indices) -> tuple[Indices, tuple[Fraction, ...]]:
+        """From rows of the table of probabilities to the distinct fractions that they stand for."""
+        table, written = self.space.probabilities, list(self.written)
         values: list[Fraction] = []
         for how, left, right in table.keys[: table.used[0]].tolist():
             if how == breadth_first.WRITTEN:
@@ -149,81 +171,73 @@ class _Explorer:
                 values.append(values[left] + values[right])
             else:
                 values.append(values[left] * values[right])
-        rows = self.search.branches[: self.search.progress[breadth_first.BRANCHES]]
-        source, choice, target, derived, action_of = np.ascontiguousarray(rows.T)
-        used = np.flatnonzero(np.bincount(derived, minlength=len(values)))
+        used = np.zeros(len(values), np.bool_)
+        used[row_of] = True
         distinct: dict[Fraction, int] = {}
         renumber = np.zeros(len(values), np.int32)
-        renumber[used] = [distinct.setdefault(values[each], len(distinct)) for each in used]
-        columns = source, choice, target, renumber[derived]
-        actions = self.compiled.actions
-        return Transitions(self.state_count, *columns, list(distinct), action_of, actions)
+        renumber[used] = [
+            distinct.setdefault(values[at], len(distinct)) for at in used.nonzero()[0]
+        ]
+        return renumber[row_of], tuple(distinct)
 
     def _answer(self) -> None:
+        """Work out what the stack machine asked for, and put it in its memory."""
         index, question = self.memory.asked.tolist()
-        site = self.compiled.sites[index]
-        self.asked += 1
-        _require_at_most(self.asked, MAX_EXACT_VALUES, "values that need exact arithmetic")
-        values = self.memory.values.tolist()
-        state: dict[str, Value] = dict(zip(self.compiled.position, values, strict=False))
+        site = self.compiled.assembler.sites[index]
+        self.questions_asked += 1
+        what = "values that need exact arithmetic"
+        self.capacity.require_at_most(
+            self.space, self.questions_asked, capacity.MAX_EXACT_VALUES, what
+        )
+        state = self.packing.valuation(self.memory.values)
         try:
             if isinstance(site, Command):
                 answer = self._distribution(site, state)
+            elif isinstance(site, Assignment):
+                real = exact_number(value_of(site.value, state), site.value.syntax)
+                variable = self.packing.variables[self.packing.position[site.targets[0]]]
+                answer = self.packing.code_of(variable, real)
             else:
                 # A value past the limit is out of every variable's range.
                 answer = max(-MACHINE_LIMIT, min(MACHINE_LIMIT, int(value_of(site, state))))
         except InputError as error:
-            raise type(error)(f"{error} (in state {self._state()})") from None
+            raise type(error)(f"{error} (in state {self._current_state()})") from None
         self.memory.answers[question] = answer
-        questions = _with_room(self.memory.questions, self.longest_question)
-        if questions is not self.memory.questions:
-            answers = _extended(self.memory.answers, len(questions.keys), UNKNOWN)
-            self.memory = self.memory._replace(questions=questions, answers=answers)
+        questions = with_room(self.memory.questions, self.longest_question)
+        answers = capacity.extended(self.memory.answers, len(questions.keys), UNKNOWN)
+        self.memory = self.memory._replace(questions=questions, answers=answers)
 
     def _distribution(self, command: Command, state: Mapping[str, Value]) -> int:
+        """Append the command's distribution in this state to the outcomes. Returns its position."""
         values = [value_of(update.probability, state) for update in command.updates]
         probabilities, mended = exact_distribution(values, command.place)
         if mended:
             self.mended[command.place] = None
         numbered = enumerate(probabilities, self.compiled.first_update[command])
-        pairs = [each for update, p in numbered if p for each in (update, self._number(p))]
+        pairs = [each for update, p in numbered if p for each in (update, self._row_of(p))]
         start, stop = self.outcomes_used, self.outcomes_used + 1 + len(pairs)
-        if stop > len(self.search.outcomes):
-            self.search = self.search._replace(outcomes=_extended(self.search.outcomes, 2 * stop))
-        self.search.outcomes[start:stop] = len(pairs) // 2, *pairs
+        if stop > len(self.space.outcomes):
+            outcomes = capacity.extended(self.space.outcomes, 2 * stop)
+            self.space = self.space._replace(outcomes=outcomes)
+        self.space.outcomes[start:stop] = len(pairs) // 2, *pairs
         self.outcomes_used = stop
         return start
 
-    def _number(self, probability: Fraction) -> int:
-        self._room_for_probabilities(1)
-        key = breadth_first.WRITTEN, self.written.setdefault(probability, len(self.written)), 0
-        return number_of(self.search.probabilities, np.array(key, np.int64))
-
-    def _grow(self) -> None:
-        branches, wanted = self.search.branches, int(self.search.progress[breadth_first.DROPPED])
-        self._room_for_states(1)
-        self._room_for_probabilities(wanted + len(self.code.first_command))
-        if self.search.progress[breadth_first.BRANCHES] + wanted >= len(branches):
-            _require_at_most(len(branches), MAX_BRANCHES, "transitions")
-            rows = min(2 * len(branches), MAX_BRANCHES + 1)
-            self.search = self.search._replace(branches=_extended(branches, rows))
-
-    def _room_for_states(self, count: int) -> None:
-        _require_at_most(self.state_count, self.most_states, "states")
-        states = _with_room(self.search.states, count, self.most_states + count)
-        last = _extended(self.search.last_branch_to, len(states.keys))
-        self.search = self.search._replace(states=states, last_branch_to=last)
-
-    def _room_for_probabilities(self, count: int) -> None:
-        table = self.search.probabilities
-        if table.used[0] + count > len(table.keys):
-            _require_at_most(int(table.used[0]), MAX_EXACT_VALUES, "different probabilities")
-            self.search = self.search._replace(probabilities=_with_room(table, count))
+    def _row_of(self, probability: Fraction) -> int:
+        if probability not in self.written:
+            self.space = self.capacity.with_probabilities(self.space, 1)
+            table = self.space.probabilities
+            row = int(table.used[0])
+            table.keys[row] = breadth_first.WRITTEN, len(self.written), 0
+            add_distinct(table, 1)
+            self.written[probability] = row
+        return self.written[probability]
 
     def _bad_update(self, status: int) -> InputError:
-        command, name = self.compiled.assigned[self.search.progress[breadth_first.CULPRIT]]
-        variable = self.program.variables[self.compiled.position[name]]
-        value = int(self.search.progress[breadth_first.BAD_VALUE])
+        progress = self.space.progress
+        command = self.compiled.assigner[progress[breadth_first.CULPRIT]]
+        variable = self.packing.variables[progress[breadth_first.BAD_VARIABLE]]
+        name, value = variable.name.rstrip(STEP_MARK), int(progress[breadth_first.BAD_VALUE])
         if status == breadth_first.CONFLICT:
             cause = f"{name} is given two different values in one step"
         else:
@@ -231,41 +245,12 @@ class _Explorer:
             cause = (
                 f"an update takes {name}{shown} out of its range {variable.low}..{variable.high}"
             )
-        return InputError(f"{command.place}: {cause} (in state {self._state()})")
+        return InputError(f"{command.place}: {cause} (in state {self._current_state()})")
 
-    def _state(self) -> str:
-        key = self.search.states.keys[self.search.progress[breadth_first.STATE]]
-        return shown_values(_Unpacked(self.program, self.code.fields, key[None]), 0, {})
-
-
-def _require_at_most(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise TooLargeError(f"the model has more than the limit of {limit:,} {what}")
+    def _current_state(self) -> str:
+        key = self.space.states.keys[self.space.progress[breadth_first.STATE]]
+        return shown_values(PackedColumns(self.packing, key[None]), 0, self.value_names)
 
 
 def _zeros(length: int) -> Ints:
     return np.zeros(length, np.int64)
-
-
-def _extended(array: NDArray[Any], length: int, filling: int = 0) -> NDArray[Any]:
-    if length == len(array):
-        return array
-    longer = np.zeros((length, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    if filling:
-        longer[len(array) :] = filling
-    return longer
-
-
-def _table(width: int, rows: int) -> HashTable:
-    slots = np.zeros(2 << (rows - 1).bit_length(), np.int32)
-    return HashTable(np.empty((rows, width), np.int64), slots, _zeros(1))
-
-
-def _with_room(table: HashTable, count: int, most: int = 2**31) -> HashTable:
-    used = int(table.used[0])
-    if used + count <= len(table.keys):
-        return table
-    larger = _table(table.keys.shape[1], min(most, 4 * used + count))
-    add_all(larger, table.keys[:used])
-    return larger

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pctlbridge.errors import TooLargeError
+from pctlbridge.languages.builder.packing import Packing
 from pctlbridge.languages.builder.program import Program
 from pctlbridge.languages.expressions.evaluation import values_of
-from pctlbridge.languages.expressions.terms import Range, Term, narrowed
+from pctlbridge.languages.expressions.terms import Range, Term, literal, narrowed, substituted
 from pctlbridge.runtime.arrays import Ints
 
 _SMALL_BOX = 2**14
@@ -17,13 +18,25 @@ _MOST_OPERATIONS = 3 * 10**8
 _COST_OF_EXACTNESS = 40
 
 
-def initial_valuations(program: Program, most: int) -> Iterator[Ints]:
-    """Batches with a row for each variable. Boxes of ranges are halved until they are small."""
+def initial_valuations(program: Program, packing: Packing, most: int) -> Iterator[Ints]:
+    """The initial states, in batches with a row for each variable.
+
+    A box is a range for each variable. Boxes are halved until the condition is decided on them, or
+    they are small enough to try every point.
+    """
     whole = {
-        each.name: (each.low, each.high) if each.initial is None else (each.initial,) * 2
+        each.name: (each.low, each.high)
+        if each.initial is None
+        else (packing.code_of(each, each.initial),) * 2
         for each in program.variables
     }
-    pending, operations = [(whole, program.initial_condition)], 0
+    given = {each.name: each.initial for each in program.variables if each.initial is not None}
+    condition = program.initial_condition and substituted(
+        program.initial_condition,
+        given.keys(),
+        lambda variable: literal(given[variable.value], variable.type, variable.syntax),
+    )
+    pending, operations = [(whole, condition)], 0
     for _ in range(_MOST_BOXES):
         if not pending:
             return

@@ -1,7 +1,7 @@
 """What each operator does to single values, as in `prism -exact`.
 
 Numbers are integers and fractions. A float arises only where that mode has no answer, from a
-logarithm or a fractional power, or as the infinity or NaN of a division by zero.
+logarithm, a fractional power or trigonometry, or as the infinity or NaN of a division by zero.
 """
 
 import math
@@ -24,12 +24,19 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 
+TRANSCENDENTAL = (
+    *("exp", "sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
+"""JANI's functions of one real argument, which have the same names in `math`."""
+
 
 class Undefined(ArithmeticError):
     """An operation has no value. The message follows the text of the expression."""
 
 
 def apply(name: str, *values: Any) -> Value:
+    """The value of the named operation. Raises `Undefined` if it has none."""
     try:
         return _OPERATIONS[name](*values)
     except OverflowError:
@@ -47,7 +54,7 @@ def _require_few_bits(bits: int) -> None:
         raise Undefined(f"needs more than the limit of {MAX_BITS:,} bits")
 
 
-def _folded(operation: Callable[[Any, Any], Value], *values: Value) -> Value:
+def _left_fold(operation: Callable[[Any, Any], Value], *values: Value) -> Value:
     def step(left: Value, right: Value) -> Value:
         _require_few_bits(_bits(result := operation(left, right)))
         return result
@@ -73,7 +80,7 @@ def _divide(top: Value, bottom: Value) -> Value:
         return math.inf if top > 0 else -math.inf if top < 0 else math.nan
     if abs(bottom) == math.inf:
         raise Undefined("divides by infinity")
-    return _folded(operator.truediv, top if isinstance(top, float) else Fraction(top), bottom)
+    return _left_fold(operator.truediv, top if isinstance(top, float) else Fraction(top), bottom)
 
 
 def _divide_or_refuse(top: Value, bottom: Value) -> Value:
@@ -88,7 +95,7 @@ def _extreme(choose: Callable[[Any], Value], *values: Value) -> Value:
     return choose(values)
 
 
-def _whole(rounding: Callable[[Any], int], value: Value) -> int:
+def _rounded(rounding: Callable[[Any], int], value: Value) -> int:
     if isinstance(value, float) and not math.isfinite(value):
         raise Undefined("has an argument that is not finite")
     return rounding(value)
@@ -119,6 +126,32 @@ def _modulo(value: int, divisor: int) -> int:
     return value % divisor
 
 
+def _remainder(value: Value, divisor: Value) -> Value:
+    """The Euclidean remainder, which is never negative."""
+    if divisor == 0:
+        raise Undefined("divides by zero")
+    return value % max(divisor, -divisor)
+
+
+def _as_integer(value: Value) -> int:
+    if (integer := _rounded(math.floor, value)) != value:
+        raise Undefined(f"is {value}, but must be an integer")
+    return integer
+
+
+def _checked_index(index: int, length: int) -> int:
+    if not 0 <= index < length:
+        raise Undefined(f"is {index}, but the array has the indices 0..{length - 1}")
+    return index
+
+
+def _transcendental(name: str, value: Value) -> float:
+    try:
+        return float(getattr(math, name)(value))
+    except ValueError:
+        raise Undefined("has an argument outside the function's domain") from None
+
+
 def _logarithm(value: Value, base: Value) -> float:
     number, radix = float(value), float(base)
     if not (number >= 0 and 0 < radix < math.inf and radix != 1):
@@ -130,18 +163,23 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     **{relation: partial(_compare, relation) for relation in RELATIONS},
     "!": operator.not_,
     "negative": operator.neg,
-    "+": partial(_folded, operator.add),
-    "*": partial(_folded, operator.mul),
+    "+": partial(_left_fold, operator.add),
+    "*": partial(_left_fold, operator.mul),
     "/": _divide,
     "checked /": _divide_or_refuse,
     "//": operator.floordiv,
     "min": partial(_extreme, min),
     "max": partial(_extreme, max),
-    "floor": partial(_whole, math.floor),
-    "ceil": partial(_whole, math.ceil),
-    "round": partial(_whole, lambda value: math.floor(Fraction(value) + Fraction(1, 2))),
+    "floor": partial(_rounded, math.floor),
+    "ceil": partial(_rounded, math.ceil),
+    "round": partial(_rounded, lambda value: math.floor(Fraction(value) + Fraction(1, 2))),
     "integer pow": _integer_power,
     "pow": _power,
     "mod": _modulo,
+    "remainder": _remainder,
     "log": _logarithm,
+    "integer": _as_integer,
+    "index": _checked_index,
+    "element": lambda index, *elements: elements[index],
+    **{name: partial(_transcendental, name) for name in TRANSCENDENTAL},
 }

@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.languages.expressions.evaluation import value_of
-from pctlbridge.languages.expressions.operators import Value
-from pctlbridge.languages.expressions.syntax import Syntax
+from pctlbridge.languages.expressions.operators import TRANSCENDENTAL, Value
 from pctlbridge.languages.expressions.temporal import TEMPORAL, typed_temporal
 from pctlbridge.languages.expressions.terms import Range, Term, Type, literal, variable
 from pctlbridge.languages.expressions.types import FUNCTIONS, require_type, typed
-from pctlbridge.logic.syntax import parse_number
+from pctlbridge.logic.syntax import Syntax, parse_number
 
 
 class Definition(NamedTuple):
-    """A constant has a `type`, and perhaps no `body`. The name of a label has its quotes."""
+    """A constant, formula or label. Only a constant has a `type`, and it may have no `body`.
+
+    The name of a label has its quotes.
+    """
 
     name: Syntax
     body: Syntax | None
@@ -32,6 +34,7 @@ def quoted(label: str) -> str:
 
 
 def given_constants(text: str | None) -> dict[str, str]:
+    """The names and values of a text such as `N=3,p=0.5`."""
     values: dict[str, str] = {}
     for item in filter(str.strip, (text or "").split(",")):
         name, equals, value = (part.strip() for part in item.partition("="))
@@ -44,7 +47,10 @@ def given_constants(text: str | None) -> dict[str, str]:
 
 
 class Scope:
-    """Names are declared in any order, and resolved when they are first used."""
+    """A table of names. They are declared in any order, and resolved when they are first used.
+
+    `given` has the values that the user gave to constants.
+    """
 
     def __init__(self, given: Mapping[str, str], outer: "Scope | None" = None) -> None:
         self.given, self.outer = given, outer
@@ -77,6 +83,7 @@ class Scope:
         self._terms[name.value] = objection
 
     def notes(self) -> list[str]:
+        """A warning for each expression that is not exact."""
         said = (f"{at.place}: {at.brief} is computed in floating point." for at in self.rounded)
         return list(dict.fromkeys(said))
 
@@ -84,6 +91,7 @@ class Scope:
         return [name for name, each in self.definitions.items() if each.body is None]
 
     def require_known_constants(self) -> None:
+        """Refuse a given value unless its constant is declared without one."""
         constants = [each for each in self.definitions.values() if each.type]
         bodies = {each.name.value: each.body for each in (*constants, *self.other_constants)}
         for name in self.given:
@@ -99,6 +107,7 @@ class Scope:
             raise _without_values(missing)
 
     def term(self, syntax: Syntax, type: Type | None = None, *, casual: bool = False) -> Term:
+        """The expression with its names resolved and its types checked. See `typed`."""
         term = self._bound(syntax, casual)
         return require_type(term, type, syntax) if type else term
 
@@ -132,12 +141,14 @@ class Scope:
         if operator == "name":
             return self.named(syntax)
         if operator == "literal":
+            self.rounded += [syntax] if isinstance(value, float) else []
             whole: Type = "bool" if isinstance(value, bool) else "int"
             return literal(value, whole if isinstance(value, int) else "double", syntax)
         if operator in TEMPORAL:
             return typed_temporal(operands, syntax)
         term = typed(self.function(operator), operands, syntax, casual)
-        if operator == "log" or (operator == "pow" and not _is_whole(operands[1])):
+        is_root = operator == "pow" and not _is_whole(operands[1])
+        if is_root or operator == "log" or operator in TRANSCENDENTAL:
             self.rounded.append(syntax)
         return term
 

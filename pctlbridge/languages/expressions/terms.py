@@ -1,13 +1,13 @@
 """Expressions whose names are resolved and whose types are known, with constant parts folded."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from itertools import accumulate
 from typing import Any, Literal, NamedTuple
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.languages.expressions.operators import RELATIONS, Undefined, Value, apply
-from pctlbridge.languages.expressions.syntax import MAX_DEPTH, TOO_DEEP, Syntax
+from pctlbridge.logic.syntax import MAX_DEPTH, TOO_DEEP, Syntax
 
 Type = Literal["bool", "int", "double", "path"]
 Range = tuple[int, int]
@@ -20,9 +20,10 @@ SOLVED = "<solved>"
 
 
 class Term(NamedTuple):
-    """`value` is that of a literal, or the name of a variable.
+    """A typed expression. `value` is that of a literal, or the name of a variable.
 
-    A term has a `range` if machine integers can evaluate all of it, without overflow or error.
+    A term has a `range` if machine integers can evaluate all of it without overflow. It can then
+    fail only if it `checks_index` of an array. `reads` has the names of its variables.
     """
 
     operator: str
@@ -34,6 +35,7 @@ class Term(NamedTuple):
     reads: frozenset[str] = frozenset()
     size: int = 1
     depth: int = 0
+    checks_index: bool = False
 
     @property
     def is_literal(self) -> bool:
@@ -52,10 +54,15 @@ def variable(name: str, type: Type, syntax: Syntax, range: Range | None) -> Term
     return Term("variable", (), name, type, syntax, _if_small(range), frozenset((name,)))
 
 
+def undefined(message: str, type: Type, syntax: Syntax) -> Term:
+    """A term that could not be read. Evaluating it raises the message, so only its users fail."""
+    return Term("undefined", (), message, type, syntax)
+
+
 def compound(
     operator: str, operands: Sequence[Term], type: Type, syntax: Syntax, value: Any = None
 ) -> Term:
-    """The term as it stands."""
+    """An operator applied to its operands, with nothing simplified."""
     size = 1 + sum([each.size for each in operands])
     depth = 1 + max([each.depth for each in operands])
     if depth > MAX_DEPTH:
@@ -68,11 +75,12 @@ def compound(
     reads = frozenset[str]().union(*[each.reads for each in operands])
     ranges = [each.range for each in operands if each.range]
     range = _if_small(_range(operator, type, ranges)) if len(ranges) == len(operands) else None
-    return Term(operator, tuple(operands), value, type, syntax, range, reads, size, depth)
+    checks = operator == "index" or any(each.checks_index for each in operands)
+    return Term(operator, tuple(operands), value, type, syntax, range, reads, size, depth, checks)
 
 
 def folded(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) -> Term:
-    """The term, without what is decided already. An error waits until a state runs into it."""
+    """Like `compound`, with constant parts folded. An error waits until a state runs into it."""
     if operator in ("&", "|"):
         decisive = operator == "|"
         if any(each.is_literal and each.value == decisive for each in operands):
@@ -85,6 +93,13 @@ def folded(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) 
         if len(operands) == 1 and operands[0].is_literal:
             return literal(operands[0].value, type, syntax)
         if len(operands) == 1 and operands[0].type == type:
+            return operands[0]
+    elif operator == "element" and operands[0].is_literal:
+        chosen = operands[1 + int(operands[0].value)]
+        if chosen.type == type:
+            return chosen
+    elif operator == "index" and (known := operands[0].range):
+        if known[0] >= 0 and known[1] < operands[1].value:
             return operands[0]
     elif all(each.is_literal for each in operands):
         with suppress(Undefined):
@@ -99,17 +114,28 @@ def folded(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) 
     return term
 
 
+def substituted(term: Term, names: Set[str], replacement: Callable[[Term], Term]) -> Term:
+    """The term with each of the named variables replaced, and folded again."""
+    if term.reads.isdisjoint(names):
+        return term
+    if term.operator == "variable":
+        return replacement(term)
+    operands = [substituted(each, names, replacement) for each in term.operands]
+    return folded(term.operator, operands, term.type, term.syntax)
+
+
 def narrowed(term: Term, ranges: Mapping[str, Range]) -> Term:
     """The term for states whose variables lie in the given ranges."""
-    if term.reads.isdisjoint(ranges):
-        return term
-    if term.operator != "variable":
-        operands = [narrowed(each, ranges) for each in term.operands]
-        return folded(term.operator, operands, term.type, term.syntax)
-    low, high = ranges[term.value]
-    if low == high:
-        return literal(bool(low) if term.type == "bool" else low, term.type, term.syntax)
-    return term._replace(range=(low, high))
+
+    def within_range(variable: Term) -> Term:
+        low, high = ranges[variable.value]
+        if low < high:
+            return variable._replace(range=(low, high))
+        return literal(
+            bool(low) if variable.type == "bool" else low, variable.type, variable.syntax
+        )
+
+    return substituted(term, ranges.keys(), within_range)
 
 
 def _open_cases(operands: Sequence[Term]) -> list[Term]:
@@ -141,6 +167,11 @@ def _range(operator: str, type: Type, ranges: list[Range]) -> Range | None:
             return 0, 1
         case "?":
             return min((*lows[1::2], lows[-1])), max((*highs[1::2], highs[-1]))
+        case "element":
+            return min(lows[1:]), max(highs[1:])
+        case "index":
+            # Never a single value, which would be folded to a literal and lose the check.
+            return 0, max(1, highs[1] - 1)
         case "negative":
             return -highs[0], -lows[0]
         case "+":

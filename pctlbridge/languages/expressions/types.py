@@ -1,23 +1,26 @@
-"""PRISM's rules of typing."""
+"""PRISM's rules of typing, and those of the operators that only JANI has."""
 
 from collections.abc import Sequence
 
-from pctlbridge.languages.expressions.operators import RELATIONS
-from pctlbridge.languages.expressions.syntax import Syntax
+from pctlbridge.languages.expressions.operators import RELATIONS, TRANSCENDENTAL
 from pctlbridge.languages.expressions.terms import Term, Type, folded, literal
+from pctlbridge.logic.syntax import Syntax
 
 _NAMES = {"bool": "a Boolean", "int": "an integer", "double": "a double", "path": "a path formula"}
 _ARGUMENTS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 _RESULTS: dict[str, Type] = {
     **dict.fromkeys(RELATIONS, "bool"),
     **dict.fromkeys(("floor", "ceil", "round", "mod"), "int"),
-    **dict.fromkeys(("/", "log"), "double"),
+    **dict.fromkeys(("/", "log", *TRANSCENDENTAL), "double"),
 }
 FUNCTIONS = ("min", "max", *_ARGUMENTS)
 
+REAL_POWER = "real"
+"""As the value of a "pow" node: an integer may be raised to a negative power, as in JANI."""
+
 
 def require_type(term: Term, type: Type, syntax: Syntax) -> Term:
-    """An integer will do for a double."""
+    """The term, if it has the type. An integer will do for a double."""
     if term.type != type and (term.type, type) != ("int", "double"):
         wanted = "a number" if type == "double" else _NAMES[type]
         hint = ". Use floor, ceil or round" if (term.type, type) == ("double", "int") else ""
@@ -44,6 +47,12 @@ def typed(operator: str, operands: Sequence[Term], syntax: Syntax, casual: bool 
         require("bool", range(0, len(operands) - 1, 2))
         require("bool" if operands[1].type == "bool" else "double", values)
         return folded("?", operands, _widest([operands[at] for at in values]), syntax)
+    if operator == "element":
+        require("bool" if operands[1].type == "bool" else "double", range(1, len(operands)))
+        return folded("element", operands, _widest(operands[1:]), syntax)
+    if operator == "index":
+        require("double")
+        return folded("index", (as_integer(operands[0], syntax), operands[1]), "int", syntax)
     if operator in ("=", "!=") and operands[0].type == operands[1].type == "bool":
         return folded(operator, operands, "bool", syntax)
 
@@ -51,11 +60,26 @@ def typed(operator: str, operands: Sequence[Term], syntax: Syntax, casual: bool 
         raise syntax.error(f"{operator} takes {count} argument{'s' * (count > 1)}: {syntax.brief}")
     if casual:
         operands = [_as_number(each) for each in operands]
+    if operator == "mod" and syntax.value == "%":
+        on_naturals = operands[0].type == "int" and _is_at_least(operands[1], 1)
+        operator = "mod" if on_naturals else "remainder"
     require("int" if operator == "mod" else "double")
     type = _RESULTS.get(operator) or _widest(operands)
     if operator == "pow" and type == "int":
-        operator = "integer pow"
+        if syntax.value == REAL_POWER and not _is_at_least(operands[1], 0):
+            type = "double"
+        else:
+            operator = "integer pow"
     return folded("checked /" if casual and operator == "/" else operator, operands, type, syntax)
+
+
+def as_integer(term: Term, syntax: Syntax) -> Term:
+    """A real term where JANI needs an integer. It is an error in a state where it is not whole."""
+    return folded("integer", (term,), "int", syntax) if term.type == "double" else term
+
+
+def _is_at_least(term: Term, least: int) -> bool:
+    return term.range is not None and term.range[0] >= least
 
 
 def _logical(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) -> Term:

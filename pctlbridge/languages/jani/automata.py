@@ -1,44 +1,90 @@
 """From a JANI network of automata to a program, with its properties."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from pctlbridge.errors import InputError
-from pctlbridge.languages.builder.program import Command, Program, Synchronisation, WeightedUpdate
+from pctlbridge.languages.builder.program import (
+    Assignment,
+    Command,
+    Program,
+    Synchronisation,
+    WeightedUpdate,
+)
 from pctlbridge.languages.expressions.scope import Scope
-from pctlbridge.languages.expressions.syntax import Source
-from pctlbridge.languages.expressions.terms import Term, Type
+from pctlbridge.languages.expressions.terms import Term, folded, literal, undefined
+from pctlbridge.languages.expressions.types import as_integer, require_type
 from pctlbridge.languages.imported import require_supported
-from pctlbridge.languages.jani.expressions import Translator
+from pctlbridge.languages.jani.arrays import element_assignments
+from pctlbridge.languages.jani.expressions import JaniFunction, Translator
+from pctlbridge.languages.jani.network import JaniAutomaton, assignments_of, automata_of, reading
+from pctlbridge.languages.jani.properties import JaniRewards, property_entry
 from pctlbridge.languages.jani.variables import (
-    Automaton,
-    automata_of,
+    DeclaredType,
+    JaniVariables,
     declare_variables,
     define_constants,
 )
-from pctlbridge.languages.properties.file import PropertiesFile, PropertyEntry
-from pctlbridge.logic.syntax import parse_number
+from pctlbridge.languages.properties.file import PropertiesFile
+from pctlbridge.logic.syntax import Source, Syntax, parse_number
 
 VERSION = 1
 
+_Edges = dict[str | None, list[Command]]
 
-def read_jani(text: str, scope: Scope) -> tuple[Program, PropertiesFile]:
+
+def _parse_json(text: str) -> Any:
+    """A JANI file's content, with exact numbers."""
     try:
-        model = json.loads(text, parse_float=parse_number, parse_int=_whole)
+        return json.loads(text, parse_float=parse_number, parse_int=_whole)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
-    with _reading("the model"):
+
+
+def parse_properties(text: str) -> Any:
+    """The content of a JANI file that is given for its properties."""
+    content = _parse_json(text)
+    with reading("the file"):
+        if not [each["name"] for each in content.get("properties", ())]:
+            raise InputError("the file holds no property")
+    return content
+
+
+def read_jani(text: str, scope: Scope, other: Any = None) -> tuple[Program, PropertiesFile]:
+    """The model with its own properties, or with those of `other`, a second file's content."""
+    model = _parse_json(text)
+    with reading("the model"):
+        if "automata" not in model and "properties" in model:
+            raise InputError("it holds only properties. Pass it with --properties, beside a model")
         if model["jani-version"] != VERSION:
             raise InputError(f"only JANI version {VERSION} can be read")
         require_supported(model["type"])
-        defined = model.get("functions", ())
-        functions: Any = {each["name"]: (each["name"], each, {}) for each in defined}
-        translate = Translator(scope, Source(name="the model"), {}, functions)
-        program = _program(model, translate)
-        entries = [_entry(each, translate) for each in model.get("properties", ())]
+        functions = {
+            each["name"]: JaniFunction(each["name"], each, {})
+            for each in _with_those_of(other, model, "functions")
+        }
+        translate = Translator(scope, Source(name="the model"), functions=functions)
+        define_constants(_with_those_of(other, model, "constants"), translate)
+        scope.require_known_constants()
+        automata = automata_of(model, translate)
+        variables = declare_variables(model, translate, automata)
+        steps = variables.during_steps(translate, variables.set_in_steps)
+        edges = [_edges(each, steps, variables) for each in automata]
+        rewards = JaniRewards(translate, variables)
+        asked = (other or model).get("properties", ())
+        entries = [property_entry(each, translate, rewards) for each in asked]
+        program = Program(
+            model["type"].lower(),
+            scope,
+            variables.of_state,
+            _synchronisations(model["system"], edges),
+            _initial_condition(model, translate, automata),
+            variables.labels,
+            rewards.definitions,
+            transients=list(variables.transients.values()),
+        )
     return program, PropertiesFile(tuple(entries))
 
 
@@ -46,98 +92,121 @@ def _whole(text: str) -> int:
     return int(text) if len(text) < 20 else int(parse_number(text))
 
 
-@contextmanager
-def _reading(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"{place}: the entry {error} is missing") from None
-    except (TypeError, AttributeError, IndexError, ValueError) as error:
-        raise InputError(f"{place}: this is not valid JANI ({error})") from None
+def _with_those_of(other: Any, model: Any, key: str) -> list[Any]:
+    """The model's declarations of one kind, and those of a properties file that are new."""
+    own = list(model.get(key, ()))
+    names = {each["name"] for each in own}
+    return own + [each for each in (other or {}).get(key, ()) if each["name"] not in names]
 
 
-def _program(model: Any, translate: Translator) -> Program:
-    scope = translate.scope
-    define_constants(model, translate)
-    scope.require_known_constants()
-    automata = automata_of(model, translate)
-    variables, labels = declare_variables(model, translate, automata)
-    types = {each.name: each.type for each in variables}
-    edges = [_edges(each, types) for each in automata]
-    together = [Synchronisation("", (tuple(each[None]),)) for each in edges if None in each]
-    vectors = model["system"].get("syncs", ())
-    if "syncs" not in model["system"] and any(action for each in edges for action in each):
-        if len(automata) > 1:
+def _synchronisations(system: Any, edges: Sequence[_Edges]) -> list[Synchronisation]:
+    found = [Synchronisation("", (tuple(each[None]),)) for each in edges if None in each]
+    vectors = system.get("syncs", ())
+    if "syncs" not in system and any(action for each in edges for action in each):
+        if len(edges) > 1:
             raise InputError("edges have actions, but the system has no syncs that lets them act")
         # As in Storm, an automaton that stands alone needs none.
         vectors = [{"synchronise": [action], "result": action} for action in edges[0] if action]
     for vector in vectors:
         actions = vector["synchronise"]
-        if len(actions) != len(automata) or not any(actions):
+        if len(actions) != len(edges) or not any(actions):
             raise InputError(f"the sync {str(actions)[:100]} does not fit the system's elements")
-        parties = [tuple(at.get(each, ())) for at, each in zip(edges, actions, strict=True) if each]
-        together.append(Synchronisation(str(vector.get("result") or ""), tuple(parties)))
+        modules = [tuple(at.get(each, ())) for at, each in zip(edges, actions, strict=True) if each]
+        found.append(Synchronisation(str(vector.get("result") or ""), tuple(modules)))
+    return found
 
-    conditions = [translate(model.get("restrict-initial", {"exp": True})["exp"])]
+
+def _initial_condition(
+    model: Any, translate: Translator, automata: Sequence[JaniAutomaton]
+) -> Term:
+    conditions = [translate(_wrapped(model, "restrict-initial", True))]
     for each in automata:
         starts = map(each.is_at, each.written["initial-locations"])
         conditions.append(translate.made("|", translate(False), *starts))
-        conditions.append(
-            each.translate(each.written.get("restrict-initial", {"exp": True})["exp"])
-        )
-    initial = scope.term(translate.at("restrict-initial").made("&", *conditions), "bool")
-    return Program(model["type"].lower(), scope, variables, together, initial, labels)
+        conditions.append(each.translate(_wrapped(each.written, "restrict-initial", True)))
+    return translate.scope.term(translate.at("restrict-initial").made("&", *conditions), "bool")
 
 
-def _edges(automaton: Automaton, types: Mapping[str, Type]) -> dict[str | None, list[Command]]:
-    by_action: dict[str | None, list[Command]] = {}
+def _wrapped(holder: Any, key: str, default: object) -> Any:
+    """An expression that JANI puts in an object of its own, as it does a guard."""
+    return default if holder.get(key) is None else holder[key]["exp"]
+
+
+def _edges(automaton: JaniAutomaton, steps: Translator, variables: JaniVariables) -> _Edges:
+    by_action: _Edges = {}
     for number, edge in enumerate(automaton.written["edges"], 1):
-        place = f"automaton {automaton.name}, edge {number}"
+        place = automaton.edge_place(number)
         here = automaton._replace(translate=automaton.translate.at(place))
         translate, scope = here.translate, here.translate.scope
-        with _reading(place):
+        in_step = replace(translate, scope=steps.scope, in_step=steps.in_step)
+        with reading(place):
             if "rate" in edge:
                 raise translate.error("rates are not supported")
-            guard = translate(edge.get("guard", {"exp": True})["exp"])
+            guard = translate(_wrapped(edge, "guard", True))
             enabled = scope.term(translate.made("&", here.is_at(edge["location"]), guard), "bool")
-            updates = tuple(_update(each, here, types) for each in edge["destinations"])
+            updates = []
+            for destination in edge["destinations"]:
+                written = assignments_of(edge, destination)
+                assignments = [
+                    at for each in written for at in _assignments(each, in_step, variables)
+                ]
+                location = here.number(destination["location"])
+                if len(here.locations) > 1:
+                    assignments.append(
+                        Assignment((here.location,), literal(location, "int", guard))
+                    )
+                probability = scope.term(
+                    translate(_wrapped(destination, "probability", 1)), "double"
+                )
+                updates.append(WeightedUpdate(probability, tuple(assignments)))
             if not updates:
                 raise translate.error("it has no destination")
-            command = Command(enabled, updates, place, f"{automaton.name}:{number}")
+            command = Command(enabled, tuple(updates), place, f"{automaton.name}:{number}")
             by_action.setdefault(edge.get("action"), []).append(command)
     return by_action
 
 
-def _update(destination: Any, automaton: Automaton, types: Mapping[str, Type]) -> WeightedUpdate:
-    """What an edge gives to a transient variable is a reward, and is left out."""
-    translate, scope = automaton.translate, automaton.translate.scope
-    assignments: list[tuple[str, Term]] = []
-    written: Sequence[Any] = destination.get("assignments", ())
-    for each in written:
-        target = translate(each["ref"])
-        if target.value in types:
-            if any(other.get("index", 0) for other in written):
-                raise translate.error("assignments with an index are not supported")
-            value = scope.term(translate(each["value"]), types[target.value])
-            assignments.append((target.value, value))
-        elif target.value not in scope.definitions or scope.definitions[target.value].type:
-            raise translate.error(f"{target.brief} is assigned, but is not a variable")
-    location = automaton.number(destination["location"])
-    if len(automaton.locations) > 1:
-        assignments.append((automaton.location, scope.term(translate(location))))
-    probability = translate(destination.get("probability", {"exp": 1})["exp"])
-    return WeightedUpdate(scope.term(probability, "double"), tuple(assignments))
-
-
-def _entry(written: Any, translate: Translator) -> PropertyEntry:
-    place = f"property {written['name']}"
-    translate = replace(translate.at(place), in_property=True)
-    name = translate.label(written["name"])
+def _assignments(
+    written: Any, translate: Translator, variables: JaniVariables
+) -> Iterator[Assignment]:
+    """One JANI assignment, as one for each single value."""
+    level, reference = written.get("index", 0), written["ref"]
+    if type(level) is not int:
+        raise translate.error(f"the index of an assignment must be an integer, not {level}")
+    name = translate.full_name(reference) if isinstance(reference, str) else ""
     try:
-        with _reading(place):
-            body = translate(written["expression"])
+        for targets, chosen, value in element_assignments(
+            reference, translate.nested(written["value"]), translate
+        ):
+            if targets[0] not in variables.types:
+                raise translate.error(f"{targets[0]} is assigned, but is not a variable")
+            declared = variables.types[targets[0]]
+            term = _assigned_value(value or declared.default(translate), declared, translate.scope)
+            if targets[0] in variables.transients:
+                targets = tuple(variables.transients[each].name for each in targets)
+            position = chosen and translate.scope.term(chosen, "int")
+            if position and position.is_literal:
+                targets, position = (targets[position.value],), None
+            yield Assignment(targets, term, position, level)
     except InputError as error:
-        return PropertyEntry(name, "", None, None, str(error))
-    return PropertyEntry(name, str(body), None, body)
+        if name not in variables.transients:
+            raise
+        # Most transients are rewards, and a fault in one should harm only the questions about it.
+        transient = variables.transients[name]
+        value_term = undefined(str(error), transient.type, translate.name(name))
+        yield Assignment((transient.name,), value_term, None, level)
+
+
+def _assigned_value(value: Syntax, declared: DeclaredType, scope: Scope) -> Term:
+    term = scope.term(value)
+    term = require_type(
+        as_integer(term, value) if declared.base == "int" else term, declared.base, value
+    )
+    if declared.base != "double":
+        return term
+    for relation, bound in (("<", declared.lower), (">", declared.upper)):
+        if bound:
+            outside = folded(relation, (term, scope.term(bound, "double")), "bool", value)
+            cause = f"{value.place}: {value.brief} passes its variable's bound {bound.brief}"
+            term = folded("?", (outside, undefined(cause, "double", value), term), "double", value)
+    return term

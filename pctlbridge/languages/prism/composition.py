@@ -5,15 +5,17 @@ from functools import reduce
 
 from pctlbridge.errors import TooLargeError, nearest_hint
 from pctlbridge.languages.builder.program import Synchronisation
-from pctlbridge.languages.expressions.syntax import Syntax
 from pctlbridge.languages.prism.declarations import System
+from pctlbridge.logic.syntax import Syntax
 
 Process = list[Synchronisation]
+"""A module, or several in parallel, as the ways in which their commands can act."""
 
 MAX_SYNCHRONISATIONS = 100_000
 
 
 def composed(modules: Mapping[str, Process], systems: Sequence[System]) -> Process:
+    """The synchronisations of the whole model, from those of each module."""
     if not systems:
         return reduce(_on_shared_actions, modules.values())
     main = next((each for each in systems if each.name is None), systems[0])
@@ -26,6 +28,8 @@ def composed(modules: Mapping[str, Process], systems: Sequence[System]) -> Proce
 
 
 class _Composer:
+    """Evaluates a `system` block, in which each module must appear exactly once."""
+
     def __init__(self, modules: Mapping[str, Process], systems: Mapping[str | None, Syntax]):
         self.unused: dict[str | None, Process | Syntax] = dict(systems)
         self.unused.update(modules.items())
@@ -76,7 +80,7 @@ def _parallel(left: Process, right: Process, shared: Collection[str]) -> Process
     for each in left:
         if each.action in partners:
             others = partners[each.action]
-            process += [each._replace(parties=each.parties + other.parties) for other in others]
+            process += [each._replace(modules=each.modules + other.modules) for other in others]
         else:
             process.append(each)
         if len(process) > MAX_SYNCHRONISATIONS:

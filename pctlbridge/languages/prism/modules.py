@@ -1,21 +1,24 @@
 """From the declarations of a model file to a program."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.languages.builder.program import (
     UNBOUNDED,
+    Assignment,
     Command,
     Program,
+    RewardDefinition,
+    RewardTerm,
     Synchronisation,
     Variable,
     WeightedUpdate,
     checked_variable,
 )
 from pctlbridge.languages.expressions.scope import Definition, RenamedScope, Scope
-from pctlbridge.languages.expressions.syntax import Syntax
-from pctlbridge.languages.expressions.terms import Term, literal
+from pctlbridge.languages.expressions.terms import folded, literal
 from pctlbridge.languages.expressions.types import require_type
 from pctlbridge.languages.prism.composition import Process, composed
 from pctlbridge.languages.prism.declarations import (
@@ -26,8 +29,10 @@ from pctlbridge.languages.prism.declarations import (
     ModelType,
     Module,
     Renamed,
+    RewardBlock,
     System,
 )
+from pctlbridge.logic.syntax import Syntax
 
 Kind = TypeVar("Kind")
 
@@ -45,6 +50,8 @@ class _Instance(NamedTuple):
 
 
 def program_of(items: Sequence[Item], scope: Scope) -> Program:
+    """The program of a parsed file. Its names are defined in `scope`."""
+
     def of_kind(kind: type[Kind]) -> list[Kind]:
         return [each for each in items if isinstance(each, kind)]
 
@@ -67,14 +74,46 @@ def program_of(items: Sequence[Item], scope: Scope) -> Program:
         if name.startswith('"') and definition.body:
             labels[name[1:-1]] = require_type(term, "bool", definition.body)
     processes = {each.name: _process(each, scope, owners) for each in modules}
+    synchronisations, blocks = composed(processes, of_kind(System)), of_kind(RewardBlock)
+    actions = {
+        "",
+        *(each.action for part in (synchronisations, *processes.values()) for each in part),
+    }
     return Program(
         "dtmc" if types and types[0].word.value in ("dtmc", "probabilistic") else "mdp",
         scope,
         variables,
-        composed(processes, of_kind(System)),
+        synchronisations,
         scope.term(starts[0].condition, "bool") if starts else None,
         labels,
+        _reward_definitions(blocks, scope, actions),
+        frozenset(item.action for each in blocks for item in each.items if item.action is not None),
     )
+
+
+def _reward_definitions(
+    blocks: Sequence[RewardBlock], scope: Scope, actions: set[str]
+) -> list[RewardDefinition]:
+    definitions: list[RewardDefinition] = []
+    for block in blocks:
+        name = block.name.value[1:-1] if block.name else ""
+        if name and any(each.name == name for each in definitions):
+            raise block.keyword.error(f"there is already a reward structure called {name!r}")
+        definitions.append(RewardDefinition(name, partial(_reward_terms, block, scope, actions)))
+    return definitions
+
+
+def _reward_terms(block: RewardBlock, scope: Scope, actions: set[str]) -> list[RewardTerm]:
+    terms = []
+    for action, guard, value in block.items:
+        if action is not None and action not in actions:
+            hint = nearest_hint(action, sorted(filter(None, actions)))
+            raise guard.error(f"a reward names the unknown action {action!r}. {hint}")
+        cases = scope.term(guard, "bool"), scope.term(value, "double"), literal(0, "int", value)
+        terms.append(
+            RewardTerm(folded("?", cases, cases[1].type, value), action is not None, action)
+        )
+    return terms
 
 
 def _instances(written: Sequence[Module | Renamed], scope: Scope) -> list[_Instance]:
@@ -154,7 +193,7 @@ def _process(instance: _Instance, scope: Scope, owners: Mapping[str, str]) -> Pr
 def _command(
     written: Guarded, instance: _Instance, scope: Scope, owners: Mapping[str, str]
 ) -> Command:
-    def assignment(target: Syntax, value: Syntax) -> tuple[str, Term]:
+    def assignment(target: Syntax, value: Syntax) -> Assignment:
         name = instance.renamed(target).value
         if name not in owners:
             raise target.error(f"unknown variable {name!r}. {nearest_hint(name, owners)}")
@@ -162,7 +201,8 @@ def _command(
             raise target.error(
                 f"the module {instance.name} cannot change {name}, which is {owners[name]}'s"
             )
-        return name, instance.scope.term(value, scope.named(instance.renamed(target)).type)
+        type = scope.named(instance.renamed(target)).type
+        return Assignment((name,), instance.scope.term(value, type))
 
     guard, sure = instance.scope.term(written.guard, "bool"), literal(1, "int", written.guard)
     updates = [
