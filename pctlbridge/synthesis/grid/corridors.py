@@ -18,9 +18,10 @@ from pctlbridge.synthesis.grid.stencil import SECTORS, Shorts
 _NEVER = 1e30
 _NODES_PER_STAGE = 5
 _MOST_NODES = 200_000
-_OCTILE_EXCESS = 1.0825  # Moves along a grid and its diagonals are at most this much longer.
+OCTILE_EXCESS = 1.0825  # Moves along a grid and its diagonals are at most this much longer.
 _CLEARANCES = (0.65, 0.3)  # In stage lengths.
 _SECTORS_ASIDE = 2
+_STAGES_ASIDE = 1.5
 
 
 class ReachableTube(NamedTuple):
@@ -73,8 +74,8 @@ class Routes:
         self.range, self.late = max(stages, 0) * self.stride, stages < 0
         turns = zip(vehicle.speeds, vehicle.controls, strict=True)
         radius = min((abs(speed / rate) for speed, rate in turns if rate), default=0.0)
-        self.room = 1.5 * self.stride + 2 * min(radius, self.range / 4)
-        low, high = _box(terrain, points, self.range, 4 * self.room)
+        self.room = _STAGES_ASIDE * self.stride + 2 * min(radius, self.range / 4)
+        low, high = box_in_reach(terrain, points, self.range, 4 * self.room)
         area = float(np.prod(high - low))
         self.spacing = max(self.stride / _NODES_PER_STAGE, math.sqrt(area / _MOST_NODES))
         self.corner = low - 2 * self.spacing
@@ -89,7 +90,7 @@ class Routes:
         self.starts = np.zeros(self.holds.shape, np.bool_)
         self.starts[self._nodes(points, tasks)] = True
         self.shortest, self.detour, ahead, _ = self._ways(self.holds > -self.doubt, -self.doubt)
-        self.way = ahead / _OCTILE_EXCESS - 2 * self.spacing
+        self.way = ahead / OCTILE_EXCESS - 2 * self.spacing
 
     def narrow(self) -> Corridor:
         """About the shortest ways that keep clear of the walls, by more and by less.
@@ -101,13 +102,19 @@ class Routes:
         for clearance, drift in zip(_CLEARANCES, (self.drift, 0), strict=True):
             passable = self.holds > max(clearance * self.stride + drift, self.doubt)
             ways = self._ways(passable | near_start, 0)
-            if ways.shortest <= self.range * _OCTILE_EXCESS:
+            if ways.shortest <= self.range * OCTILE_EXCESS:
                 nodes = np.nonzero(ways.detour <= self.spacing / 2)
                 sectors[nodes] |= _widened(self._downhill(ways.behind, nodes), _SECTORS_ASIDE)
         goals = self.goals > 0
-        turning = (sectors > 0) & (goals | np.roll(goals, 1, axis=0))
-        sectors[self.starts | turning] = ALL
-        return self._around(sectors, self.room)
+        ends = self.starts | (sectors > 0) & (goals | np.roll(goals, 1, axis=0))
+        sectors[ends] = ALL
+        corridor = self._around(sectors, _STAGES_ASIDE * self.stride)
+        if self.room > _STAGES_ASIDE * self.stride:
+            # A shortest way bends only where a task begins or ends, and beside an obstacle.
+            bends = ends | (self.holds < self.stride + self.drift + self.spacing)
+            near_bends = self._near(bends & (sectors > 0), self.room)
+            corridor.inside[...] |= self._around(sectors * near_bends, self.room).inside
+        return corridor
 
     def wide(self, share: float) -> Corridor:
         """About every way that is longer than the shortest by at most a share of it."""
@@ -126,7 +133,7 @@ class Routes:
     def spare(self) -> float:
         """How much longer than the shortest a way may be. Below 0, none is short enough."""
         ends = 2 * self.spacing * len(self.holds)
-        return -math.inf if self.late else (self.range + ends) * _OCTILE_EXCESS - self.shortest
+        return -math.inf if self.late else (self.range + ends) * OCTILE_EXCESS - self.shortest
 
     def _around(self, sectors: Shorts, room: float) -> Corridor:
         inside, known = np.zeros_like(sectors), dict[bytes, Flags]()
@@ -191,7 +198,7 @@ def _widened(sectors: Shorts, by: int) -> Shorts:
     return np.asarray(np.bitwise_or.reduce([_turned(sectors, n) for n in range(-by, by + 1)]))
 
 
-def _box(
+def box_in_reach(
     terrain: DistanceField, points: Floats, reach: float, room: float
 ) -> tuple[Floats, Floats]:
     """What is in reach and in the workspace, or else not far from the regions and the points."""

@@ -1,7 +1,5 @@
 """Where a grid policy stands: the origin of a new game from there, and the cells ahead."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pctlbridge.runtime.arrays import Floats
@@ -12,9 +10,6 @@ from pctlbridge.synthesis.grid.strategy import Strategy
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import PoseError
-
-if TYPE_CHECKING:
-    pass
 
 
 def origin_at(scenario: Scenario, stage: int, pose: Floats) -> Origin:

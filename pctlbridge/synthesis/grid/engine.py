@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pctlbridge.synthesis.grid.refinement import RefinementResult, refine
 from pctlbridge.synthesis.grid.stage_views import GridViews
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.switched_policy import relay, unchanged
+from pctlbridge.synthesis.grid.upper_bound import may_finish
 from pctlbridge.synthesis.grid.variants import GridVariants
 from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.policy import Policy
@@ -30,19 +31,15 @@ from pctlbridge.world.noise import Noise
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import PoseError, Vehicle
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GridEngine(StageEngine):
     """A plan on a grid of poses, whose probability is a lower bound that may not be the best.
 
-    It is `hopeless` if no way is short enough. `limit` is what cut the refinement short.
+    `limit` is what cut the refinement short, if anything did.
     """
 
     steering: GridPolicy
-    hopeless: bool = False
     limit: Limit | None = None
 
     @classmethod
@@ -62,27 +59,26 @@ class GridEngine(StageEngine):
         found: RefinementResult,
     ) -> "GridEngine":
         policy = GridPolicy.of(*_robot(scenario), found.strategy, origin.stage, origin.poses[0])
-        return cls(
-            scenario, settings, history, steering=policy, hopeless=found.hopeless, limit=found.limit
-        )
+        return cls(scenario, settings, history, steering=policy, limit=found.limit)
 
     @property
     def probability(self) -> Fraction:
         return self.steering.probability
 
-    @property
+    @cached_property
     def upper_bound(self) -> Fraction:
-        return Fraction(not self.hopeless)
+        """1, unless it is proved that every way is too long. The cells play no part in that."""
+        origin = self._origin
+        return Fraction(
+            self.probability > 0 or may_finish(self.scenario, origin.poses[0], origin.stage)
+        )
 
     @property
     def statistics(self) -> Statistics:
         """Its states are the cells that the policy can reach, at each stage and in each task."""
         strategy, complete = self.steering.strategy, self.probability == self.upper_bound
-        cells, ended_by, remarks = (
-            strategy.cells if strategy else 1,
-            None if complete else self.limit,
-            [],
-        )
+        cells, ended_by = strategy.cells if strategy else 1, None if complete else self.limit
+        remarks = []
         if strategy:
             lattice = strategy.lattice
             size = f"cells of {lattice.cell:.2g} m and {360 / lattice.headings:.2g} degrees"
@@ -112,13 +108,13 @@ class GridEngine(StageEngine):
         """
         if _robot(scenario) != _robot(self.scenario):
             return self.solved(scenario, self.settings)
-        stated, kept = self.steering.stated, replace(self, scenario=scenario, hopeless=False)
+        stated, kept = self.steering.stated, replace(self, scenario=scenario)
         relaxed, tightened = (
             is_as_hard(self.scenario, scenario),
             is_as_hard(scenario, self.scenario),
         )
         if relaxed and (tightened or stated == ONE):
-            return replace(kept, hopeless=self.hopeless)
+            return kept
         if tightened and not stated:
             return replace(self, scenario=scenario, steering=self._stopped())
         fresh = self._solved_here(scenario, stated if tightened else ONE)

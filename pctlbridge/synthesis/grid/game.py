@@ -1,11 +1,12 @@
 """One round: the game on one lattice, inside one corridor, solved from the horizon backwards."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from pctlbridge.logic.specification import Threshold
+from pctlbridge.logic.specification import Task, Threshold
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
 from pctlbridge.runtime.threads import Threads, thread_count
 from pctlbridge.synthesis.grid.backup import TILE, Inputs, Runs, back_up, new_scratch, worst_scores
@@ -16,7 +17,7 @@ from pctlbridge.synthesis.grid.label_rasters import LabelRasters
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening
 from pctlbridge.synthesis.grid.reach import WHOLE_WEIGHT, build_reach
-from pctlbridge.synthesis.grid.stencil import ONE, Bytes, build_steps, bytes_to_build
+from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Bytes, build_steps, bytes_to_build
 from pctlbridge.synthesis.grid.tiles import (
     TileBackups,
     commit,
@@ -72,10 +73,13 @@ class Game:
         ends = np.floor(lattice.scaled(np.c_[corridor.bounds(), [0, 0]])).astype(np.int64)
         corners = np.vstack([ends, cells.min(axis=(0, 1)), cells.max(axis=(0, 1))])[:, :2]
         self.frame, self._tiling = tiled(corners.min(0), corners.max(0), self.reach, lattice)
-        self._gated = [
-            n for n, task in enumerate(self._tasks) if n and task.threshold != Threshold()
+        self._solved = [
+            n
+            for n in range(len(self._tasks))
+            if n in origin.tasks or not _ends_at_once(self._tasks, n)
         ]
-        layers = len(self._tasks) + len(set(self._gated) - {len(self._tasks) - 1})
+        self._gated = [n for n in self._solved if n and self._tasks[n].threshold != Threshold()]
+        layers = len(self._solved) + len(set(self._gated) - {self._solved[-1]})
         planes = 2 * len(terrain.shapes) + 2 * len(self._tasks) + 4
         self.memory = _BYTES_PER_CELL * self.frame.size * layers + 8 * self.frame.plane * planes
         self.memory = max(self.memory, int(bytes_to_build(self.reach)))
@@ -105,7 +109,10 @@ class Game:
 
     def choices_from(self, stage: int) -> Iterator[list[Bytes]]:
         """Each task's choices, stage by stage up to the horizon. This takes the solution apart."""
-        choices = [layer.inputs.choice for layer in self._finishing]
+        of_task = {layer.task: layer.inputs.choice for layer in self._finishing}
+        if passing := [n for n in range(len(self._tasks)) if n not in of_task]:
+            of_task |= dict.fromkeys(passing, np.full(self.frame.size, HAND_OVER, np.uint8))
+        choices = [of_task[task] for task in range(len(self._tasks))]
         self._layers, self._finishing = [], []
         for present in range(self._stage, self.terrain.horizon + 1):
             if present >= stage:
@@ -125,7 +132,7 @@ class Game:
             self.terrain, lattice, frame, self._tiling, self.corridor, deepest
         )
         following: list[_Layer] = []
-        for task in reversed(range(tasks)):
+        for task in reversed(self._solved):
             gate = self._layer(task, following[:1]) if following and task in self._gated else None
             self._finishing.insert(0, self._layer(task, following))
             following = [gate or self._finishing[0], self._finishing[0]]
@@ -139,7 +146,7 @@ class Game:
             self._ground.inside[task].ravel(),
             np.zeros(self.frame.plane, np.uint8),
             gate,
-            self._tasks[task + 1].threshold.least_numerator(ONE) if sources else 0,
+            self._tasks[sources[0].task].threshold.least_numerator(ONE) if sources else 0,
             payoff,
         )
         first_stage = self._outset + self._ground.stages_to(task, self.steps.sector)
@@ -231,15 +238,31 @@ class Game:
         may_end = inputs.goal[cells % self.frame.plane].all()
         if not may_end or (onward and onward[0].worth < inputs.threshold):
             return best
-        ended = onward[1] if len(onward) == 2 else Opening(ONE, layer.task + 1, 0)
+        ended = onward[1] if len(onward) == 2 else Opening(ONE, len(self._tasks), 0)
         return ended if ended.worth >= best.worth else best
 
     def _opening(self) -> Opening:
         """With a reading, the mean over the origin's cells, which only steers the refinement."""
         if not self.origin.of:
             return self._finishing[0].opening
-        pairs = zip(self._finishing, self._starts, strict=True)
-        return Opening(int(np.concatenate([a.inputs.value[at] for a, at in pairs]).mean()), 0, 0)
+        values = [layer.inputs.value[self._starts[layer.task]] for layer in self._finishing]
+        return Opening(int(np.concatenate(values).mean()), 0, 0)
+
+
+def _ends_at_once(tasks: Sequence[Task], number: int) -> bool:
+    """Whether a task is best ended as it begins, so that it needs no solving.
+
+    That is so if the goal before it implies its own, and the next task may take every way that it
+    could. Solving it would cost more than time: each hand-over lets the adversary choose a report
+    anew, so the goal would shrink by a report's window each time.
+    """
+    if not number or not tasks[number].threshold.met_by(Fraction(1)):
+        return False
+    before, task, *later = tasks[number - 1 : number + 2]
+    return Task((), before.goal).demands_as_much_as(Task((), task.goal)) and all(
+        each.threshold == Threshold() and task.demands_as_much_as(Task(each.hold, task.goal))
+        for each in later
+    )
 
 
 def _listed(flags: Flags) -> Ints:

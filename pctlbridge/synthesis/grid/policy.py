@@ -54,7 +54,7 @@ class GridPolicy(Policy):
         node, task = LOST, 0
         if strategy and strategy.opening:
             task = strategy.opening.task
-            node = DONE if task == strategy.tasks else len(strategy.keys)
+            node = DONE if task == strategy.tasks else len(strategy.entries.choices)
         place = PolicyStates(
             np.array([node], np.int32), np.array([[*pose, task, stage]], np.float64)
         )
@@ -79,8 +79,8 @@ class GridPolicy(Policy):
             len(places.node), strategy.opening.move if strategy and strategy.opening else 0
         )
         if strategy:
-            listed = places.node < len(strategy.keys)
-            moves[listed] = strategy.choices[places.node[listed]] - FIRST_MOVE
+            listed = places.node < len(strategy.entries.choices)
+            moves[listed] = strategy.entries.choices[places.node[listed]] - FIRST_MOVE
         return moves.astype(np.int32)
 
     def task_at(self, places: PolicyStates) -> Indices:
@@ -113,7 +113,7 @@ class GridPolicy(Policy):
         if node < 0 or self.strategy is None:
             return ONE * (node == DONE)
         begins = place.memory[0, STAGE] == self.stage
-        return self.stated if begins else int(self.strategy.chances[node])
+        return self.stated if begins else int(self.strategy.entries.chances[node])
 
     def probability_at(self, place: PolicyStates) -> Fraction:
         return Fraction(self.worth_at(place), ONE)

@@ -3,7 +3,7 @@
 Every stated probability comes from here. It shares no kernel with the backup, which only chooses.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,15 +86,17 @@ Walk = list[list[Visit]]
 """[stage since the start, task]."""
 
 
-def walk(
+def reachable(
     steps: Stencil,
     start: InitialCells,
     choices: Iterable[Sequence[Bytes]],
-    memory: float,
     poll: Callable[[], None] = stop_if_cancelled,
-) -> Walk:
-    """`choices` has each task's action for every report of the frame, a stage at a time."""
-    size, visits, arriving = steps.headings * steps.plane, Walk(), start.cells
+) -> Iterator[list[Visit]]:
+    """What a policy can meet in each task, a stage at a time, until every run has ended.
+
+    `choices` has each task's action for every report of the frame, also a stage at a time.
+    """
+    size, arriving = steps.headings * steps.plane, start.cells
     found = _CellSet(
         np.zeros(2 * size, np.uint8), np.empty(2 * size, np.int32), np.zeros(LANES, np.uint16)
     )
@@ -102,8 +104,7 @@ def walk(
         if not any(map(len, arriving)):
             break
         poll()
-        visits.append([])
-        handed, leaving = _NO_CELLS, []
+        handed, leaving, visits = _NO_CELLS, [], []
         for cells, choice in zip(arriving, stage_choices, strict=True):
             cells = distinct(np.append(cells, handed)) if len(handed) else cells
             actions, reports = np.zeros(len(cells), np.int64), _NO_CELLS
@@ -112,13 +113,22 @@ def walk(
             else:
                 reports = np.sort(found.listed[: _read(steps, choice, cells, actions, found)])
             reached = np.sort(found.listed[: _move(steps, cells, actions, found)])
-            arrivals, blocks = np.split(reached, [np.searchsorted(reached, size)])
-            visits[-1].append(Visit(cells, actions, reports, choice[reports], blocks))
-            handed = cells[actions >> HAND_OVER & 1 == 1]
+            arrivals, blocks = np.split(reached, [np.searchsorted(reached, np.int32(size))])
+            visits.append(Visit(cells, actions, reports, choice[reports], blocks))
+            handed = cells[actions & 1 << HAND_OVER != 0]
             leaving.append(arrivals)
-            if (memory := memory - _BYTES_PER_VISITED_CELL * len(cells)) < 0:
-                raise TooLargeError("the cells that the policy can reach pass the memory limit")
+        yield visits
         arriving = leaving
+
+
+def collected(stages: Iterable[list[Visit]], memory: float) -> Walk:
+    """All the stages at once, if they can be evaluated within so many bytes."""
+    visits = Walk()
+    for stage in stages:
+        memory -= _BYTES_PER_VISITED_CELL * sum(len(visit.cells) for visit in stage)
+        if memory < 0:
+            raise TooLargeError("the cells that the policy can reach pass the memory limit")
+        visits.append(stage)
     return visits
 
 

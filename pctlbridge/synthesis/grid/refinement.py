@@ -24,9 +24,10 @@ from pctlbridge.synthesis.grid.cells import (
 )
 from pctlbridge.synthesis.grid.corridors import Corridor, Routes
 from pctlbridge.synthesis.grid.distance_field import DistanceField
+from pctlbridge.synthesis.grid.entries import EntriesBuilder
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.policy_evaluation import Opening, walk
+from pctlbridge.synthesis.grid.policy_evaluation import Opening, reachable
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
 from pctlbridge.synthesis.settings import Settings
@@ -50,10 +51,13 @@ _BYTES_OF_THE_PROGRAM = 150e6
 
 
 class RefinementResult(NamedTuple):
-    """`hopeless` says that no way is short enough, and `limit` what cut the work short."""
+    """The best strategy found, if any, and the `limit` that cut the work short.
+
+    `out_of_reach` says that no round was played, as no way seemed short enough. It is no proof.
+    """
 
     strategy: Strategy | None
-    hopeless: bool = False
+    out_of_reach: bool = False
     limit: Limit | None = None
 
 
@@ -95,7 +99,7 @@ def refine(
         refinement = _Refinement(scenario, origin, settings, work)
         refinement.most_work = most_work
         if refinement.routes.spare < 0:
-            return RefinementResult(None, hopeless=True)
+            return RefinementResult(None, out_of_reach=True)
         try:
             refinement.run(enough, earlier, shift)
         except OutOfTimeError:
@@ -152,10 +156,11 @@ def played(
         return None
     tasks, opened = len(game.terrain.scenario.specification.tasks), None if origin.of else best
     start = origin.start(game.lattice, game.frame, tasks, opened)
-    visits = walk(game.steps, start, game.choices_from(best_stage), memory - game.memory / 2, poll)
-    none = np.zeros(0, np.int64), np.zeros(0, np.uint8)
-    plan = ActionTable(game.lattice, game.reach, game.frame, origin, tasks, opened, *none)
-    return strategy_of(plan, visits, poll)
+    stages = reachable(game.steps, start, game.choices_from(best_stage), poll)
+    table = ActionTable(
+        game.lattice, game.reach, game.frame, origin, tasks, opened, EntriesBuilder().built()
+    )
+    return strategy_of(table, stages, memory - game.memory / 2, poll, seems_sure=best.worth == ONE)
 
 
 def _least_gain(worth: int) -> float:
@@ -290,7 +295,7 @@ class _Refinement:
             self.best = found
 
     def _play(self, game: Game) -> Strategy | None:
-        room = self.memory - (self.best.bytes if self.best else 0)
+        room = self.memory - (self.best.entries.bytes if self.best else 0)
         most_backups = 1.5 * self.work_left / game.cost if self.backups else math.inf
 
         def poll() -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from pctlbridge.synthesis.readings import Driven, History
 from pctlbridge.synthesis.views import Fragment, Loss, StageViews, Tube
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import Pose
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import zlib
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pydantic import Field
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.specification import MAX_TASKS
+from pctlbridge.runtime.arrays import Ints
 from pctlbridge.storage.stored_json import Stored, validated
 from pctlbridge.synthesis.grid.cells import (
     FINEST,
@@ -20,16 +22,19 @@ from pctlbridge.synthesis.grid.cells import (
     Frame,
     exact_lattice,
 )
+from pctlbridge.synthesis.grid.entries import EntriesBuilder
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening
 from pctlbridge.synthesis.grid.reach import build_reach
-from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, ONE, bytes_to_build, margin_for
+from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, ONE, Bytes, bytes_to_build, margin_for
 from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
 from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.vehicle import MAX_STAGES, PoseError, Vehicle
 
 _MOST_ENTRIES = 400_000_000
+_KEYS_AT_A_TIME = 2**21
+_WRONG_LENGTH = "a packed array has the wrong length"
 _MEMORY = 8e6 * DEFAULT_MEMORY_LIMIT
 
 _Pose = Annotated[
@@ -109,8 +114,8 @@ def read_strategy(
     if saved.table.first_stage > stage or saved.task > saved.table.tasks:
         raise InputError("a stage or task number is out of range")
     table = _table(saved.table, vehicle, fix, noise)
-    visits = table.walked(_MEMORY, vehicle.stages)
-    return saved, vehicle, fix, strategy_of(table, visits)
+    stages = table.reachable(vehicle.stages)
+    return saved, vehicle, fix, strategy_of(table, stages, _MEMORY, seems_sure=saved.stated == ONE)
 
 
 def _stored_table(table: ActionTable) -> dict[str, Any]:
@@ -126,9 +131,7 @@ def _stored_table(table: ActionTable) -> dict[str, Any]:
         "first_error": _pair(table.origin.error),
         "first_task": table.opening.task,
         "first_move": table.opening.move,
-        "entries": len(table.keys),
-        "keys": _packed(np.diff(table.keys, prepend=0).astype("<i8")),
-        "choices": _packed(table.choices),
+        **_stored_entries(table),
     }
 
 
@@ -153,38 +156,73 @@ def _table(
     if bytes_to_build(reach) > _MEMORY:
         raise InputError("the reach sets are too large")
     origin = Origin.at(saved.first_stage, np.array(saved.first_pose), PoseError(*saved.first_error))
-    keys = np.cumsum(_unpacked(saved.keys, saved.entries, "<i8"))
-    choices = _unpacked(saved.choices, saved.entries, "u1")
-    if (keys < 0).any() or (np.diff(keys) <= 0).any():
-        raise InputError("the keys must ascend")
-    used = np.zeros(frame.plane, np.bool_)
-    used[keys % frame.plane] = True
+    used, builder = np.zeros(frame.plane, np.bool_), EntriesBuilder()
+    for keys, choices in _read_entries(saved):
+        used[keys % frame.plane] = True
+        builder.add(keys, choices)
+    entries = builder.built()
     cells = np.vstack([frame.cells(np.flatnonzero(used)), origin.cells(lattice)[0]])
     if (frame.numbers(cells, margin_for(reach, lattice) - lattice.window) < 0).any():
         raise InputError("a report lies too near the edge of the frame")
     moves = len(vehicle.controls)
-    if choices.max(initial=0) >= FIRST_MOVE + moves or saved.first_move >= moves:
+    if entries.choices.max(initial=0) >= FIRST_MOVE + moves or saved.first_move >= moves:
         raise InputError("an entry names a move that does not exist")
     if not saved.first_task <= saved.tasks or not saved.tasks:
         raise InputError("a task number is out of range")
     opening = Opening(0, saved.first_task, saved.first_move)
-    return ActionTable(lattice, reach, frame, origin, saved.tasks, opening, keys, choices)
+    return ActionTable(lattice, reach, frame, origin, saved.tasks, opening, entries)
 
 
 def _pair(error: PoseError) -> list[float]:
     return [error.position, error.heading]
 
 
-def _packed(array: NDArray[Any]) -> str:
-    return base64.b64encode(zlib.compress(array.tobytes(), 4)).decode()
+def _stored_entries(table: ActionTable) -> dict[str, Any]:
+    """A file lists every single key, as its distance from the one before, and its action."""
+    entries, size = table.entries, table.frame.size
+    packers = {name: zlib.compressobj(4) for name in ("keys", "choices")}
+    packed, last_key = {name: bytearray() for name in packers}, 0
+    for frame in np.unique(entries.first_key // size).tolist():
+        keys, choices = entries.between(frame * size, (frame + 1) * size)
+        gaps, last_key = np.diff(keys, prepend=last_key).astype("<i8"), int(keys[-1])
+        packed["keys"] += packers["keys"].compress(gaps.tobytes())
+        packed["choices"] += packers["choices"].compress(choices.tobytes())
+    return {"entries": len(entries.choices)} | {
+        name: base64.b64encode(packed[name] + packer.flush()).decode()
+        for name, packer in packers.items()
+    }
 
 
-def _unpacked(text: str, count: int, dtype: str) -> NDArray[Any]:
-    size = count * np.dtype(dtype).itemsize
+def _read_entries(saved: _StoredActionTable) -> Iterator[tuple[Ints, Bytes]]:
+    """The keys and their actions, a piece at a time."""
+    pieces = (
+        _unpacked(saved.keys, saved.entries, "<i8"),
+        _unpacked(saved.choices, saved.entries, "u1"),
+    )
+    last_key = None
+    for gaps, choices in zip(*pieces, strict=True):
+        keys = np.cumsum(gaps) + (last_key or 0)
+        if (keys < 0).any() or (
+            np.diff(keys, prepend=-1 if last_key is None else last_key) <= 0
+        ).any():
+            raise InputError("the keys must ascend")
+        last_key = int(keys[-1])
+        yield keys, choices
+
+
+def _unpacked(text: str, count: int, dtype: str) -> Iterator[NDArray[Any]]:
+    """An array of `count` items, a piece at a time."""
+    unpacker, itemsize = zlib.decompressobj(), np.dtype(dtype).itemsize
     try:
-        data = zlib.decompressobj().decompress(base64.b64decode(text, validate=True), size + 1)
-    except (binascii.Error, ValueError, zlib.error):
+        packed = base64.b64decode(text.encode(), validate=True)
+        for done in range(0, count, _KEYS_AT_A_TIME):
+            size = min(_KEYS_AT_A_TIME, count - done) * itemsize
+            data, packed = unpacker.decompress(packed, size), unpacker.unconsumed_tail
+            if len(data) != size:
+                raise InputError(_WRONG_LENGTH)
+            yield np.frombuffer(data, dtype).copy()
+        is_longer = bool(unpacker.decompress(packed, 1))
+    except (binascii.Error, UnicodeError, zlib.error):
         raise InputError("a packed array cannot be unpacked") from None
-    if len(data) != size:
-        raise InputError("a packed array has the wrong length")
-    return np.frombuffer(data, dtype).copy()
+    if is_longer:
+        raise InputError(_WRONG_LENGTH)

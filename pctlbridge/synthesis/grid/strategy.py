@@ -1,22 +1,33 @@
-"""What a round leaves behind: the action for each report that the policy can meet."""
+"""A policy as a table: the action for each report that the vehicle can give under it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from pctlbridge.errors import TooLargeError
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.runtime.kernels import kernel
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
 from pctlbridge.synthesis.grid.corridors import ReachableTube
+from pctlbridge.synthesis.grid.entries import Entries, EntriesBuilder
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.policy_evaluation import InitialCells, Opening, Walk, evaluate, walk
+from pctlbridge.synthesis.grid.policy_evaluation import (
+    InitialCells,
+    Opening,
+    Visit,
+    Walk,
+    collected,
+    evaluate,
+    reachable,
+)
 from pctlbridge.synthesis.grid.reach import ReachSets
 from pctlbridge.synthesis.grid.stencil import (
+    FIRST_MOVE,
     HAND_OVER,
     ONE,
     STOP,
@@ -29,10 +40,10 @@ from pctlbridge.synthesis.grid.stencil import (
 
 @dataclass(frozen=True, eq=False)
 class ActionTable:
-    """A key is (stages since the origin · tasks + task) · cells of the frame + report.
+    """The action for each stage, task and report. A report that has no entry means STOP.
 
-    Keys ascend, and a report that has none means STOP. Without an `opening`, the origin has a
-    reading too.
+    The key of an entry is (stages since the origin · tasks + task) · cells of the frame + report.
+    The first move is the `opening`, or is looked up like the others if the origin has a reading.
     """
 
     lattice: PoseGrid
@@ -41,105 +52,136 @@ class ActionTable:
     origin: Origin
     tasks: int
     opening: Opening | None
-    keys: Ints
-    choices: Bytes
+    entries: Entries
 
     @cached_property
     def steps(self) -> Stencil:
         return build_steps(self.reach, self.lattice, self.frame)
 
     def look_up(self, stages: Ints, tasks: Ints, poses: Floats) -> tuple[Ints, Ints]:
-        """After any hand-overs: the entry for each reading, or -1, and the task."""
+        """For each reading, the entry of its move or -1, and the task after any hand-overs."""
         reports = self.frame.numbers(self.lattice.reports(poses))
-        entries, tasks = np.full(len(reports), -1), tasks.copy()
-        asking = np.flatnonzero((reports >= 0) & (tasks < self.tasks) & (len(self.keys) > 0))
+        moves, tasks = np.full(len(reports), -1), tasks.copy()
+        asking = np.flatnonzero((reports >= 0) & (tasks < self.tasks))
         while len(asking):
-            keys = self._first_key(stages[asking], tasks[asking]) + reports[asking]
-            found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-            choices = np.where(self.keys[found] == keys, self.choices[found], STOP)
-            entries[asking] = np.where(choices > HAND_OVER, found, -1)
+            keys = self.first_key(stages[asking], tasks[asking]) + reports[asking]
+            found, choices = self.entries.find(keys)
+            moves[asking] = np.where(choices > HAND_OVER, found, -1)
             tasks[asking] += choices == HAND_OVER
             asking = asking[(choices == HAND_OVER) & (tasks[asking] < self.tasks)]
-        return entries, tasks
+        return moves, tasks
 
-    def walked(
-        self, memory: float, last: int | None = None, start: tuple[int, InitialCells] | None = None
-    ) -> Walk:
-        """Up to the `last` stage, from the origin or from the start at a stage."""
+    def reachable(
+        self, last: int | None = None, start: tuple[int, InitialCells] | None = None
+    ) -> Iterator[list[Visit]]:
+        """The stages up to the `last`, from the origin or from other cells at a given stage."""
         stage, cells = start or (
             self.origin.stage,
             self.origin.start(self.lattice, self.frame, self.tasks, self.opening),
         )
         count = None if last is None else last - stage + 1
-        return walk(self.steps, cells, islice(self._choices_from(stage), count), memory)
+        return reachable(self.steps, cells, islice(self._choices_from(stage), count))
+
+    def walked(
+        self, memory: float, last: int | None = None, start: tuple[int, InitialCells] | None = None
+    ) -> Walk:
+        """All that is `reachable` at once, within so many bytes."""
+        return collected(self.reachable(last, start), memory)
+
+    def first_key(self, stage: Ints | int, task: Ints | int) -> Ints:
+        return np.asarray(((stage - self.origin.stage) * self.tasks + task) * self.frame.size)
 
     def _choices_from(self, stage: int) -> Iterator[list[Bytes]]:
         dense = np.zeros((self.tasks, self.frame.size), np.uint8)
         while True:
-            base = self._first_key(stage, 0)
-            entries = slice(*np.searchsorted(self.keys, [base, base + dense.size]))
-            dense.ravel()[self.keys[entries] - base] = self.choices[entries]
+            base = int(self.first_key(stage, 0))
+            keys, choices = self.entries.between(base, base + dense.size)
+            dense.ravel()[keys - base] = choices
             yield list(dense)
-            dense.ravel()[self.keys[entries] - base] = STOP
+            dense.ravel()[keys - base] = STOP
             stage += 1
-
-    def _first_key(self, stage: Ints | int, task: Ints | int) -> Ints:
-        return np.asarray(((stage - self.origin.stage) * self.tasks + task) * self.frame.size)
 
 
 @dataclass(frozen=True, eq=False)
 class Strategy(ActionTable):
-    """A table with what it is worth, in parts of ONE. With a reading, `worth` is only a mean."""
+    """An action table that has been evaluated.
+
+    `worth` is its guarantee in parts of ONE. If the origin has a reading, it is only the mean over
+    the origin's cells.
+    """
 
     worth: int
-    chances: Shorts  # [entry]
     cells: int  # How many it can reach, counted at each stage and task.
     footprint: ReachableTube  # Where it steers.
 
     @property
     def last_stage(self) -> int:
         """After so many stages of the mission, every run has ended."""
-        return self.origin.stage + int(self.keys.max(initial=0)) // (self.tasks * self.frame.size)
+        last_key = int(self.entries.first_key.max(initial=0))
+        return self.origin.stage + last_key // (self.tasks * self.frame.size)
 
-    @property
-    def bytes(self) -> int:
-        return self.keys.nbytes + self.choices.nbytes + self.chances.nbytes
+
+class _Tabulated(NamedTuple):
+    strategy: Strategy
+    always_finishes: bool
 
 
 def strategy_of(
-    plan: ActionTable, visits: Walk, poll: Callable[[], None] = stop_if_cancelled
+    table: ActionTable,
+    stages: Iterable[list[Visit]],
+    memory: float,
+    poll: Callable[[], None] = stop_if_cancelled,
+    *,
+    seems_sure: bool,
 ) -> Strategy:
-    """`plan` gives all but the entries, which are those that the walk met."""
-    frame, opening = plan.frame, plan.opening
-    values, chances = evaluate(plan.steps, visits, poll=poll) if visits else ([], [])
-    if opening is None:
+    """Evaluate the policy that visits the `stages`. `table` gives all but the entries.
+
+    A policy under which no run can stop has the value 1 everywhere. That needs no backward pass,
+    so if it `seems_sure`, each stage is let go as soon as it is in the table.
+    """
+    if seems_sure:
+        table, always_finishes = _tabulated(table, ((each, None) for each in stages), memory)
+        if always_finishes:
+            return table
+        stages = table.reachable(table.last_stage)
+    visits = collected(stages, memory)
+    values, chances = evaluate(table.steps, visits, poll=poll) if visits else ([], [])
+    if table.opening is None:
         worth = int(np.concatenate(values[0]).mean())
     else:
-        worth = int(values[0][opening.task].min()) if visits else ONE
-    count = sum(int(np.count_nonzero(visit.choices)) for stage in visits for visit in stage)
-    columns: list[Any] = [np.empty(count, kind) for kind in (np.int64, np.uint8, np.uint16)]
-    reached, filled, cells = np.zeros((plan.tasks, frame.plane), np.uint16), 0, 0
-    for stage in range(len(visits)):
-        # Each stage is let go once it is copied.
-        for task, (visit, chance) in enumerate(zip(visits.pop(0), chances.pop(0), strict=True)):
-            kept = np.flatnonzero(visit.choices)
-            keys = visit.reports[kept] + np.int64((stage * plan.tasks + task) * frame.size)
-            for column, part in zip(
-                columns, (keys, visit.choices[kept], chance[kept]), strict=True
-            ):
-                column[filled : filled + len(kept)] = part
-            _tread(plan.steps, visit.cells, visit.actions, reached[task])
-            filled, cells = filled + len(kept), cells + len(visit.cells)
-    tasks, places = np.nonzero(reached)
-    footprint = ReachableTube(
-        plan.lattice.centres(frame.cells(places)), tasks, reached[tasks, places]
-    )
-    given = plan.lattice, plan.reach, frame, plan.origin, plan.tasks, opening
-    return Strategy(*given, columns[0], columns[1], worth, columns[2], cells, footprint)
+        worth = int(values[0][table.opening.task].min()) if visits else ONE
+    drained = ((visits.pop(0), chances.pop(0)) for _ in range(len(visits)))
+    return replace(_tabulated(table, drained, memory).strategy, worth=worth)
+
+
+def _tabulated(
+    table: ActionTable, stages: Iterable[tuple[list[Visit], list[Shorts] | None]], memory: float
+) -> _Tabulated:
+    """The entries of each stage's reports, with their chances. Those that are not given are 1."""
+    frame, entries, cells = table.frame, EntriesBuilder(), 0
+    sectors = np.zeros((table.tasks, frame.plane), np.uint16)
+    may_stop = may_move = False
+    for stage, (visits, chances) in enumerate(stages, table.origin.stage):
+        taken = 0  # A bit for each action.
+        for task, visit in enumerate(visits):
+            keys = visit.reports + table.first_key(stage, task)
+            entries.add(keys, visit.choices, chances[task] if chances else None)
+            _mark_sectors(table.steps, visit.cells, visit.actions, sectors[task])
+            taken |= int(np.bitwise_or.reduce(visit.actions))
+            cells += len(visit.cells)
+        if entries.bytes > memory:
+            raise TooLargeError("the policy's table passes the memory limit")
+        may_stop, may_move = may_stop or bool(taken & 1 << STOP), bool(taken >> FIRST_MOVE)
+    tasks, places = np.nonzero(sectors)
+    tube = ReachableTube(table.lattice.centres(frame.cells(places)), tasks, sectors[tasks, places])
+    given = table.lattice, table.reach, frame, table.origin, table.tasks, table.opening
+    strategy = Strategy(*given, entries.built(), ONE, cells, tube)
+    return _Tabulated(strategy, not (may_stop or may_move))
 
 
 @kernel
-def _tread(steps: Stencil, cells: Indices, actions: Ints, sectors: Shorts) -> None:
+def _mark_sectors(steps: Stencil, cells: Indices, actions: Ints, sectors: Shorts) -> None:
+    """At the place of each cell where the policy may go on, set the bit of the cell's heading."""
     for index, cell in enumerate(cells):
         if actions[index] != 1 << STOP:
             heading, place = divmod(np.uint32(cell), np.uint32(steps.plane))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.logic.specification import Specification, Threshold
@@ -18,10 +17,6 @@ from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.statistics import Limit
 from pctlbridge.synthesis.variants import Allowance, Trial, Variants
 from pctlbridge.world.scenario import Scenario
-
-if TYPE_CHECKING:
-    pass
-
 
 _WORK_FOR_A_TRIAL = 6e7
 
@@ -74,7 +69,7 @@ class GridVariants(Variants):
         except TooLargeError:
             return None
         if not (best := _best(found, 1)):
-            return Trial(Fraction(0), final=found.hopeless)
+            return Trial(Fraction(0), final=found.out_of_reach)
         return Trial(Fraction(best.worth, ONE), best.worth == ONE, best.last_stage)
 
     def _first_policy(self, specification: Specification, wanted: Threshold) -> Strategy | None:

@@ -63,7 +63,10 @@ def spiteful_runs(plan, seed):
     starts = np.unique(corners(vehicle.start_error), axis=0)
     poses = np.repeat(vehicle.start + starts, RUNS, axis=0)
     places, verdicts = policy.first(len(poses)), Verdicts.fresh(len(poses))
-    sides, chances = random.choice([-1, 1], (2, len(poses))), np.r_[policy.strategy.chances, 0, ONE]
+    sides, chances = (
+        random.choice([-1, 1], (2, len(poses))),
+        np.r_[policy.strategy.entries.chances, 0, ONE],
+    )
     monitor.drive(np.arange(len(poses)), poses, 0, 0, verdicts, 0, 0)
     for stage in range(vehicle.stages):
         runs = np.flatnonzero(places.node >= 0)

@@ -1,5 +1,6 @@
 """The kernels against a slow twin, and the guarantee against brute force."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,13 +8,14 @@ import pytest
 import shapely
 from support.grid_missions import NOISES, slalom
 
-from pctlbridge import solve
+from pctlbridge import Noise, TooLargeError, simulate, solve
 from pctlbridge.synthesis.grid.cells import lattice_for
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.refinement import played, routes_for
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE
+from pctlbridge.synthesis.grid.strategy import strategy_of as evaluated
 from pctlbridge.world.vehicle import PoseError, arc_end
 
 
@@ -31,7 +33,8 @@ def strategy_of(game):
 def slow_worth(strategy):
     """The policy's worth and each entry's chance, by recursion over single cells and boxes."""
     reach, frame, lattice = strategy.reach, strategy.frame, strategy.lattice
-    table, known = dict(zip(strategy.keys.tolist(), strategy.choices.tolist(), strict=True)), {}
+    keys, choices = strategy.entries.between(0, 2**62)
+    table, known = dict(zip(keys.tolist(), choices.tolist(), strict=True)), {}
     chances = dict.fromkeys(table, ONE)
 
     def moved(stage, task, cell, move):
@@ -79,7 +82,54 @@ def test_the_backup_the_walk_and_a_slow_twin_agree(seed, fix):
     assert 0 < strategy.worth < ONE
     worth, chances = slow_worth(strategy)
     assert strategy.opening.worth == strategy.worth == worth
-    assert strategy.chances.tolist() == chances and len(set(chances)) > 10
+    assert strategy.entries.chances.tolist() == chances and len(set(chances)) > 10
+
+
+def repeated(count, hold="!post"):
+    text = f"P>0 [ {hold} U dock ]"
+    for _ in range(count - 1):
+        text = f"P>0 [ !post U (dock & {text}) ]"
+    return text
+
+
+def test_a_goal_that_is_repeated_costs_no_more_work_and_no_probability():
+    games = [game_of(slalom(2, specification=repeated(count))) for count in (1, 10)]
+    once, often = map(strategy_of, games)
+    assert 0 < once.worth == often.worth == slow_worth(often)[0] < ONE
+    assert games[1].backups < 1.1 * games[0].backups
+
+
+@pytest.mark.usefixtures("coarse_grid")
+@pytest.mark.parametrize(
+    "mission",
+    [
+        repeated(3, hold="false"),
+        "P>0 [ !post U (gate & P>=1 [ !post U (gate & P>0 [ !post U dock ]) ]) ]",
+        "P>0 [ !post U (gate & P>=0.01 [ !post U (dock & P>0 [ F dock ]) ]) ]",
+    ],
+)
+def test_a_task_that_ends_at_once_keeps_the_promise(mission):
+    plan = solve(slalom(2, specification=mission))
+    runs = simulate(plan, 1000)
+    assert 0 < plan.probability < runs.successes / 1000 + 0.04
+    assert runs.broken_promises == runs.crashes == 0
+
+
+def test_a_policy_that_only_seems_sure_is_evaluated_in_full():
+    honest = strategy_of(game_of(slalom(2)))
+    again = evaluated(honest, honest.reachable(), 1e9, seems_sure=True)
+    assert again.worth == honest.worth < ONE
+    assert np.array_equal(again.entries.chances, honest.entries.chances)
+
+
+def test_a_sure_policy_needs_no_memory_for_its_stages():
+    scenario = replace(slalom(2, specification="P>0 [ F dock ]"), noise=Noise(0.02))
+    scenario = scenario.with_region("dock", scenario.regions["dock"].buffer(0.5))
+    sure = strategy_of(game_of(scenario, sure=True))
+    assert sure.worth == slow_worth(sure)[0] == ONE
+    assert evaluated(sure, sure.reachable(), 12 * sure.cells, seems_sure=True).worth == ONE
+    with pytest.raises(TooLargeError):
+        evaluated(sure, sure.reachable(), 12 * sure.cells, seems_sure=False)
 
 
 def test_a_delay_by_the_spare_stages_saves_work_and_keeps_the_worth():
