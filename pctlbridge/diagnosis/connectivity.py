@@ -1,70 +1,102 @@
-"""Causes that the map alone decides: no way exists, or the body does not fit through it."""
+"""Causes that need no motion: a hold is false already, no way exists, or the body does not fit."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
+from itertools import chain
 
+import numpy as np
 import shapely
 from shapely import Geometry
 
+from pctlbridge.diagnosis.barriers import (
+    Barrier,
+    barrier_is_locked,
+    clearing,
+    describe_barrier,
+    fewest_barriers,
+)
 from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import (
     Bottleneck,
+    Cause,
     Explanation,
     Remedy,
-    dropping,
     metres,
     names_in,
     rounded,
     spoken,
-    without_hold,
 )
-from pctlbridge.diagnosis.places import FreeSpace, Gap, joined, narrowest
-from pctlbridge.logic.formulas import Clause, Literal, format_name
+from pctlbridge.diagnosis.free_space import FreeSpace, Gap, Leg, joined, narrowest
+from pctlbridge.diagnosis.remedies import dropping, moving
 from pctlbridge.logic.normal_forms import format_cnf
+from pctlbridge.logic.time import stage_end
 from pctlbridge.world.scenario import Scenario
 
-# A region to take away, a hold clause to drop from a task, or None for the workspace.
-Barrier = str | tuple[int, Clause] | None
 
-
-def closure(inquiry: DiagnosisContext) -> Explanation | None:
-    if not shapely.is_empty(inquiry.legs[-1].goal):
+def false_at_once(context: DiagnosisContext) -> Explanation | None:
+    """A clause of the first hold that the vehicle breaks where it stands, as it is too early."""
+    space, scenario = context.free_space, context.scenario
+    now, task = (
+        stage_end(context.stage, scenario.vehicle.stage_duration),
+        scenario.specification.tasks[0],
+    )
+    early = frozenset(x for x, w in space.windows.items() if w.low is not None and now not in w)
+    here = shapely.Point(space.pose[:2])
+    timed = (clause for clause in task.hold if early.intersection(clause))
+    clause = next((x for x in timed if not shapely.intersects(space.hold((x,), early), here)), None)
+    is_done = shapely.intersects(space.goal(task.goal, early), here)
+    if clause is None or is_done or context.mission.probability:
         return None
-    point = FreeSpace(inquiry.scenario, inquiry.places.pose, body=0)
-    legs = point.legs() if inquiry.places.body else inquiry.legs
+    when, number = "now" if context.stage else "at the start", context.number(0)
+    finding = f"The hold is false {when}: {format_cnf((clause,))} is not true at {float(now):g} s."
+    findings = context.never_finished(0, finding, *_locks(scenario, [(0, clause)]))
+    found = Explanation("contradiction", number, findings, Bottleneck.at(here))
+    return context.with_remedy(found, [dropping(scenario.specification, clause, 0, number)])
+
+
+def disconnection(context: DiagnosisContext) -> Explanation | None:
+    """Why the polygons leave no way to some goal, if they do not."""
+    if not shapely.is_empty(context.legs[-1].goal):
+        return None
+    point = FreeSpace(context.scenario, context.free_space.pose, body=0)
+    legs = point.legs() if context.free_space.body else context.legs
     if not shapely.is_empty(legs[-1].goal):
-        return _too_wide(inquiry, point)
-    index, tasks = len(legs) - 1, inquiry.scenario.specification.tasks
-    task, leg = tasks[index], legs[index]
-    barriers = _fewest_barriers(inquiry.scenario, point, index)
+        return _too_wide(context, point)
+    scenario, index, leg = context.scenario, len(legs) - 1, legs[-1]
+    task, barriers = scenario.specification.tasks[index], fewest_barriers(point, index)
     names = tuple(each for each in barriers if isinstance(each, str))
-    cause, goal, hold = "contradiction", point.goal(task.goal), format_cnf(task.hold)
+    wanted, goal = names_in(task.goal, negated=False), point.goal(task.goal)
+    shape = shapely.union_all([scenario.regions[name] for name in wanted])
+    cause: Cause = "contradiction"
     place: Bottleneck | None = Bottleneck.at(leg.source, *names)
-    if shapely.is_empty(goal):
-        wanted = names_in(task.goal, negated=False)
-        shape = shapely.union_all([inquiry.scenario.regions[name] for name in wanted])
+    changes: Iterator[Remedy] = iter([clearing(context, barriers)] if barriers else [])
+    if leg.reach and (covering := _covering(point, shape, names)):
+        finding = f"{spoken(wanted)} lies inside {covering}: move it."
+        place = Bottleneck.at(shape, *wanted)
+        changes = chain(_moved_out(context, wanted, shape, leg), changes)
+    elif shapely.is_empty(goal):
         place = None if shapely.is_empty(shape) else Bottleneck.at(shape, *wanted)
         finding = "That goal is true nowhere" + " in the workspace" * (None in barriers) + "."
     elif shapely.is_empty(leg.reach) and index:
-        finding = inquiry.contradiction(index)
+        finding = context.contradiction(index)
     elif shapely.is_empty(leg.reach):
-        verb = "is" if inquiry.stage else "starts"
-        finding = f"Its hold, {hold}, is not surely true where the vehicle {verb}."
+        verb = "is" if context.stage else "starts"
+        finding = f"Its hold, {format_cnf(task.hold)}, is not surely true where the vehicle {verb}."
     else:
-        told = [_barrier_text(each) for each in barriers] or [f"its hold, {hold},"]
+        blamed = list(map(describe_barrier, barriers)) or [f"its hold, {format_cnf(task.hold)},"]
         cause = "no way"
-        finding = f"No way exists: {' and '.join(told)} close{'s' * (len(told) == 1)} it."
-        place = Bottleneck.at(_closing_point(inquiry.scenario, names, leg.reach, goal), *names)
-    found = Explanation(cause, inquiry.number(index), inquiry.told(index, finding), place)  # type: ignore[arg-type]
-    return inquiry.helped(found, [_opening(inquiry, barriers)]) if barriers else found
+        finding = f"No way exists: {' and '.join(blamed)} close{'s' * (len(blamed) == 1)} it."
+        place = Bottleneck.at(_closing_point(point, names, leg.reach, goal), *names)
+    findings = context.never_finished(index, finding, *_locks(scenario, barriers))
+    return context.with_remedy(Explanation(cause, context.number(index), findings, place), changes)
 
 
 def gap_place(
-    inquiry: DiagnosisContext, index: int, gap: Gap, clearance: float
+    context: DiagnosisContext, index: int, gap: Gap, clearance: float
 ) -> tuple[Bottleneck, str]:
-    """With the words for it. `clearance` is measured from the true edges."""
-    scenario = inquiry.scenario
+    """The place of a gap, and the words for it. `clearance` is measured from the true edges."""
+    scenario = context.scenario
     names = names_in(scenario.specification.tasks[index].hold)
     near = tuple(
         name
@@ -75,106 +107,76 @@ def gap_place(
     return place, f"the gap at {place}" + (f", beside {spoken(near)}," if near else "")
 
 
-def _too_wide(inquiry: DiagnosisContext, point: FreeSpace) -> Explanation:
-    index, scenario, body = len(inquiry.legs) - 1, inquiry.scenario, inquiry.places.body
-    task, source = scenario.specification.tasks[index], inquiry.legs[index].source
+def _locks(scenario: Scenario, barriers: list[Barrier]) -> Iterator[str]:
+    """Why there is no advice to take a barrier away."""
+    for barrier in barriers:
+        if barrier_is_locked(scenario, barrier):
+            words = describe_barrier(barrier)
+            yield f"{words[0].upper()}{words[1:]} is locked."
 
+
+def _covering(space: FreeSpace, shape: Geometry, names: tuple[str, ...]) -> str | None:
+    """The words for those of the named regions that overlap a shape, if together they cover it."""
+    regions = space.scenario.regions
+    names = tuple(x for x in names if shapely.area(shapely.intersection(regions[x], shape)))
+    union = shapely.buffer(shapely.union_all([regions[x] for x in names]), space.tolerance)
+    return spoken(names) if names and shapely.covers(union, shape) else None
+
+
+def _moved_out(
+    context: DiagnosisContext, names: tuple[str, ...], shape: Geometry, leg: Leg
+) -> Iterator[Remedy]:
+    """Move a goal to where it fits: as near as can be, then part of the way between its stops."""
+    centre, space = shapely.centroid(shape), context.free_space
+    radius = float(shapely.minimum_bounding_radius(shape))
+    roomy = shapely.buffer(leg.reach, -(radius + space.body), quad_segs=4) or leg.reach
+    later = context.scenario.specification.tasks[len(context.legs) :]
+    onward = (space.goal(later[0].goal) if later else None) or centre
+    direct = shapely.LineString([shapely.centroid(each) for each in (leg.source, onward)])
+    targets = [centre, *shapely.line_interpolate_point(direct, [0.6, 0.4], normalized=True)]
+    digits = 1 - math.floor(math.log10(radius))
+    for target in targets:
+        spot = shapely.get_point(shapely.shortest_line(roomy, target), 0)
+        x, y = np.diff(shapely.get_coordinates([centre, spot]), axis=0)[0].round(digits).tolist()
+        if x or y:
+            yield moving(context.scenario, names, (x, y))
+
+
+def _too_wide(context: DiagnosisContext, point: FreeSpace) -> Explanation:
+    """A point has a way, but the body has none."""
+    index, scenario, body = len(context.legs) - 1, context.scenario, context.free_space.body
+    task, source = scenario.specification.tasks[index], context.legs[index].source
     goal = point.goal(task.goal)
 
     def free_at(radius: float) -> Geometry:
         """The goal is cut out if the body does not fit into it."""
-        places = FreeSpace(scenario, point.pose, radius)
-        reach = joined(places.hold(task.hold), source)
-        if shapely.intersects(reach, places.goal(task.goal)):
+        space = FreeSpace(scenario, point.pose, radius)
+        reach = joined(space.hold(task.hold), source)
+        if shapely.intersects(reach, space.goal(task.goal)):
             return reach
         return shapely.difference(reach, shapely.buffer(goal, 1e-6 * body))
 
     gap = narrowest(free_at, source, goal, body) or Gap(shapely.point_on_surface(goal), body)
-    place, words = gap_place(inquiry, index, gap, gap.clearance)
+    place, words = gap_place(context, index, gap, gap.clearance)
     finding = (
         f"The vehicle does not fit: it is {metres(2 * body)} wide, and {words} is "
         f"{metres(2 * gap.clearance)} wide."
     )
     place = replace(place, needed=2 * body)
-    found = Explanation("fit", inquiry.number(index), inquiry.told(index, finding), place)
+    found = Explanation("fit", context.number(index), context.never_finished(index, finding), place)
     radii = (rounded(gap.clearance * share) for share in (0.6, 0.2))
-    changes = (
+    smaller = (
         Remedy(f"set vehicle.body_radius to {x:g}", {"vehicle.body_radius": x}) for x in radii
     )
-    return inquiry.helped(found, inquiry.past(index, place) if inquiry.stage else changes)
-
-
-def _fewest_barriers(scenario: Scenario, places: FreeSpace, index: int) -> list[Barrier]:
-    """One that opens a way to the task's goal, or else several of which none is spare."""
-
-    def opens(barriers: list[Barrier]) -> bool:
-        legs = FreeSpace(_opened(scenario, barriers), places.pose, 0).legs()
-        return len(legs) > index and not shapely.is_empty(legs[index].goal)
-
-    candidates = list(_barriers(scenario, index))
-    for barrier in candidates:
-        if opens([barrier]):
-            return [barrier]
-    # Without its workspace nearly any map opens, so that is blamed last.
-    if not opens(candidates):
-        candidates.insert(0, None)
-        if not opens(candidates):
-            return []
-    for barrier in reversed(list(candidates)):
-        fewer = [each for each in candidates if each != barrier]
-        candidates = fewer if opens(fewer) else candidates
-    return candidates
-
-
-def _barriers(scenario: Scenario, index: int) -> Iterator[Barrier]:
-    """The easiest to do without come first: a door before its wall."""
-    specification, tasks = scenario.specification, scenario.specification.tasks[: index + 1]
-    named = names_in(tuple(clause for task in tasks for clause in task.hold + task.goal))
-    obstacles = [name for name in named if Literal(name) not in specification.literals]
-    locked = names_in(scenario.locked)
-    yield from sorted(obstacles, key=lambda x: (x in locked, shapely.area(scenario.regions[x])))
-    for number, task in reversed(list(enumerate(tasks))):
-        yield from ((number, x) for x in task.hold if not set(names_in((x,))) <= set(obstacles))
-
-
-def _opened(scenario: Scenario, barriers: list[Barrier]) -> Scenario:
-    for barrier in barriers:
-        if barrier is None:
-            scenario = replace(scenario, workspace=None)
-        elif isinstance(barrier, str):
-            scenario = scenario.with_region(barrier, [])
-        else:
-            fewer = without_hold(scenario.specification, barrier[1], barrier[0])
-            scenario = replace(scenario, specification=fewer)
-    return scenario
-
-
-def _opening(inquiry: DiagnosisContext, barriers: list[Barrier]) -> Remedy:
-    changes, specification = [], inquiry.scenario.specification
-    for barrier in barriers:
-        if barrier is None:
-            changes.append(Remedy("remove the workspace", {"workspace": None}))
-        elif isinstance(barrier, str):
-            changes.append(Remedy(f"remove {format_name(barrier)}", {f"regions.{barrier}": None}))
-        else:
-            index, clause = barrier
-            changes.append(dropping(specification, clause, index, inquiry.number(index)))
-            specification = without_hold(specification, clause, index)
-    return reduce(Remedy.plus, changes)
-
-
-def _barrier_text(barrier: Barrier) -> str:
-    if barrier is None:
-        return "the edge of the workspace"
-    if isinstance(barrier, str):
-        return f"the region {format_name(barrier)}"
-    return f"the clause {format_cnf((barrier[1],))}"
+    return context.with_remedy(
+        found, context.dropping_sides(index, place) if context.stage else smaller
+    )
 
 
 def _closing_point(
-    scenario: Scenario, names: tuple[str, ...], reach: Geometry, goal: Geometry
+    space: FreeSpace, names: tuple[str, ...], reach: Geometry, goal: Geometry
 ) -> Geometry:
     """Where the vehicle comes nearest to the goal, at the regions that close the way."""
-    regions = shapely.union_all([scenario.regions[name] for name in names])
-    edge = shapely.intersection(shapely.buffer(regions, 1e-6 * scenario.vehicle.range), reach)
+    regions = shapely.union_all([space.scenario.regions[name] for name in names])
+    edge = shapely.intersection(shapely.buffer(regions, space.tolerance), reach)
     return shapely.get_point(shapely.shortest_line(edge or reach, goal), 0)

@@ -1,19 +1,14 @@
-"""What the search for a cause works with: the places, and a fixed number of trials."""
+"""What the search for a cause works with: the mission, its free space, and a budget of trials."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from pctlbridge.diagnosis.explanation import (
-    LOW,
-    Bottleneck,
-    Explanation,
-    Remedy,
-    dropping,
-    names_in,
-)
-from pctlbridge.diagnosis.places import FreeSpace, Leg
+from pctlbridge.diagnosis.explanation import LOW, Bottleneck, Explanation, Remedy, names_in
+from pctlbridge.diagnosis.free_space import FreeSpace, Leg
+from pctlbridge.diagnosis.remedies import dropping, respects_locks
 from pctlbridge.errors import InputError, OutOfTimeError
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.runtime.time_limit import current_deadline
@@ -21,17 +16,21 @@ from pctlbridge.synthesis.interface import Engine, SolvedMission, StageEngine
 from pctlbridge.synthesis.variants import Trial
 from pctlbridge.world.scenario import Scenario
 
-_MOST_TRIALS = 8
+_MOST_TRIALS = 10
 
 
 class DiagnosisContext:
-    """`finished` tasks came before the engine's, and count in the numbers that are told."""
+    """One search for the cause of a low figure.
+
+    A task's *index* counts from 0 among those left. Its *number*, which the user is told, counts
+    from 1 and includes the `finished` ones.
+    """
 
     def __init__(self, mission: SolvedMission, finished: int) -> None:
         self.mission, self._finished, self._trials = mission, finished, 0
         self.stage = len(mission.history) if isinstance(mission, Engine) else 0
         self.out_of_time = False
-        self.tried: Trial | None = None  # The last.
+        self.last_trial: Trial | None = None
 
     @property
     def engine(self) -> StageEngine:
@@ -44,18 +43,18 @@ class DiagnosisContext:
         return self.engine.scenario
 
     @cached_property
-    def places(self) -> FreeSpace:
+    def free_space(self) -> FreeSpace:
         return FreeSpace(self.scenario, self.engine.views.pose)
 
     @cached_property
     def legs(self) -> list[Leg]:
-        return self.places.legs()
+        return self.free_space.legs()
 
     def number(self, index: int) -> int:
         return self._finished + index + 1
 
-    def told(self, index: int, *findings: str) -> tuple[str, ...]:
-        """After a headline for a task whose goal is out of reach."""
+    def never_finished(self, index: int, *findings: str) -> tuple[str, ...]:
+        """The findings, after a headline for a task whose goal is out of reach."""
         goal, number = format_dnf(self.mission.specification.tasks[index].goal), self.number(index)
         return f"Task {number} is never finished: no path surely reaches {goal}.", *findings
 
@@ -71,21 +70,24 @@ class DiagnosisContext:
             f"the hold of task {self.number(index)}, {format_cnf(task.hold)}."
         )
 
-    def past(self, index: int, gap: Bottleneck) -> Iterator[Remedy]:
-        """Under way the vehicle is what it is, so a gap can only be widened by an update."""
+    def dropping_sides(self, index: int, gap: Bottleneck) -> Iterator[Remedy]:
+        """Under way the vehicle is what it is, so a gap is widened by allowing one of its sides."""
         specification = self.scenario.specification
         for clause in specification.tasks[index].hold:
             if set(names_in((clause,))) & set(gap.regions):
                 yield dropping(specification, clause, index, self.number(index))
 
-    def helped(self, found: Explanation, changes: Iterable[Remedy]) -> Explanation:
-        """With the first change that ends the low figure, or else the best.
+    def with_remedy(self, found: Explanation, changes: Iterable[Remedy]) -> Explanation:
+        """The explanation with the first change that ends the low figure, or else with the best.
 
-        If none gains, it has the first that could not be tried, or the last that was.
+        A change that would break a lock is passed over. If none gains, it gets the first whose
+        trial told nothing, which has no figure, or else the last that was tried.
         """
         best, untried, gains_above = found, None, self.mission.probability
         for change in changes:
-            trial = self.tried = self._trial(change)
+            if not respects_locks(change, self.scenario):
+                continue
+            trial = self.last_trial = self._trial(change)
             if trial is None or not (trial.final or trial.probability > gains_above):
                 untried = untried or replace(found, change=change)
             elif trial.probability > gains_above or not best.figure:
@@ -102,15 +104,9 @@ class DiagnosisContext:
 
     def _trial(self, change: Remedy) -> Trial | None:
         self._trials += 1
-        if self._trials > _MOST_TRIALS:
-            return None
-        try:
-            trial = (
-                None
-                if current_deadline().is_due
-                else self.mission.variants.trial(change.apply(self.scenario))
-            )
-        except (InputError, OutOfTimeError):
-            trial = None
+        trial = None
+        if self._trials <= _MOST_TRIALS and not current_deadline().is_due:
+            with suppress(InputError, OutOfTimeError):
+                trial = self.mission.variants.trial(change.apply(self.scenario))
         self.out_of_time = current_deadline().is_due
         return None if self.out_of_time else trial

@@ -1,6 +1,6 @@
 """Why a probability is zero or low, and one change that helps.
 
-Polygons say whether a way exists. A rehearsal without errors says whether the vehicle's moves can
+Polygons say whether a way exists. The nominal path says whether the vehicle's moves can
 follow it in time. What is left is put to trials of the engine. All of it is bounded by counts.
 """
 
@@ -9,10 +9,10 @@ from dataclasses import replace
 from fractions import Fraction
 from weakref import WeakKeyDictionary
 
-from pctlbridge.diagnosis.connectivity import closure
+from pctlbridge.diagnosis.connectivity import disconnection, false_at_once
 from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import LOW, Explanation, Remedy
-from pctlbridge.diagnosis.tasks import threshold, unfinished
+from pctlbridge.diagnosis.tasks import blocking_threshold, unfinished_task
 from pctlbridge.diagnosis.tightness import Tightness
 from pctlbridge.diagnosis.timing import Timing
 from pctlbridge.errors import OutOfTimeError
@@ -27,21 +27,22 @@ _known: WeakKeyDictionary[object, dict[int, Explanation | None]] = WeakKeyDictio
 
 
 def explain(plan: Plan, *, finished: int = 0) -> Explanation | None:
-    """None for a probability of 1/2 or more, and for a model's that no threshold holds down.
+    """Why a plan's probability is below 1/2, and a change that raises it.
 
+    There is none for a higher one, nor for an imported model's that no threshold holds down.
     Under way, `finished` tasks came before the plan's, and count in the numbers of tasks.
     """
     if not _is_mission(plan) or plan.probability >= LOW:
         return None
     known = _known.setdefault(plan.solved, {})
     if finished not in known:
-        inquiry = DiagnosisContext(plan.mission, finished)
+        context = DiagnosisContext(plan.mission, finished)
         try:
             with working("Looking for the cause"):
-                found = _in_scenario(inquiry) if plan.scenario else _in_model(inquiry)
+                found = _in_scenario(context) if plan.scenario else _in_model(context)
         except OutOfTimeError:
             return _cut_short(plan.mission) or Explanation("time limit", None, (_CUT_SHORT,))
-        if inquiry.out_of_time:
+        if context.out_of_time:
             return found
         known[finished] = found
     return known[finished]
@@ -57,55 +58,70 @@ def _is_mission(plan: Plan) -> bool:
     return plan.is_mission and (plan.result is None or plan.result.has_probability)
 
 
-def _in_model(inquiry: DiagnosisContext) -> Explanation | None:
-    return threshold(inquiry) or (None if inquiry.mission.probability else unfinished(inquiry))
+def _in_model(context: DiagnosisContext) -> Explanation | None:
+    return blocking_threshold(context) or (
+        None if context.mission.probability else unfinished_task(context)
+    )
 
 
-def _in_scenario(inquiry: DiagnosisContext) -> Explanation:
-    engine = inquiry.engine
-    if found := closure(inquiry):
+def _in_scenario(context: DiagnosisContext) -> Explanation:
+    engine = context.engine
+    if found := false_at_once(context) or disconnection(context):
         return found
-    timing = Timing(inquiry)
+    timing = Timing(context)
     if not engine.probability and not timing.is_possible:
-        return timing.impossible()
+        return _with_second_cause(context, timing, timing.impossible())
     if found := _cut_short(engine):
         return found
-    tightness = Tightness(inquiry, timing.path)
+    tightness = Tightness(context, timing.path)
     suspects = []
-    for found in _suspects(inquiry, timing, tightness):
+    for found in _suspects(context, timing, tightness):
         if (found.figure or 0) >= LOW:
             return found
         suspects.append(found)
-    if helpful := [each for each in suspects if inquiry.gains(each)]:
+    if helpful := [each for each in suspects if context.gains(each)]:
         return max(helpful, key=lambda each: each.figure or Fraction(0))
     found = suspects[-1]
     if tightness.spot.crowding >= 1:
         return found
     if engine.statistics.ended_by == Limit.MEMORY:
-        return _starved()
+        return _out_of_memory()
     doubt = "No single cause was confirmed. This is the tightest place."
     return replace(found, cause="unknown", finding=(found.finding[0], doubt, *found.finding[1:]))
 
 
+def _with_second_cause(
+    context: DiagnosisContext, timing: Timing, found: Explanation
+) -> Explanation:
+    """If more time does not help, the uncertainty may have grown too large by then."""
+    later = timing.with_spare(1) if timing.path.finished else None
+    if context.gains(found) or later is None:
+        return found
+    second, changes = Tightness(context, timing.path).finding()
+    both = replace(found, finding=(*found.finding, *second.finding[1:]), change=None, figure=None)
+    both = context.with_remedy(both, map(later.plus, changes))
+    return both if context.gains(both) else found
+
+
 def _suspects(
-    inquiry: DiagnosisContext, timing: Timing, tightness: Tightness
+    context: DiagnosisContext, timing: Timing, tightness: Tightness
 ) -> Iterator[Explanation]:
     """The likeliest first, since each costs trials."""
     is_crowded = tightness.spot.crowding >= 1
-    if is_crowded and not inquiry.engine.probability:
+    if is_crowded and not context.engine.probability:
         yield tightness.explained()
         return
-    if found := threshold(inquiry):
+    if found := blocking_threshold(context):
         yield found
     if timing.is_tight:
         yield timing.shortage()
-    is_starved = (
-        inquiry.engine.statistics.ended_by == Limit.MEMORY and not inquiry.engine.probability
+    lacked_memory = (
+        context.engine.statistics.ended_by == Limit.MEMORY and not context.engine.probability
     )
-    yield _starved() if is_starved else tightness.explained()
+    yield _out_of_memory() if lacked_memory else tightness.explained()
 
 
-def _starved() -> Explanation:
+def _out_of_memory() -> Explanation:
     finding = "The memory limit kept the cells from getting finer."
     return Explanation("memory limit", None, (finding,), change=Remedy("raise --memory-limit"))
 

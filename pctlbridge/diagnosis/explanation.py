@@ -1,6 +1,5 @@
-"""An explanation as a value, and the changes that it can name."""
+"""An explanation as a value, and the words that all causes share."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -11,10 +10,8 @@ from pydantic import PlainSerializer, computed_field
 from shapely import Geometry
 
 from pctlbridge.digits import floored
-from pctlbridge.logic.formulas import Clause, Clauses, format_name
-from pctlbridge.logic.normal_forms import format_cnf
+from pctlbridge.logic.formulas import Clauses, format_name
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.wording import listed
 from pctlbridge.planning.parameters import varied
 from pctlbridge.storage.json_output import Jsonable, JsonFraction, WithExact
@@ -28,6 +25,7 @@ Cause = Literal[
     "fit",
     "too long",
     "deadline",
+    "too early",
     "turn",
     "uncertainty",
     "narrow goal",
@@ -41,7 +39,10 @@ Line = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Remedy(Jsonable):
-    """`edits` has the new value of each key of the scenario file. None takes the key away."""
+    """A change of the scenario, as a `sentence` and as `edits` to its file.
+
+    `edits` has the new value of each key. None takes the key away.
+    """
 
     sentence: str
     edits: Mapping[str, float | int | str | None] = field(default_factory=dict)
@@ -68,7 +69,11 @@ class Remedy(Jsonable):
 
 @dataclass(frozen=True)
 class Bottleneck(Jsonable):
-    """`width` is that of a gap or a goal, and `needed` that of the body or of the uncertainty."""
+    """The place on the map to which an explanation points.
+
+    `width` is that of a gap or a goal, and `needed` that of the body or of the uncertainty. `way`
+    is the path that was judged.
+    """
 
     x: float
     y: float
@@ -88,8 +93,9 @@ class Bottleneck(Jsonable):
 
 @dataclass(frozen=True)
 class Explanation(WithExact):
-    """`task` counts from 1. `figure` is the probability after the `change`, if that was tried.
+    """Why a probability is low, and a `change` that may raise it.
 
+    `task` counts from 1. `figure` is the probability after the change, or None if that is untried.
     Unless the figure is `final`, a full solve may find more.
     """
 
@@ -110,7 +116,7 @@ class Explanation(WithExact):
             return list(self.finding)
         change = self.change.sentence[0].upper() + self.change.sentence[1:]
         if self.figure is None:
-            return [*self.finding, f"{change}."]
+            return [*self.finding, f"{change}. This advice is untried, and may not be enough."]
         if not self.figure:
             return [*self.finding, f"{change}, though that alone is not enough."]
         figure = ("" if self.final else "at least ") + floored(self.figure)
@@ -132,27 +138,3 @@ def names_in(clauses: Clauses, *, negated: bool | None = None) -> tuple[str, ...
 
 def spoken(names: tuple[str, ...]) -> str:
     return listed(map(format_name, names))
-
-
-def without_hold(specification: Specification, clause: Clause, index: int) -> Specification:
-    task = specification.tasks[index]
-    hold = tuple(each for each in task.hold if each != clause)
-    return specification.with_task(index, replace(task, hold=hold))
-
-
-def dropping(specification: Specification, clause: Clause, index: int, number: int) -> Remedy:
-    text = str(without_hold(specification, clause, index))
-    sentence = f"drop {format_cnf((clause,))} from the hold of task {number}"
-    return Remedy(sentence, {"specification": text})
-
-
-def growing(scenario: Scenario, names: tuple[str, ...], margin: float) -> Remedy:
-    margin = rounded(margin)
-    digits = max(0, 4 - math.floor(math.log10(margin)))
-    grown = {
-        f"regions.{name}": shapely.to_wkt(
-            shapely.buffer(scenario.regions[name], margin, join_style="mitre"), digits
-        )
-        for name in names
-    }
-    return Remedy(f"grow {spoken(names)} by {metres(margin)} on every side", grown)

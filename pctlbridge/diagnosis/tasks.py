@@ -3,28 +3,29 @@
 from dataclasses import replace
 
 from pctlbridge.diagnosis.context import DiagnosisContext
-from pctlbridge.diagnosis.explanation import Explanation, Remedy, dropping, without_hold
+from pctlbridge.diagnosis.explanation import Explanation, Remedy
+from pctlbridge.diagnosis.remedies import dropping, without_hold
 from pctlbridge.logic.specification import Specification, Threshold
 from pctlbridge.planning.model_tasks import ModelTasks
 
 
-def threshold(inquiry: DiagnosisContext) -> Explanation | None:
+def blocking_threshold(context: DiagnosisContext) -> Explanation | None:
     """The last task whose threshold must go, with those before it, for the figure to rise."""
-    specification = inquiry.mission.specification
+    specification = context.mission.specification
     gating = [
         n for n, task in enumerate(specification.tasks) if n and task.threshold != Threshold()
     ]
-    if not gating or not inquiry.gains(together := _lowered(inquiry, gating)):
+    if not gating or not context.gains(together := _lowered(context, gating)):
         return None
     for index in reversed(gating if len(gating) > 1 else []):
-        if inquiry.gains(alone := _lowered(inquiry, [index])):
+        if context.gains(alone := _lowered(context, [index])):
             return alone
     return together
 
 
-def unfinished(inquiry: DiagnosisContext) -> Explanation:
+def unfinished_task(context: DiagnosisContext) -> Explanation:
     """In a model, the first task that no policy finishes even without thresholds."""
-    engine = inquiry.mission
+    engine = context.mission
     assert isinstance(engine, ModelTasks)
     lenient = [replace(task, threshold=Threshold()) for task in engine.specification.tasks]
     prefixes = (Specification(tuple(lenient[:count])) for count in range(1, len(lenient)))
@@ -33,16 +34,16 @@ def unfinished(inquiry: DiagnosisContext) -> Explanation:
         Specification(tuple(lenient)),
     )
     index, task = len(prefix.tasks) - 1, prefix.tasks[-1]
-    found = Explanation("no way", inquiry.number(index), inquiry.told(index))
+    found = Explanation("no way", context.number(index), context.never_finished(index))
     if not engine.can_hold(task.goal, ()):
-        told = inquiry.told(index, "That goal is true nowhere.")
-        return replace(found, cause="contradiction", finding=told)
+        findings = context.never_finished(index, "That goal is true nowhere.")
+        return replace(found, cause="contradiction", finding=findings)
     if index and not engine.can_hold(prefix.tasks[-2].goal, task.hold):
-        told = inquiry.told(index, inquiry.contradiction(index))
-        found = replace(found, cause="contradiction", finding=told)
+        findings = context.never_finished(index, context.contradiction(index))
+        found = replace(found, cause="contradiction", finding=findings)
     for clause in task.hold:
         if engine.variants.probability_of(without_hold(prefix, clause, index)):
-            change = dropping(engine.specification, clause, index, inquiry.number(index))
+            change = dropping(engine.specification, clause, index, context.number(index))
             figure = engine.variants.probability_of(
                 without_hold(engine.specification, clause, index)
             )
@@ -50,9 +51,9 @@ def unfinished(inquiry: DiagnosisContext) -> Explanation:
     return found
 
 
-def _lowered(inquiry: DiagnosisContext, indices: list[int]) -> Explanation:
-    engine, index = inquiry.mission, indices[-1]
-    specification, number = engine.specification, inquiry.number(index)
+def _lowered(context: DiagnosisContext, indices: list[int]) -> Explanation:
+    engine, index = context.mission, indices[-1]
+    specification, number = engine.specification, context.number(index)
     asked = specification.tasks[index].threshold
     for each in indices:
         lenient = replace(specification.tasks[each], threshold=Threshold())
@@ -62,10 +63,10 @@ def _lowered(inquiry: DiagnosisContext, indices: list[int]) -> Explanation:
         f"Task {number} is {how[0]} begun: {how[1]} task {number - 1} ends, its value falls "
         f"short of the threshold P{asked}."
     )
-    whose = " and ".join(f"task {inquiry.number(each)}" for each in indices)
+    whose = " and ".join(f"task {context.number(each)}" for each in indices)
     change = Remedy(f"lower the threshold of {whose} to P>0", {"specification": str(specification)})
     found = Explanation("threshold", number, (finding,))
     # An engine that knows the values of all states needs only backward passes.
     if engine.statistics.value is not None:
         return replace(found, change=change, figure=engine.variants.probability_of(specification))
-    return inquiry.helped(found, [change])
+    return context.with_remedy(found, [change])

@@ -14,16 +14,17 @@ from pctlbridge.diagnosis.connectivity import gap_place
 from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import (
     Bottleneck,
+    Cause,
     Explanation,
     Remedy,
-    growing,
     metres,
     names_in,
     rounded,
     spoken,
 )
+from pctlbridge.diagnosis.free_space import Gap, Leg, largest_disc, narrowest
 from pctlbridge.diagnosis.nominal_path import NominalPath
-from pctlbridge.diagnosis.places import Gap, Leg, narrowest, roomiest
+from pctlbridge.diagnosis.remedies import growing
 from pctlbridge.logic.normal_forms import format_dnf
 from pctlbridge.logic.wording import listed
 from pctlbridge.planning.parameters import unit_of
@@ -40,8 +41,12 @@ _ERRORS = (
 _ROOMY = 4  # A gap of so many times the uncertainty is not looked for.
 
 
-class Spot(NamedTuple):
-    """`point` numbers the rehearsal's. `move` is the part of a move that must fit in as well."""
+class TightSpot(NamedTuple):
+    """A gap or a goal, with the `radius` of the uncertainty where the nominal path passes it.
+
+    `point` is the index of that place on the path. `move` is the part of a move that must fit into
+    a goal as well.
+    """
 
     task: int
     gap: Gap
@@ -52,59 +57,82 @@ class Spot(NamedTuple):
 
     @property
     def crowding(self) -> float:
+        """The room needed over the room there is. From 1 on, it does not fit."""
         return (self.radius + self.move) / self.gap.clearance
+
+    @property
+    def verb(self) -> str:
+        return "outgrows" if self.radius >= self.gap.clearance else "leaves little room in"
+
+    @property
+    def disc(self) -> str:
+        return f"{metres(2 * self.radius)} across (a radius of {metres(self.radius)})"
 
 
 class Tightness:
-    def __init__(self, inquiry: DiagnosisContext, path: NominalPath) -> None:
-        self.inquiry, self.path, scenario = inquiry, path, inquiry.scenario
+    """The tightest `spot` along a nominal path, and what would make room there."""
+
+    def __init__(self, context: DiagnosisContext, path: NominalPath) -> None:
+        self.context, self.path, scenario = context, path, context.scenario
         self.way = path.way
-        self.way[:, 2] = (self.way[:, 2] + inquiry.stage) * scenario.vehicle.stage_duration
-        self.radii = inquiry.engine.views.uncertainty(self.way, scenario)
-        spots = [spot for pair in enumerate(inquiry.legs) for spot in self._spots(*pair)]
+        self.radii = context.engine.views.uncertainty(self.way, scenario)
+        spots = [spot for pair in enumerate(context.legs) for spot in self._spots(*pair)]
         self.spot = max(spots, key=lambda spot: spot.crowding)
 
     def explained(self) -> Explanation:
-        inquiry, spot = self.inquiry, self.spot
-        task, body = inquiry.scenario.specification.tasks[spot.task], inquiry.places.body
-        disc = f"{metres(2 * spot.radius)} across (a radius of {metres(spot.radius)})"
-        verb = "outgrows" if spot.radius >= spot.gap.clearance else "leaves little room in"
-        names, cause = names_in(task.goal, negated=False), "uncertainty"
-        if not spot.is_goal:
-            place, words = gap_place(inquiry, spot.task, spot.gap, spot.gap.clearance + body)
-            finding = (
-                f"The uncertainty {verb} a gap: {words} is {metres(place.width or 0)} wide, and "
-                f"there the uncertainty is about {disc}"
-                + (f", on top of a body of {metres(2 * body)}." if body else ".")
-            )
-            place = replace(place, needed=rounded(2 * (spot.radius + body), 3))
-            changes = inquiry.past(spot.task, place) if inquiry.stage else self._smaller_errors()
-        else:
-            width, goal = 2 * spot.gap.clearance, spoken(names) if names else format_dnf(task.goal)
-            place = Bottleneck.at(spot.gap.point, *names)
-            needed = 2 * (spot.radius + spot.move)
-            place = replace(place, width=rounded(width, 3), needed=rounded(needed, 3))
-            margins = (max(needed - width, width) * share for share in (0.75, 1.5))
-            changes = (growing(inquiry.scenario, names, x) for x in margins if names)
-            if spot.move > spot.radius:
-                cause = "narrow goal"
-                finding = (
-                    f"The goal is too narrow for a move: {goal} is {metres(width)} wide. On the "
-                    f"grid a task ends only between stages, the shortest move is "
-                    f"{metres(2 * spot.move)}, and the uncertainty is about {disc}."
-                )
-            else:
-                finding = (
-                    f"The uncertainty {verb} the goal: on arrival it is about {disc}, and {goal} "
-                    f"is {metres(width)} wide."
-                )
-                changes = changes if inquiry.stage else chain(self._smaller_errors(), changes)
-        place = replace(place, way=self.path.line)
-        told = inquiry.hardest(spot.task), finding
-        return inquiry.helped(Explanation(cause, inquiry.number(spot.task), told, place), changes)  # type: ignore[arg-type]
+        found, changes = self.finding()
+        return self.context.with_remedy(found, changes)
 
-    def _spots(self, index: int, leg: Leg) -> Iterator[Spot]:
-        engine, vehicle, path = self.inquiry.engine, self.inquiry.scenario.vehicle, self.path
+    def finding(self) -> tuple[Explanation, Iterator[Remedy]]:
+        """The explanation without a change, and the changes to try."""
+        index = self.spot.task
+        cause, sentence, place, changes = self._at_goal() if self.spot.is_goal else self._at_gap()
+        findings, place = (
+            (self.context.hardest(index), sentence),
+            replace(place, way=self.path.line),
+        )
+        return Explanation(cause, self.context.number(index), findings, place), changes
+
+    def _at_gap(self) -> tuple[Cause, str, Bottleneck, Iterator[Remedy]]:
+        context, spot, body = self.context, self.spot, self.context.free_space.body
+        place, words = gap_place(context, spot.task, spot.gap, spot.gap.clearance + body)
+        sentence = (
+            f"The uncertainty {spot.verb} a gap: {words} is {metres(place.width or 0)} wide, and "
+            f"there the uncertainty is about {spot.disc}"
+            + (f", on top of a body of {metres(2 * body)}." if body else ".")
+        )
+        place = replace(place, needed=rounded(2 * (spot.radius + body), 3))
+        changes = (
+            context.dropping_sides(spot.task, place) if context.stage else self._smaller_errors()
+        )
+        return "uncertainty", sentence, place, changes
+
+    def _at_goal(self) -> tuple[Cause, str, Bottleneck, Iterator[Remedy]]:
+        scenario, spot = self.context.scenario, self.spot
+        task = scenario.specification.tasks[spot.task]
+        names = names_in(task.goal, negated=False)
+        goal = spoken(names) if names else format_dnf(task.goal)
+        width, needed = 2 * spot.gap.clearance, 2 * (spot.radius + spot.move)
+        place = Bottleneck.at(spot.gap.point, *names)
+        place = replace(place, width=rounded(width, 3), needed=rounded(needed, 3))
+        margins = (max(needed - width, width) * share for share in (0.75, 1.5))
+        larger = (growing(scenario, names, margin) for margin in margins if names)
+        if spot.move > spot.radius:
+            sentence = (
+                f"The goal is too narrow for a move: {goal} is {metres(width)} wide. On the "
+                f"grid a task ends only between stages, the shortest move is "
+                f"{metres(2 * spot.move)}, and the uncertainty is about {spot.disc}."
+            )
+            return "narrow goal", sentence, place, larger
+        sentence = (
+            f"The uncertainty {spot.verb} the goal: on arrival it is about {spot.disc}, and {goal} "
+            f"is {metres(width)} wide."
+        )
+        changes = larger if self.context.stage else chain(self._smaller_errors(), larger)
+        return "uncertainty", sentence, place, changes
+
+    def _spots(self, index: int, leg: Leg) -> Iterator[TightSpot]:
+        engine, vehicle, path = self.context.engine, self.context.scenario.vehicle, self.path
         per_stage = (len(self.way) - 1) // path.stages
         first, last = (per_stage * min(path.ends(x), path.stages) for x in (index - 1, index))
         first = max(first - per_stage, 0)
@@ -113,28 +141,30 @@ class Tightness:
             gaps = shapely.distance(gap.point, shapely.points(self.way[first : last + 1, :2]))
             return first + int(np.argmin(gaps))
 
-        # The goal is judged where the rehearsal meets it, since other parts may be out of reach.
+        # The goal is judged where the nominal path meets it, since other parts may be out of reach.
         parts = shapely.get_parts(leg.goal)
         met = shapely.distance(parts, shapely.LineString(self.way[first : last + 1, :2]))
-        goal = roomiest(shapely.MultiPolygon(list(parts[met <= met.min() + vehicle.stage_length])))
+        goal = largest_disc(
+            shapely.MultiPolygon(list(parts[met <= met.min() + vehicle.stage_length]))
+        )
         least_move = min(abs(speed) for speed in vehicle.speeds if speed) * vehicle.stage_duration
         move = engine.views.goal_margin(least_move)
-        yield Spot(index, goal, True, passing(goal), float(self.radii[passing(goal)]), move)
+        yield TightSpot(index, goal, True, passing(goal), float(self.radii[passing(goal)]), move)
         if (most := _ROOMY * float(self.radii[first : last + 1].max())) and leg.reach:
             free_at = partial(_clear_by, leg, near_start=index == 0)
             gap = narrowest(free_at, leg.source, leg.goal, min(most, goal.clearance))
             if gap and not shapely.intersects(leg.goal, gap.point):
-                yield Spot(index, gap, False, passing(gap), float(self.radii[passing(gap)]))
+                yield TightSpot(index, gap, False, passing(gap), float(self.radii[passing(gap)]))
 
     def _smaller_errors(self) -> Iterator[Remedy]:
         """First those that make up most of the radius, and then all of them, by more."""
-        scenario, spot = self.inquiry.scenario, self.spot
+        scenario, spot = self.context.scenario, self.spot
         errors = [key for key in _ERRORS if _value(scenario, key)]
 
         def share(key: str) -> float:
             halved = _scaled(scenario, [key], 0.5).apply(scenario)
             return spot.radius - float(
-                self.inquiry.engine.views.uncertainty(self.way, halved)[spot.point]
+                self.context.engine.views.uncertainty(self.way, halved)[spot.point]
             )
 
         shares = {key: share(key) for key in errors}
@@ -163,5 +193,7 @@ def _scaled(scenario: Scenario, keys: list[str], factor: float) -> Remedy:
     keys = keys + ["noise.sigma"] * bool("noise.max" in keys and scenario.noise.sigma)
     edits = {key: rounded(_value(scenario, key) * factor) for key in keys}
     old = {key: rounded(_value(scenario, key), 3) for key in keys}
-    told = (f"{key} from {old[key]:g} to {edits[key]:g} {unit_of(key)}".rstrip() for key in keys)
-    return Remedy(f"lower {listed(told)}", edits)
+    findings = (
+        f"{key} from {old[key]:g} to {edits[key]:g} {unit_of(key)}".rstrip() for key in keys
+    )
+    return Remedy(f"lower {listed(findings)}", edits)

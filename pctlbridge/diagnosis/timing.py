@@ -1,39 +1,49 @@
-"""Causes that a vehicle without errors would meet too: the horizon, a deadline, or its turns."""
+"""Causes that a vehicle without errors would meet too: the horizon, a time atom, or its turns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 
-import numpy as np
 import shapely
 
 from pctlbridge.diagnosis.context import DiagnosisContext
+from pctlbridge.diagnosis.deadlines import TimeNeeded, times_needed
 from pctlbridge.diagnosis.distances import Distances
 from pctlbridge.diagnosis.explanation import Bottleneck, Cause, Explanation, Remedy, metres, rounded
-from pctlbridge.diagnosis.nominal_path import MOST_STAGES, NominalPath, rehearse
-from pctlbridge.logic.deadlines import deadlines_of, moved
-from pctlbridge.logic.specification import format_number
-from pctlbridge.logic.time import TimeWindow, stage_end, time_window
+from pctlbridge.diagnosis.free_space import FreeSpace
+from pctlbridge.diagnosis.nominal_path import MOST_STAGES, NominalPath, nominal_path
+from pctlbridge.diagnosis.remedies import more_stages, putting_off, without_time
+from pctlbridge.logic.deadlines import deadlines_in
+from pctlbridge.logic.formulas import Literal
+from pctlbridge.logic.specification import Specification, format_number
+from pctlbridge.logic.time import TimeWindow, stage_end
 from pctlbridge.logic.wording import describe_time
-from pctlbridge.world.vehicle import MAX_STAGES, Vehicle
+from pctlbridge.world.vehicle import Vehicle
 
-# Stages to spare. A long mission is tried with plenty, and then with what its policy takes.
+# More time is tried with so many stages to spare. A long mission is tried with shares of its
+# length to spare, and then with the stages that the policy which was found takes.
 _FEW_SPARE, _SPARE_SHARES, _LONG = (0, 1, 2, 4), (0.6, 1.5), 16
-_SHARPER = (2, 4, 8)
+_SHARPER = (2, 4, 8)  # Factors on the turn rate.
+_NO_ROOM = " That leaves too little for errors."
 
 
 class Timing:
-    def __init__(self, inquiry: DiagnosisContext) -> None:
-        self.inquiry, self.vehicle = inquiry, inquiry.scenario.vehicle
-        self.left = self.vehicle.stages - inquiry.stage
-        self.distances = Distances(inquiry.places, inquiry.legs)
+    """The nominal path, and what it shows. If it misses a deadline, `path` ignores them all."""
+
+    def __init__(self, context: DiagnosisContext) -> None:
+        self.context, self.vehicle = context, context.scenario.vehicle
+        self.left = self.vehicle.stages - context.stage
+        self.distances = Distances(context.free_space, context.legs)
         self.straight = math.ceil(self.distances.shortest / self.vehicle.stage_length)
-        self.path = self._rehearsed(self.vehicle)
+        windows = context.free_space.windows
+        self.deadlines = frozenset(x for x, window in windows.items() if window.high is not None)
+        self.openings = [each for each in windows if each not in self.deadlines]
+        self.path = self._path(self.vehicle)
         self.misses_deadline = False
-        if not self.path.finished and deadlines_of(inquiry.scenario.specification):
-            self.path = self._rehearsed(self.vehicle, deadlines=False)
+        if not self.path.finished and self.deadlines:
+            self.path = self._path(self.vehicle, self.deadlines)
             self.misses_deadline = self.path.finished
 
     @property
@@ -42,21 +52,20 @@ class Timing:
 
     @property
     def is_tight(self) -> bool:
-        """Whether a little more time than the rehearsal took is more than there is."""
-        return self._later(math.ceil(_SPARE_SHARES[0] * self.path.stages)) is not None
+        """Whether a little more time than the nominal path takes is more than there is."""
+        return self.with_spare(math.ceil(_SPARE_SHARES[0] * self.path.stages)) is not None
 
     def impossible(self) -> Explanation:
-        """Why even the rehearsal does not finish in time."""
+        """Why even the nominal path does not finish in time."""
         path, shortest = self.path, self.distances.shortest
         if not path.finished and self.straight > MOST_STAGES // 2:
-            stages = math.ceil(1.25 * self.straight)
             found = self._found("too long", self._horizon_finding(self.straight))
-            return replace(found, change=self._more_stages(stages))
+            stages = math.ceil(1.25 * self.straight)
+            return replace(found, change=more_stages(self.vehicle, self.context.stage, stages))
+        if not path.finished and (early := self._too_early()):
+            return early
         turning = self.straight <= self.left and path.stages > 1.25 * self.straight + 1
-        waits = any(
-            w and w.low for w in map(time_window, self.inquiry.scenario.specification.literals)
-        )
-        if path.finished and (self.misses_deadline or waits or not turning):
+        if path.finished and (self.misses_deadline or self.openings or not turning):
             return self.shortage()
         finding = (
             f"The vehicle cannot turn tightly enough: {_turns(self.vehicle)}. The way is about "
@@ -67,37 +76,105 @@ class Timing:
         else:
             finding += "but no sequence of its moves was found to follow it."
         found = self._found("turn", finding)
-        if not self.inquiry.stage:
-            sharper = self.inquiry.helped(found, self._sharper_turns())
-            if self.inquiry.gains(sharper) or not path.finished:
+        if not self.context.stage:
+            sharper = self.context.with_remedy(found, self._sharper_turns())
+            if self.context.gains(sharper) or not path.finished:
                 return sharper
         return self._given_time(found) if path.finished else found
 
     def shortage(self) -> Explanation:
-        """The horizon or a deadline, whichever leaves the rehearsal less time to spare."""
-        needs, duration = self._needs(), self.vehicle.stage_duration
+        """The horizon or a deadline, whichever leaves the nominal path less time to spare."""
+        duration = self.vehicle.stage_duration
         spare = {
-            each: each.high - stage_end(needs[each][1], duration)
-            for each in needs
-            if each.high is not None
+            deadline: (deadline.high or 0) - stage_end(need.stages(duration), duration)
+            for deadline, need in self._needs.items()
         }
         deadline = min(spare, key=spare.__getitem__, default=None)
         if deadline is None or spare[deadline] > stage_end(self.left - self.path.stages, duration):
-            found = self._found("too long", self._horizon_finding(self.path.stages))
+            finding = self._horizon_finding(self.path.stages)
+            found = self._found("too long", finding + _NO_ROOM * self.is_possible)
         else:
-            index, stage = needs[deadline]
-            finding = (
-                f"The deadline, {describe_time(deadline)}, is too tight: even without any error, "
-                f"the quickest path found needs {format_number(stage_end(stage, duration))} s."
-            )
-            found = self._found("deadline", finding, index, stage - self.inquiry.stage)
-        if self.is_possible:
-            found = replace(found, finding=(*found.finding, "That leaves too little for errors."))
+            need = self._needs[deadline]
+            stage = need.stages(duration) - self.context.stage
+            found = self._found("deadline", self._deadline_finding(deadline), need.task, stage)
+            if deadline in deadlines_in(self.context.scenario.locked):
+                return replace(found, finding=(*found.finding, "That deadline is locked."))
         return self._given_time(found)
+
+    def with_spare(self, spare: int) -> Remedy | None:
+        """The change that leaves the nominal path so many stages to spare, if it lacks them."""
+        changes, specification = [], self.context.scenario.specification
+        duration = self.vehicle.stage_duration
+        if (stages := self.path.stages + spare) > self.left:
+            changes.append(more_stages(self.vehicle, self.context.stage, stages))
+        for deadline, need in self._needs.items():
+            if (seconds := stage_end(need.stages(duration) + spare, duration)) not in deadline:
+                change, specification = putting_off(specification, deadline, seconds)
+                changes.append(change)
+        return reduce(Remedy.plus, changes) if changes else None
+
+    @cached_property
+    def _needs(self) -> dict[TimeWindow, TimeNeeded]:
+        return times_needed(self.context.free_space, self.path)
+
+    def _deadline_finding(self, deadline: TimeWindow) -> str:
+        need, duration = self._quickest(deadline), self.vehicle.stage_duration
+        subject = f"The deadline, {describe_time(deadline)},"
+        quickest = f"the quickest path found needs {format_number(need.seconds)} s"
+        counted = stage_end(need.stages(duration), duration)
+        judges_whole_stages = self.context.engine.views.goal_margin(1.0) > 0
+        if need.seconds in deadline and counted not in deadline and judges_whole_stages:
+            return (
+                f"{subject} falls inside a stage: {quickest}, but the grid counts whole stages, "
+                f"and that stage ends at {format_number(counted)} s."
+            )
+        finding = f"{subject} is too tight: even without any error, {quickest}."
+        return finding + _NO_ROOM * (need.seconds in deadline)
+
+    def _quickest(self, deadline: TimeWindow) -> TimeNeeded:
+        """If the later tasks are left out and the deadline is still missed, that need is told."""
+        need, scenario = self._needs[deadline], self.context.scenario
+        tasks = scenario.specification.tasks[: need.task + 1]
+        if len(tasks) == len(scenario.specification.tasks) or need.seconds in deadline:
+            return need
+        space = FreeSpace(
+            replace(scenario, specification=Specification(tasks)), self.context.free_space.pose
+        )
+        distances = Distances(space, self.context.legs[: len(tasks)])
+        path = nominal_path(space, distances, self.vehicle, self.context.stage, self.deadlines)
+        alone = times_needed(space, path).get(deadline, need) if path.finished else need
+        return need if alone.seconds in deadline else min(alone, need, key=lambda x: x.seconds)
+
+    def _too_early(self) -> Explanation | None:
+        """A time atom that is not yet true, if a path finishes without it."""
+        trials = [[each] for each in self.openings] + [self.openings] * (len(self.openings) > 1)
+        for openings in trials:
+            if (path := self._path(self.vehicle, [*openings, *self.deadlines])).finished:
+                windows = self.context.free_space.windows
+                times = " and ".join(describe_time(windows[each]) for each in openings)
+                found = self._found(
+                    "too early",
+                    f"The vehicle is too early for the condition {times}: no sequence of its "
+                    "moves was found that waits for it.",
+                )
+                change = without_time(self.context.scenario.specification, openings)
+                if path.stages > self.left:
+                    change = change.plus(more_stages(self.vehicle, self.context.stage, path.stages))
+                return self.context.with_remedy(found, [change])
+        return None
 
     def _horizon_finding(self, needed: int) -> str:
         covers = "stage covers" if self.left == 1 else "stages cover"
-        stages = "more " * bool(self.inquiry.stage) + ("stage" if needed == 1 else "stages")
+        stages = "more " * bool(self.context.stage) + ("stage" if needed == 1 else "stages")
+        horizon = stage_end(self.vehicle.stages, self.vehicle.stage_duration)
+        windows = (self.context.free_space.windows[each] for each in self.openings)
+        late = next((each for each in windows if horizon not in each), None)
+        if late and self.straight <= self.left:
+            return (
+                f"The horizon is too short: it ends at {format_number(horizon)} s, and a condition "
+                f"holds only {describe_time(late)}. Even without any error, the quickest path "
+                f"found needs {needed} {stages}."
+            )
         return (
             f"The horizon is too short: the way is about {metres(self.distances.shortest)} long, "
             f"and {self.left} {covers} {metres(self.left * self.vehicle.stage_length)}. Even "
@@ -107,71 +184,28 @@ class Timing:
     def _found(
         self, cause: Cause, finding: str, index: int | None = None, stage: int | None = None
     ) -> Explanation:
-        """The place is where the rehearsal is when time is up, or where it gets stuck."""
-        path, tasks = self.path, self.inquiry.scenario.specification.tasks
+        """The place is where the nominal path is when time is up, or where it gets stuck."""
+        path, tasks = self.path, self.context.scenario.specification.tasks
         stage = path.stages if not path.finished else self.left if stage is None else stage
         stage = min(max(stage, 0), path.stages)
         index = min(int(path.tasks[stage]), len(tasks) - 1) if index is None else index
         point = path.points[stage - 1, -1] if stage else path.points[0, 0]
-        place = replace(Bottleneck.at(shapely.Point(point)), way=path.line)
-        number = self.inquiry.number(index)
+        place = replace(Bottleneck.at(shapely.Point(point[:2])), way=path.line)
+        number = self.context.number(index)
         headline = f"Task {number} is never finished{' in time' * path.finished}."
-        headline = self.inquiry.hardest(index) if self.is_possible else headline
+        headline = self.context.hardest(index) if self.is_possible else headline
         return Explanation(cause, number, (headline, finding), place)
 
     def _given_time(self, found: Explanation) -> Explanation:
-        inquiry, needed = self.inquiry, self.path.stages
+        context, needed = self.context, self.path.stages
         spare = [math.ceil(x * needed) for x in _SPARE_SHARES] if needed > _LONG else _FEW_SPARE
-        helped = inquiry.helped(found, filter(None, map(self._later, spare)))
-        taken = inquiry.tried and inquiry.tried.stages
-        if not (taken and inquiry.gains(helped) and needed > _LONG):
+        helped = context.with_remedy(found, filter(None, map(self.with_spare, spare)))
+        taken = context.last_trial and context.last_trial.stages
+        if not (taken and context.gains(helped) and needed > _LONG):
             return helped
-        closer = self._later(max(taken - inquiry.stage - needed, 0))
-        again = inquiry.helped(found, [closer] if closer and closer != helped.change else [])
+        closer = self.with_spare(max(taken - context.stage - needed, 0))
+        again = context.with_remedy(found, [closer] if closer and closer != helped.change else [])
         return max(again, helped, key=lambda each: each.figure or Fraction(0))
-
-    def _later(self, spare: int) -> Remedy | None:
-        """So that the rehearsal has so many stages to spare, if it has not."""
-        changes, specification = [], self.inquiry.scenario.specification
-        if self.path.stages + spare > self.left:
-            changes.append(self._more_stages(self.path.stages + spare))
-        for deadline, (_, stage) in self._needs().items():
-            if (seconds := stage_end(stage + spare, self.vehicle.stage_duration)) not in deadline:
-                specification = moved(specification, deadline, seconds)
-                old, new = map(format_number, (deadline.high or Fraction(0), seconds))
-                sentence = f"put the deadline off from {old} s to {new} s"
-                changes.append(Remedy(sentence, {"specification": str(specification)}))
-        return reduce(Remedy.plus, changes) if changes else None
-
-    def _more_stages(self, left: int) -> Remedy:
-        stages = self.inquiry.stage + left
-        if stages > MAX_STAGES:
-            duration = rounded(1.1 * self.vehicle.stage_duration * stages / MAX_STAGES)
-            edits = {"vehicle.stages": MAX_STAGES, "vehicle.stage_duration": duration}
-            return Remedy(f"take {MAX_STAGES} stages of {duration:g} s", edits)
-        return Remedy(
-            f"take {stages} stages{' in all' * bool(self.inquiry.stage)}",
-            {"vehicle.stages": stages},
-        )
-
-    def _needs(self) -> dict[TimeWindow, tuple[int, int]]:
-        """For each deadline, the last task and stage in which the rehearsal relies on it."""
-        path, places, needs = self.path, self.inquiry.places, {}
-        specification, lines = places.scenario.specification, shapely.linestrings(path.points)
-        for deadline in deadlines_of(specification):
-            false = frozenset(x for x in specification.literals if time_window(x) == deadline)
-            for index, task in enumerate(specification.tasks):
-                own = np.flatnonzero((path.tasks[:-1] <= index) & (path.tasks[1:] >= index))
-                relying = own[
-                    ~shapely.covers(places.hold(task.hold, false), np.asarray(lines)[own])
-                ]
-                if not any(false.intersection(clause) for clause in task.hold):
-                    relying = own[:0]
-                if any(map(false.intersection, task.weakest_goals)):
-                    relying = own
-                if len(relying):
-                    needs[deadline] = index, self.inquiry.stage + int(relying[-1]) + 1
-        return needs
 
     def _sharper_turns(self) -> Iterator[Remedy]:
         top = max(map(abs, self.vehicle.controls))
@@ -179,24 +213,22 @@ class Timing:
             rate = rounded(top * factor, 3)
             change = Remedy(f"raise the turn rate to {rate:g} rad/s", {"vehicle.turn_rate": rate})
             if rate * self.vehicle.stage_duration <= math.pi:
-                path = self._rehearsed(change.apply(self.inquiry.scenario).vehicle)
+                path = self._path(change.apply(self.context.scenario).vehicle)
                 if path.finished and path.stages <= self.left:
                     yield change
         # At the same turn rate, a slower vehicle turns in less room.
         for factor in _SHARPER[:2] if top and not self.path.finished else ():
             speed = rounded(self.vehicle.top_speed / factor, 3)
             change = Remedy(f"slow down to {speed:g} m/s", {"vehicle.speed": speed})
-            path = self._rehearsed(change.apply(self.inquiry.scenario).vehicle)
-            if path.finished:
-                yield (
-                    change
-                    if path.stages < self.left
-                    else change.plus(self._more_stages(path.stages + 1))
-                )
+            path = self._path(change.apply(self.context.scenario).vehicle)
+            if path.finished and path.stages < self.left:
+                yield change
+            elif path.finished:
+                yield change.plus(more_stages(self.vehicle, 0, path.stages + 1))
 
-    def _rehearsed(self, vehicle: Vehicle, deadlines: bool = True) -> NominalPath:
-        inquiry = self.inquiry
-        return rehearse(inquiry.places, self.distances, vehicle, inquiry.stage, deadlines=deadlines)
+    def _path(self, vehicle: Vehicle, ignored: Iterable[Literal] = ()) -> NominalPath:
+        space, stage = self.context.free_space, self.context.stage
+        return nominal_path(space, self.distances, vehicle, stage, frozenset(ignored))
 
 
 def _turns(vehicle: Vehicle) -> str:

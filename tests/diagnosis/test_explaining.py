@@ -100,7 +100,7 @@ CASES = {
         "too long",
         "horizon is too short",
     ),
-    "a deadline": ({"specification": "P>0 [ !wall U goal & time<=3 ]"}, "deadline", "needs 5 s"),
+    "a deadline": ({"specification": "P>0 [ !wall U goal & time<=3 ]"}, "deadline", "needs 4.2 s"),
     "a deadline in a hold, on the grid": (
         FIX | {"specification": "P>0 [ !wall & !(time>3) U goal ]"},
         "deadline",
@@ -109,7 +109,43 @@ CASES = {
     "a door that closes": (
         DOOR | {"specification": "P>0 [ !wall & (!door | time<1) U goal ]"},
         "deadline",
-        "before 1 s, is too tight: even without any error, the quickest path found needs 3 s",
+        "before 1 s, is too tight: even without any error, the quickest path found needs 2.11 s",
+    ),
+    "a deadline just before the arrival": (
+        {"specification": "P>0 [ !wall U goal & time<=4.1 ]"},
+        "deadline",
+        "too tight: even without any error, the quickest path found needs 4.2 s. Put",
+    ),
+    "a deadline inside the last stage, on the grid": (
+        FIX | {"specification": "P>0 [ !wall U goal & time<=4.9 ]"},
+        "deadline",
+        "falls inside a stage: the quickest path found needs 4.2 s",
+    ),
+    "a deadline of the first task": (
+        TWO_TASKS | {"specification": "P>0 [ !wall U gate & time<1.2 & P>0 [ !wall U goal ] ]"},
+        "deadline",
+        "needs 1.2 s",
+    ),
+    "a hold that begins too late": (
+        {"specification": "P>0 [ !wall & time>=0.5 U goal ]"},
+        "contradiction",
+        "The hold is false at the start",
+    ),
+    "a door for which it cannot wait": (
+        DOOR | {"specification": "P>0 [ !wall & (!door | time>=4) U goal ]"}
+        | {"vehicle.turn_rate": 0.01},
+        "too early",
+        "too early for the condition from 4 s on",
+    ),
+    "a goal in a locked wall": (
+        {"regions.wall": box(5, 1.5, 7.5, 4.5), "locked": ["!wall"]},
+        "contradiction",
+        "goal lies inside wall: move it",
+    ),
+    "a goal that is too far and too small": (
+        SMALL_GOAL | {"vehicle.stages": 3},
+        "too long",
+        "Take 6 stages, and lower noise.max",
     ),
     "a goal within the turning circle": (
         {"regions.goal": box(0.5, 4, 1.8, 5.3)},
@@ -160,6 +196,40 @@ def test_the_named_change_gives_the_named_figure(written, name):
     after = pb.solve(written(edits, found.to_json()["change"]["edits"])).probability
     assert found.figure > 0 and (after == found.figure if found.final else after >= found.figure)
     assert pb.solve(found.change.apply(plan.scenario)).probability == after
+
+
+LOCKED = {
+    "a wall": WALLED_OFF | {"locked": ["!wall"]},
+    "a lane": CASES["a lane that ends"][0] | {"locked": ["lane"]},
+    "a deadline": {"specification": "P>0 [ time<=3 U goal ]", "locked": ["time<=3"]},
+    "a late hold": CASES["a hold that begins too late"][0] | {"locked": ["time>=0.5"]},
+}
+
+
+@pytest.mark.parametrize("name", LOCKED)
+def test_no_advice_touches_what_is_locked(written, name):
+    found = pb.explain(pb.solve(written(LOCKED[name])))
+    assert found.change is None and "is locked" in found.sentences[-1]
+
+
+def test_a_locked_wall_is_left_standing_where_two_doors_would_do(written):
+    doors = {"regions.hatch": box(3.3, 1.9, 3.31, 4.1), "locked": ["!wall"]}
+    mission = {"specification": "P>0 [ !wall & !door & !hatch U goal ]"}
+    found = pb.explain(pb.solve(written(DOOR, doors, mission)))
+    assert set(found.change.edits) == {"regions.door", "regions.hatch"} and found.figure > 0
+
+
+def test_under_way_a_locked_side_of_a_gap_is_not_given_up(written):
+    plan = pb.solve(written({"locked": ["!wall"], "vehicle.body_radius": 0.3}))
+    narrow = pb.MapChange("wall", [box(4, 0, 4.1, 2.8), box(4, 3.2, 4.1, 6)])
+    found = pb.explain(pb.Negotiation.start(plan).deploy().drive().update(narrow).plan)
+    assert (found.cause, found.change) == ("fit", None)
+
+
+def test_advice_without_a_trial_is_called_untried(written):
+    far = {"workspace": None, "regions.goal": box(300, 0, 310, 6)}
+    found = pb.explain(pb.solve(written(far)))
+    assert found.figure is None and "untried" in found.sentences[-1]
 
 
 def test_sizes_and_places_are_those_of_the_map(written):

@@ -29,19 +29,25 @@ class Leg(NamedTuple):
 
 
 class Gap(NamedTuple):
+    """The centre and the radius of the largest disc that fits somewhere."""
+
     point: Geometry
     clearance: float
 
 
 class FreeSpace:
-    """Of the vehicle's centre. Time atoms count as true, but for those that are `false`."""
+    """Where the vehicle's centre makes each hold and goal true.
+
+    Time literals count as true, except those that a call lists as `false`.
+    """
 
     def __init__(self, scenario: Scenario, pose: Pose, body: float | None = None) -> None:
         self.scenario, self.pose, vehicle = scenario, pose, scenario.vehicle
         self.body = vehicle.body_radius if body is None else body
-        self.start = shapely.buffer(
-            shapely.Point(pose[:2]), 1e-5 * vehicle.stage_length, quad_segs=1
-        )
+        self.tolerance = 1e-5 * vehicle.stage_length
+        self.start = shapely.buffer(shapely.Point(pose[:2]), self.tolerance, quad_segs=1)
+        literals = scenario.specification.literals
+        self.windows = {each: window for each in literals if (window := time_window(each))}
         shapes = [scenario.regions[name] for name in scenario.region_names]
         points = coordinates([*shapes, self.start, scenario.workspace or _NOWHERE])
         room = 2 * (vehicle.range + self.body) + 50 * vehicle.stage_length
@@ -63,7 +69,7 @@ class FreeSpace:
         return shapely.union_all(terms) if terms else _NOWHERE
 
     def legs(self) -> list[Leg]:
-        """Up to the first task whose goal cannot be reached. That leg's goal is empty."""
+        """A leg for each task, up to the first whose goal is out of reach, and so left empty."""
         legs = []
         source: Geometry = self.start
         for task in self.scenario.specification.tasks:
@@ -75,7 +81,7 @@ class FreeSpace:
         return legs
 
     def _side(self, literal: Literal, false: frozenset[Literal]) -> Geometry:
-        if time_window(literal):
+        if literal in self.windows:
             return _NOWHERE if literal in false else self.everywhere
         if literal not in self._sides:
             region = self.scenario.regions[str(literal.atom)]
@@ -121,8 +127,7 @@ def narrowest(
     return Gap(shapely.centroid(line), (low + high) / 2)
 
 
-def roomiest(shape: shapely.MultiPolygon) -> Gap:
-    """The largest disc inside."""
+def largest_disc(shape: shapely.MultiPolygon) -> Gap:
     tolerance = float(shapely.area(shape) / shapely.length(shape)) / 200
     radius = shapely.maximum_inscribed_circle(shape, max(tolerance, _extent(shape) / 1e4))
     return Gap(shapely.get_point(radius, 0), float(shapely.length(radius)))
