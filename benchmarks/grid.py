@@ -2,6 +2,7 @@
 
 import statistics
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -14,11 +15,22 @@ from benchmarks import commands
 from benchmarks.common import TIME_COLUMNS, print_header, print_row
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
-from pctlbridge.synthesis.grid.refinement import played, routes_for
+from pctlbridge.synthesis.grid.playing import played
+from pctlbridge.synthesis.grid.refinement import routes_for
 from pctlbridge.synthesis.grid.simd import ALL
 from pctlbridge.synthesis.grid.stencil import ONE
 
 BUILDINGS = Path(__file__).parents[2] / "shared" / "scenarios" / "buildings"
+
+FLOOR = """
+version = 1
+specification = "{mission}"
+regions.wall = {{ box = [2, 1, 3, 2] }}
+regions.dock = {{ box = {dock} }}
+vehicle = {{ start = [0, 0, 0], turn_rate = 0.5, stage_duration = 1, stages = {stages} }}
+noise = {{ max = 0.05 }}
+fix = {{ position = 0.03, heading = 0.02 }}
+"""
 
 
 def timed(work, *arguments):
@@ -29,7 +41,7 @@ def timed(work, *arguments):
 def plain_sweep(plan):
     """Every cell of the map at every stage, on the plan's lattice, with the same kernel."""
     terrain, strategy = DistanceField(plan.scenario), plan.engine.steering.strategy
-    corridor = routes_for(terrain, strategy.origin).wide(0)
+    corridor = routes_for(terrain, strategy.origin).wide()
     corridor.inside[:, 1:-1, 1:-1] = ALL
     game = Game(terrain, strategy.lattice, corridor, strategy.origin, plain=True)
     return played(game, 2e10, lambda: None).worth / ONE
@@ -45,6 +57,25 @@ def ten_times(scenario):
 
     regions = {**scenario.regions, "obstacle": copies(scenario.regions["obstacle"])}
     return replace(scenario, regions=regions, workspace=copies(scenario.workspace).envelope)
+
+
+def growth():
+    """Whole commands, with more tasks and with a longer way."""
+    print_header("`solve` on an open floor", "Probability", "States", "Peak MB", *TIME_COLUMNS)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def row(title, tasks, dock, stages):
+            mission = "!wall U dock"
+            for _ in range(tasks - 1):
+                mission = f"!wall U (dock & P>0 [ {mission} ])"
+            path = Path(folder, "floor.toml")
+            path.write_text(FLOOR.format(mission=f"Pmax=? [ {mission} ]", dock=dock, stages=stages))
+            commands.row(title, "solve", path, "--json", tries=1)
+
+        for tasks in (3, 10):
+            row(f"The same goal {tasks} times", tasks, [4, -1, 6, 1], 40)
+        for length in (30, 300):
+            row(f"{length} m to the goal", 1, [length - 2, -2, length + 2, 2], length * 13 // 10)
 
 
 def against_plain(names):
@@ -86,5 +117,6 @@ if __name__ == "__main__":
     print_header("`solve`", "Probability", "States", "Peak MB", *TIME_COLUMNS)
     for path in sorted(BUILDINGS.glob("*.toml")):
         commands.row(path.stem, "solve", path, "--json", tries=1)
+    growth()
     against_plain(["depot-robot", "depot-gyro", "hall", "depot-slippery"])
     under_way()

@@ -1,7 +1,7 @@
 """The changes that an explanation can advise, and which of them the user has ruled out."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
@@ -96,7 +96,7 @@ def moving(scenario: Scenario, names: tuple[str, ...], shift: tuple[float, float
     return reshaping(sentence, shapes, math.hypot(x, y))
 
 
-def reshaping(sentence: str, shapes: dict[str, Geometry], size: float) -> Remedy:
+def reshaping(sentence: str, shapes: Mapping[str, Geometry], size: float) -> Remedy:
     """New shapes for regions, written with enough digits for a change of this size."""
     digits = max(0, 4 - math.floor(math.log10(size)))
     edits = {f"regions.{name}": shapely.to_wkt(shape, digits) for name, shape in shapes.items()}

@@ -29,10 +29,6 @@ class ReachableTube(NamedTuple):
     tasks: Ints
     sectors: Shorts  # A bit for each sector of the headings.
 
-    def after(self, finished: int, left: int) -> "ReachableTube":
-        kept = (self.tasks >= finished) & (self.tasks < finished + left)
-        return ReachableTube(self.places[kept], self.tasks[kept] - finished, self.sectors[kept])
-
 
 class Corridor(NamedTuple):
     """For each task, the nodes near which it may be under way, and in which directions."""
@@ -116,18 +112,17 @@ class Routes:
             corridor.inside[...] |= self._around(sectors * near_bends, self.room).inside
         return corridor
 
-    def wide(self, share: float) -> Corridor:
-        """About every way that is longer than the shortest by at most a share of it."""
-        allowed = min(share * self.shortest + 2 * self.room, self.spare)
-        centre = (self.detour <= allowed) | self.starts
+    def wide(self) -> Corridor:
+        """About every way that is short enough, at every heading."""
+        centre = (self.detour <= self.spare) | self.starts
         return self._around(centre * np.uint16(ALL), self.room / 2)
 
-    def along(self, footprint: ReachableTube, room: float) -> Corridor:
+    def along(self, footprint: ReachableTube) -> Corridor:
         """Near where a policy can be, and heading much as it does there."""
         sectors = np.zeros(self.holds.shape, np.uint16)
         nodes = self._nodes(footprint.places, footprint.tasks)
         np.bitwise_or.at(sectors, nodes, _widened(footprint.sectors, 1))
-        return self._around(sectors, room)
+        return self._around(sectors, self.stride / 2)
 
     @property
     def spare(self) -> float:

@@ -195,15 +195,8 @@ class GridEngine(StageEngine):
         return GridPolicy.of(*_robot(self.scenario), None, len(self.history), self._origin.poses[0])
 
     def _solved_here(self, scenario: Scenario, enough: int) -> "GridEngine":
-        policy, origin = self.steering, self._origin
-        found = refine(
-            scenario,
-            origin,
-            self.settings,
-            enough=enough,
-            earlier=policy.strategy,
-            shift=policy.shift,
-        )
+        origin, was_sure = self._origin, self.steering.was_sure
+        found = refine(scenario, origin, self.settings, enough=enough, was_sure=was_sure)
         return self._of(scenario, self.settings, self.history, origin, found)
 
 

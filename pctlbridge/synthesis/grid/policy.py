@@ -70,6 +70,11 @@ class GridPolicy(Policy):
             stated=strategy.worth if strategy else 0,
         )
 
+    @property
+    def was_sure(self) -> bool:
+        """Whether the strategy had the guarantee 1 where it began."""
+        return self.strategy is not None and self.strategy.worth == ONE
+
     def first(self, count: int) -> PolicyStates:
         return self.place.take(np.zeros(count, np.int64))
 

@@ -24,29 +24,27 @@ from pctlbridge.synthesis.grid.cells import (
 )
 from pctlbridge.synthesis.grid.corridors import Corridor, Routes
 from pctlbridge.synthesis.grid.distance_field import DistanceField
-from pctlbridge.synthesis.grid.entries import EntriesBuilder
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.policy_evaluation import Opening, reachable
+from pctlbridge.synthesis.grid.playing import NEARLY_SURE, played
 from pctlbridge.synthesis.grid.stencil import ONE
-from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
+from pctlbridge.synthesis.grid.strategy import Strategy
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.statistics import Limit
 from pctlbridge.world.scenario import Scenario
 
-# Cells along a stage, and headings. The coarse ones serve where the first fine one does not fit.
+# docs/grid.md says what each of these numbers buys. A level is a count of cells along a stage, and
+# a count of headings.
 _LEVELS = ((10, 72), (20, 180), (30, 270), (45, 360), (FINEST, 540))
-_COARSE_LEVELS = ((7, 52), (5, 36))
-_SQUEEZING_LEVEL = (20, 90)  # Cheap, and often enough to get past a new obstacle.
+_COARSE_LEVELS = ((7, 52), (5, 36))  # For a mission whose first level passes the memory limit.
+_LEVEL_FOR_AN_UPDATE = (20, 90)  # Cheap, and often enough to get past a new obstacle.
 _HEADINGS_IN_A_TURN = 4
-_WIDE_SHARE = 0.35
-_SPARE_FOR_DETOURS = 0.7  # With less to spare, fine cells in wide corridors seldom pay.
-_NOTABLE_GAIN = ONE // 1000
-_SMALL_SHARE = 0.02
 _WIDE_NOISE = 2 * math.tau / _LEVELS[0][1]  # Beyond it, finer cells seldom win a sure game.
+_LEAST_NEW_SHARE = 0.05  # Of a corridor that was tried, for a wider one to be tried too.
 # Work is counted in backups times their cost: a second of one core does about 4e7. The first two
 # levels may spend much, since they decide most missions. The finer ones only polish.
-_WORK_TO_DECIDE, _WORK_TO_POLISH, _WORK_FOR_A_CELL = 2e9, 3e8, 10
+_WORK_TO_DECIDE, _WORK_TO_POLISH = 2e9, 3e8
+_OVERRUN = 1.5  # A round that has begun may take so many times the work that was left.
 _BYTES_OF_THE_PROGRAM = 150e6
 
 
@@ -62,18 +60,20 @@ class RefinementResult(NamedTuple):
 
 
 class _Round(NamedTuple):
+    """One game to be played. Its corridor is worked out only if it is."""
+
     lattice: PoseGrid
-    width: int  # Of the corridor, as a rank.
+    wide: bool
     corridor: Callable[[], Corridor]
     sure: bool
     delay: int
 
     @property
-    def kind(self) -> tuple[int, bool]:
-        return self.width, self.sure
+    def kind(self) -> tuple[bool, bool]:
+        return self.wide, self.sure
 
     def is_as_large_as(self, other: "_Round") -> bool:
-        wide_enough = self.lattice == other.lattice and self.width >= other.width
+        wide_enough = self.lattice == other.lattice and self.wide >= other.wide
         return wide_enough and self.sure <= other.sure
 
 
@@ -87,13 +87,12 @@ def refine(
     settings: Settings,
     *,
     enough: int = ONE,
-    earlier: Strategy | None = None,
-    shift: int = 0,
+    was_sure: bool = False,
     most_work: float = math.inf,
 ) -> RefinementResult:
-    """The best strategy found, or the first that is worth `enough`.
+    """The best strategy found, or the first whose guarantee is `enough`.
 
-    The corridors also cover where an `earlier` one went, whose first `shift` tasks are done.
+    `was_sure` says that this is an update of a mission whose guarantee was 1.
     """
     with best_effort(settings.time_limit), working("Solving on a grid") as work:
         refinement = _Refinement(scenario, origin, settings, work)
@@ -101,7 +100,7 @@ def refine(
         if refinement.routes.spare < 0:
             return RefinementResult(None, out_of_reach=True)
         try:
-            refinement.run(enough, earlier, shift)
+            refinement.run(enough, was_sure)
         except OutOfTimeError:
             refinement.limit = Limit.TIME
         except MemoryError:
@@ -118,7 +117,7 @@ def routes_for(terrain: DistanceField, origin: Origin) -> Routes:
 
 
 def level_lattice(scenario: Scenario, cells: int, headings: int) -> PoseGrid:
-    """A vehicle that turns little in a stage needs finer headings to be sure that it turns."""
+    """The grid of a level. A vehicle that turns little needs finer headings to be sure of it."""
     vehicle = scenario.vehicle
     if turn := max(map(abs, vehicle.controls)) * vehicle.stage_duration:
         needed = _HEADINGS_IN_A_TURN * math.tau / turn * cells / _LEVELS[0][0]
@@ -126,56 +125,19 @@ def level_lattice(scenario: Scenario, cells: int, headings: int) -> PoseGrid:
     return lattice_for(vehicle, scenario.fix, vehicle.stage_length / cells, headings)
 
 
-def played(
-    game: Game,
-    memory: float,
-    poll: Callable[[], None],
-    rival: Strategy | None = None,
-    enough: int = ONE,
-) -> Strategy | None:
-    """The game's strategy, if it is worth more than the `rival`.
-
-    Where it is safe to be early, a policy for a later stage serves the origin too. The solving then
-    ends as soon as it is worth `enough`, or more stages stop paying.
-    """
-    origin, early, horizon = game.origin, game.terrain.earlier_is_safe, game.terrain.horizon
-    best, best_stage = Opening(0, 0, 0), origin.stage
-    rivals_stage = origin.stage + horizon - rival.last_stage if rival else horizon
-    for stage, opening in game.stages():
-        poll()
-        to_pass = min(best.worth + _least_gain(best.worth), enough - 1)
-        if opening.worth > max(to_pass, 0) and (early or stage == origin.stage):
-            best, best_stage = opening, stage
-        if best.worth > ONE - _NOTABLE_GAIN:
-            is_idle = best_stage - stage > 1
-        else:
-            is_idle = best_stage - stage > 6 + (horizon - stage) // 5 and stage <= rivals_stage
-        if best.worth >= max(enough, 1) or (best.worth and is_idle):
-            break
-    if best.worth <= (rival.worth if rival else 0):
-        return None
-    tasks, opened = len(game.terrain.scenario.specification.tasks), None if origin.of else best
-    start = origin.start(game.lattice, game.frame, tasks, opened)
-    stages = reachable(game.steps, start, game.choices_from(best_stage), poll)
-    table = ActionTable(
-        game.lattice, game.reach, game.frame, origin, tasks, opened, EntriesBuilder().built()
-    )
-    return strategy_of(table, stages, memory - game.memory / 2, poll, seems_sure=best.worth == ONE)
-
-
-def _least_gain(worth: int) -> float:
-    """A longer policy reaches far more cells, so it has to be better by more than this."""
-    return _SMALL_SHARE * min(worth, ONE - worth)
-
-
 def _adds_much(round: _Round, tried: _Round) -> bool:
+    """Whether a round is another game than one that was tried, or has a clearly wider corridor."""
     if (round.sure, round.lattice) != (tried.sure, tried.lattice):
         return True
     inside, known = round.corridor().inside, tried.corridor().inside
-    return bool(np.bitwise_count(inside & ~known).sum() > np.bitwise_count(known).sum() / 20)
+    return bool(
+        np.bitwise_count(inside & ~known).sum() > np.bitwise_count(known).sum() * _LEAST_NEW_SHARE
+    )
 
 
 class _Refinement:
+    """The state of one refinement: the best strategy so far, and the work and memory used."""
+
     def __init__(self, scenario: Scenario, origin: Origin, settings: Settings, work: Work) -> None:
         self.scenario, self.origin, self.work = scenario, origin, work
         self.deadline, self.counts_work = current_deadline(), settings.time_limit is None
@@ -183,6 +145,7 @@ class _Refinement:
         self.memory = max(memory - _BYTES_OF_THE_PROGRAM, memory / 4)
         self.terrain = DistanceField(scenario)
         self.routes = routes_for(self.terrain, origin)
+        self._wide_corridor = cache(self.routes.wide)
         self.best: Strategy | None = None
         self.limit: Limit | None = None
         self.spent, self.polishing, self.most_work = 0.0, False, math.inf
@@ -199,20 +162,19 @@ class _Refinement:
         allowed = _WORK_TO_POLISH * missing if self.polishing else _WORK_TO_DECIDE * missing**0.5
         return min(allowed if self.counts_work else math.inf, self.most_work) - self.spent
 
-    def run(self, enough: int, earlier: Strategy | None, shift: int) -> None:
-        idle_levels, self.enough = 0, enough
+    def run(self, enough: int, was_sure: bool) -> None:
+        self.enough = enough
         for number, lattice in enumerate(self._lattices()):
             if number == 2:
                 self.spent, self.polishing = 0.0, True
-            before, tried = self.worth, list[_Round]()
-            for each in self._rounds(lattice, earlier, shift, finer=number > 0):
+            tried = list[_Round]()
+            for each in self._rounds(lattice, was_sure, finer=number > 0):
                 if self.work_left > 0 and all(_adds_much(each, other) for other in tried):
                     self._try(each)
                     tried.append(each)
                 if self.worth >= enough:
                     return
-            idle_levels = idle_levels + 1 if 0 < self.worth < before + _NOTABLE_GAIN else 0
-            if self.worth > ONE - _NOTABLE_GAIN or idle_levels == 2:
+            if self.worth > NEARLY_SURE:
                 return
         if not self.backups:
             raise TooLargeError(
@@ -234,38 +196,20 @@ class _Refinement:
             if not self.backups:
                 yield level_lattice(self.scenario, *level)
 
-    def _rounds(
-        self, lattice: PoseGrid, earlier: Strategy | None, shift: int, finer: bool
-    ) -> list[_Round]:
+    def _rounds(self, lattice: PoseGrid, was_sure: bool, finer: bool) -> list[_Round]:
+        """The rounds at one level, in the order in which they are tried."""
         routes, best = self.routes, self.best
-
-        def narrow() -> Corridor:
-            if best:
-                return routes.along(best.footprint, routes.stride / 2)
-            corridor = routes.narrow()
-            if earlier:
-                known = routes.along(earlier.footprint.after(shift, len(corridor.inside)), 0)
-                corridor.inside[...] |= known.inside
-            return corridor
-
-        wide = (cache(partial(routes.wide, share)) for share in (_WIDE_SHARE, math.inf))
-        corridors = [cache(narrow), *wide]
-        if finer and routes.spare < _SPARE_FOR_DETOURS * routes.shortest:
-            del corridors[1:]
+        narrow = cache(partial(routes.along, best.footprint) if best else routes.narrow)
         turn = self.scenario.noise.max * self.scenario.vehicle.stage_duration
         games = (False,) if finer and best and turn > _WIDE_NOISE else (True, False)
-        # On the first cells, all the quick sure games go first.
-        rounds = [
-            _Round(lattice, width, corridor, sure, 0 if width else self._delay())
-            for sure in games
-            for width, corridor in enumerate(corridors)
-        ]
-        rounds.sort(key=lambda each: each.width if finer else 0)
-        if earlier and earlier.worth == ONE and not finer:
-            squeezing = level_lattice(self.scenario, *_SQUEEZING_LEVEL)
-            if squeezing.rounding <= MAX_ROUNDING:
-                rounds.insert(len(corridors), rounds[0]._replace(lattice=squeezing))
-        return rounds
+        near = [_Round(lattice, False, narrow, sure, self._delay()) for sure in games]
+        far = [_Round(lattice, True, self._wide_corridor, sure, 0) for sure in games]
+        if finer:
+            return near + far
+        # The sure games go first: they are quick, and give exactly 1.
+        closer = level_lattice(self.scenario, *_LEVEL_FOR_AN_UPDATE)
+        update = [near[0]._replace(lattice=closer)] * (was_sure and closer.rounding <= MAX_ROUNDING)
+        return [near[0], far[0], *update, near[1], far[1]]
 
     def _delay(self) -> int:
         """Along the best policy's way, finer cells seldom need more stages than it takes."""
@@ -280,8 +224,14 @@ class _Refinement:
             return
         density = round.lattice.headings / round.lattice.cell**2
         try:
-            ground = self.terrain, round.lattice, round.corridor(), self.origin
-            game = Game(*ground, sure=round.sure, delay=round.delay)
+            game = Game(
+                self.terrain,
+                round.lattice,
+                round.corridor(),
+                self.origin,
+                sure=round.sure,
+                delay=round.delay,
+            )
             if self.backups.get(round.kind, 0) * density * game.cost > self.work_left:
                 return
             found = self._play(game)
@@ -290,13 +240,13 @@ class _Refinement:
             self.too_large.append(round)
             return
         self.backups[round.kind] = game.backups / density
-        self.spent += game.backups * game.cost + (found.cells * _WORK_FOR_A_CELL if found else 0)
+        self.spent += game.backups * game.cost
         if found and found.worth > self.worth:
             self.best = found
 
     def _play(self, game: Game) -> Strategy | None:
         room = self.memory - (self.best.entries.bytes if self.best else 0)
-        most_backups = 1.5 * self.work_left / game.cost if self.backups else math.inf
+        most_backups = _OVERRUN * self.work_left / game.cost if self.backups else math.inf
 
         def poll() -> None:
             stop_if_cancelled()

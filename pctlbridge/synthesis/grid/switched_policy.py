@@ -102,9 +102,7 @@ def relay(
         if not any(map(len, cells)):
             break
         origin = Origin.in_cells(stage, leg.strategy.lattice, cells)
-        strategy = refine(
-            scenario, origin, settings, earlier=leg.strategy, shift=leg.shift
-        ).strategy
+        strategy = refine(scenario, origin, settings, was_sure=leg.was_sure).strategy
         legs.append(replace(leg, stage=stage, strategy=strategy, shift=0))
         walks.append(strategy.walked(memory) if strategy else [])
 

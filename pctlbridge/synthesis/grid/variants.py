@@ -45,8 +45,7 @@ class GridVariants(Variants):
             self._origin,
             self.mission.settings,
             enough=policy.stated,
-            earlier=policy.strategy,
-            shift=policy.shift,
+            was_sure=policy.was_sure,
             most_work=_WORK_FOR_A_TRIAL,
         )
         return _best(found, policy.stated) is not None

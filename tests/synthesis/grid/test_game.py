@@ -13,7 +13,8 @@ from pctlbridge.synthesis.grid.cells import lattice_for
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.refinement import played, routes_for
+from pctlbridge.synthesis.grid.playing import played
+from pctlbridge.synthesis.grid.refinement import routes_for
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE
 from pctlbridge.synthesis.grid.strategy import strategy_of as evaluated
 from pctlbridge.world.vehicle import PoseError, arc_end
@@ -23,7 +24,7 @@ def game_of(scenario, cells=10, headings=72, **options):
     vehicle, terrain = scenario.vehicle, DistanceField(scenario)
     origin = Origin.at(0, vehicle.start, vehicle.start_error if scenario.fix else PoseError())
     lattice = lattice_for(vehicle, scenario.fix, 1 / cells, headings)
-    return Game(terrain, lattice, routes_for(terrain, origin).wide(1), origin, **options)
+    return Game(terrain, lattice, routes_for(terrain, origin).wide(), origin, **options)
 
 
 def strategy_of(game):
