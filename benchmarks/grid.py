@@ -40,11 +40,11 @@ def timed(work, *arguments):
 
 def plain_sweep(plan):
     """Every cell of the map at every stage, on the plan's lattice, with the same kernel."""
-    terrain, strategy = DistanceField(plan.scenario), plan.engine.steering.strategy
-    corridor = routes_for(terrain, strategy.origin).wide()
+    field, strategy = DistanceField(plan.scenario), plan.engine.steering.strategy
+    corridor = routes_for(field, strategy.origin).wide()
     corridor.inside[:, 1:-1, 1:-1] = ALL
-    game = Game(terrain, strategy.lattice, corridor, strategy.origin, plain=True)
-    return played(game, 2e10, lambda: None).worth / ONE
+    game = Game(field, strategy.grid, corridor, strategy.origin, plain=True)
+    return played(game, 2e10, lambda: None).value / ONE
 
 
 def ten_times(scenario):

@@ -19,23 +19,23 @@ from pctlbridge.synthesis.grid.simd import (
     ALL,
     BAND,
     LANES,
-    above,
-    both,
-    either,
+    add,
+    and_,
+    any_lane,
     equal,
-    excess,
-    full_band,
+    greater,
     high_halves,
-    least,
     load_band,
-    nonzero,
-    opposite,
-    plus,
-    shifted,
+    minimum,
+    multiply_add,
+    not_,
+    or_,
+    saturating_sub,
+    select,
+    shift_right,
+    splat_band,
     store,
-    weighed,
-    where,
-    widened,
+    widen,
 )
 from pctlbridge.synthesis.grid.stencil import (
     FIRST_MOVE,
@@ -52,7 +52,7 @@ _PLANE = TILE + 8 * LANES  # A scratch plane, with room for loads that run past 
 _BAND_CELLS = BAND * LANES
 
 
-class Inputs(NamedTuple):
+class BackupInputs(NamedTuple):
     """What one task's backup reads. Without a `payoff`, reaching the goal is worth 1."""
 
     value: Shorts  # V' of the next stage, with its blocks.
@@ -65,7 +65,7 @@ class Inputs(NamedTuple):
     payoff: Shorts
 
 
-class Runs(NamedTuple):
+class TileRuns(NamedTuple):
     """Consecutive headings of one tile. Their results go to consecutive slots."""
 
     corner: Ints  # The tile's first cell, in a plane.
@@ -86,8 +86,8 @@ class BackupScratch(NamedTuple):
     best_total: Shorts
 
 
-def new_scratch(steps: Stencil) -> BackupScratch:
-    ring, actions = steps.heading_window, FIRST_MOVE + len(steps.spare)
+def new_scratch(stencil: Stencil) -> BackupScratch:
+    ring, actions = stencil.heading_window, FIRST_MOVE + len(stencil.spare)
     return BackupScratch(
         np.ones(ring * actions * _PLANE, np.uint16),
         np.zeros((ring, actions), np.bool_),
@@ -98,37 +98,44 @@ def new_scratch(steps: Stencil) -> BackupScratch:
 
 @kernel
 def back_up(
-    steps: Stencil, inputs: Inputs, runs: Runs, work: BackupScratch, values: Shorts, choices: Bytes
+    stencil: Stencil,
+    inputs: BackupInputs,
+    runs: TileRuns,
+    work: BackupScratch,
+    values: Shorts,
+    choices: Bytes,
 ) -> None:
     """Write V and π of the runs' inner cells to their slots of `values` and `choices`."""
-    ring, rim = steps.heading_window, (steps.window - 1) * (LANES + 1)
+    ring, rim = stencil.heading_window, (stencil.window - 1) * (LANES + 1)
     for run in range(len(runs.corner)):
         corner, first = runs.corner[run], runs.heading[run] - (ring - 1)
         for scored in range(runs.length[run] + 2 * (ring - 1)):
-            _score(steps, inputs, work, (first + scored) % steps.headings, corner, scored % ring)
+            _score(
+                stencil, inputs, work, (first + scored) % stencil.headings, corner, scored % ring
+            )
             settled = scored - (ring - 1)
             if settled < 0:
                 continue
-            earlier = (first + settled) % steps.headings * steps.plane + corner
-            _choose(steps, inputs.choice, earlier, work, settled % ring)
+            earlier = (first + settled) % stencil.headings * stencil.plane + corner
+            _choose(stencil, inputs.choice, earlier, work, settled % ring)
             if settled < ring - 1:
                 continue
             out = (runs.slot[run] + settled - (ring - 1)) * TILE
-            _value(steps, work, settled % ring, values, out)
+            _value(stencil, work, settled % ring, values, out)
             for at in range(0, TILE, _BAND_CELLS):
                 store(choices, out + at, _band(work.chosen, settled % ring * _PLANE + rim + at))
 
 
 @kernel
 def worst_scores(
-    steps: Stencil, inputs: Inputs, cells: Indices, scores: Ints, band: Shorts
+    stencil: Stencil, inputs: BackupInputs, cells: Indices, scores: Ints, band: Shorts
 ) -> None:
     """The least score of each move over some cells."""
     for move in range(len(scores)):
         scores[move] = ALL
         for cell in cells:
-            heading, place = divmod(cell, steps.plane)
-            store(band, 0, _move_score(steps, inputs, heading, place, move))
+            heading, place = divmod(cell, stencil.plane)
+            store(band, 0, _move_score(stencil, inputs, heading, place, move))
             scores[move] = min(scores[move], band[0])
             if scores[move] <= 1:
                 break
@@ -140,63 +147,68 @@ def _band(scratch: Shorts, at: int) -> Any:
 
 
 @inlined
-def _move_score(steps: Stencil, inputs: Inputs, heading: int, place: int, move: int) -> Any:
-    room = both(load_band(inputs.inside, place, steps.columns), steps.sector[heading])
-    if not nonzero(room):
+def _move_score(stencil: Stencil, inputs: BackupInputs, heading: int, place: int, move: int) -> Any:
+    room = and_(load_band(inputs.inside, place, stencil.columns), stencil.sector[heading])
+    if not any_lane(room):
         return room
-    for disc in range(np.uint64(steps.first_disc[move]), np.uint64(steps.first_disc[move + 1])):
-        depth = load_band(inputs.hold, place + steps.disc[heading, disc], steps.columns)
-        room = least(room, excess(depth, steps.depth[heading, disc]))
-    if not nonzero(room):
+    for disc in range(np.uint64(stencil.first_disc[move]), np.uint64(stencil.first_disc[move + 1])):
+        depth = load_band(inputs.hold, place + stencil.disc[heading, disc], stencil.columns)
+        room = minimum(room, saturating_sub(depth, stencil.depth[heading, disc]))
+    if not any_lane(room):
         return room
-    sums, worst = widened(full_band(0)), full_band(ALL)
-    for part in range(np.uint64(steps.first_part[move]), np.uint64(steps.first_part[move + 1])):
-        reached = full_band(ALL)
-        for probe in range(np.uint64(steps.probes[heading, part])):
-            at = place + steps.probe[heading, part, probe]
-            reached = least(reached, load_band(inputs.value, at, steps.columns))
-        worst = least(worst, reached)
-        if steps.weight[part]:
-            sums = weighed(sums, reached, steps.weight[part])
-    if steps.spare[move] < WHOLE_WEIGHT:
-        worst = plus(high_halves(weighed(sums, worst, steps.spare[move])), 0)
-    return where(equal(room, 0), 0, plus(worst, 1))
+    sums, worst = widen(splat_band(0)), splat_band(ALL)
+    for part in range(np.uint64(stencil.first_part[move]), np.uint64(stencil.first_part[move + 1])):
+        reached = splat_band(ALL)
+        for probe in range(np.uint64(stencil.probes[heading, part])):
+            at = place + stencil.probe[heading, part, probe]
+            reached = minimum(reached, load_band(inputs.value, at, stencil.columns))
+        worst = minimum(worst, reached)
+        if stencil.weight[part]:
+            sums = multiply_add(sums, reached, stencil.weight[part])
+    if stencil.spare[move] < WHOLE_WEIGHT:
+        worst = add(high_halves(multiply_add(sums, worst, stencil.spare[move])), 0)
+    return select(equal(room, 0), 0, add(worst, 1))
 
 
 @inlined
-def _hand_over_score(steps: Stencil, inputs: Inputs, heading: int, place: int) -> Any:
-    goal = load_band(inputs.goal, place, steps.columns)
-    if not nonzero(goal):
+def _hand_over_score(stencil: Stencil, inputs: BackupInputs, heading: int, place: int) -> Any:
+    goal = load_band(inputs.goal, place, stencil.columns)
+    if not any_lane(goal):
         return goal
-    cell, allowed, payoff = heading * steps.plane + place, above(goal, 0), full_band(ONE)
+    cell, allowed, payoff = heading * stencil.plane + place, greater(goal, 0), splat_band(ONE)
     if len(inputs.gate):
-        met = above(load_band(inputs.gate, cell, steps.columns), inputs.threshold - 1)
-        allowed = both(allowed, met)
+        met = greater(load_band(inputs.gate, cell, stencil.columns), inputs.threshold - 1)
+        allowed = and_(allowed, met)
     if len(inputs.payoff):
-        payoff = load_band(inputs.payoff, cell, steps.columns)
-    return both(allowed, plus(payoff, 1))
+        payoff = load_band(inputs.payoff, cell, stencil.columns)
+    return and_(allowed, add(payoff, 1))
 
 
 @inlined
 def _score(
-    steps: Stencil, inputs: Inputs, work: BackupScratch, heading: int, corner: int, slot: int
+    stencil: Stencil,
+    inputs: BackupInputs,
+    work: BackupScratch,
+    heading: int,
+    corner: int,
+    slot: int,
 ) -> None:
     actions = work.promising.shape[1]
     for action in range(HAND_OVER, actions):
         out, promising = (slot * actions + action) * _PLANE, False
         for row in range(0, LANES, BAND):
-            place = corner + row * steps.columns
+            place = corner + row * stencil.columns
             if action == HAND_OVER:
-                score = _hand_over_score(steps, inputs, heading, place)
+                score = _hand_over_score(stencil, inputs, heading, place)
             else:
-                score = _move_score(steps, inputs, heading, place, action - FIRST_MOVE)
+                score = _move_score(stencil, inputs, heading, place, action - FIRST_MOVE)
             store(work.score, out + row * LANES, score)
-            promising |= nonzero(excess(score, 1))
+            promising |= any_lane(saturating_sub(score, 1))
         work.promising[slot, action] = promising
 
 
 @inlined
-def _choose(steps: Stencil, earlier: Bytes, corner: int, work: BackupScratch, slot: int) -> None:
+def _choose(stencil: Stencil, earlier: Bytes, corner: int, work: BackupScratch, slot: int) -> None:
     """π of the reports whose headings are in the ring.
 
     Ties go to handing over, then to the choice of the next stage, which keeps the quickest sure
@@ -204,74 +216,74 @@ def _choose(steps: Stencil, earlier: Bytes, corner: int, work: BackupScratch, sl
     """
     ring, actions = work.promising.shape
     for at in range(0, TILE, _BAND_CELLS):
-        store(work.best_worst, at, full_band(1))
-        store(work.best_total, at, full_band(0))
-        store(work.chosen, slot * _PLANE + at, full_band(STOP))
+        store(work.best_worst, at, splat_band(1))
+        store(work.best_total, at, splat_band(0))
+        store(work.chosen, slot * _PLANE + at, splat_band(STOP))
     for action in range(HAND_OVER, actions):
         promising = False
         for each in range(ring):
             promising |= work.promising[each, action]
         if not promising:
             continue
-        _over_headings(steps, work, action)
+        _over_headings(stencil, work, action)
         for at in range(0, TILE, _BAND_CELLS):
-            worst, total = _over_window(steps, work, at)
+            worst, total = _over_window(stencil, work, at)
             best_worst, best_total = _band(work.best_worst, at), _band(work.best_total, at)
             chosen = _band(work.chosen, slot * _PLANE + at)
-            before = load_band(earlier, corner + at // LANES * steps.columns, steps.columns)
-            kept = both(equal(before, action), above(chosen, HAND_OVER))
+            before = load_band(earlier, corner + at // LANES * stencil.columns, stencil.columns)
+            kept = and_(equal(before, action), greater(chosen, HAND_OVER))
             # A mask is -1, so taking it from the total lets the kept action win a tie.
-            tied = both(equal(worst, best_worst), above(total, plus(best_total, kept)))
-            better = either(above(worst, best_worst), tied)
-            store(work.best_worst, at, where(better, worst, best_worst))
-            store(work.best_total, at, where(better, total, best_total))
-            store(work.chosen, slot * _PLANE + at, where(better, action, chosen))
+            tied = and_(equal(worst, best_worst), greater(total, add(best_total, kept)))
+            better = or_(greater(worst, best_worst), tied)
+            store(work.best_worst, at, select(better, worst, best_worst))
+            store(work.best_total, at, select(better, total, best_total))
+            store(work.chosen, slot * _PLANE + at, select(better, action, chosen))
 
 
 @inlined
-def _over_headings(steps: Stencil, work: BackupScratch, action: int) -> None:
+def _over_headings(stencil: Stencil, work: BackupScratch, action: int) -> None:
     """The least score, and the sum of Q in units so large that a whole window's fits 16 bits."""
     ring, actions = work.promising.shape
     bits = 1
-    while 1 << bits < ring * steps.window**2:
+    while 1 << bits < ring * stencil.window**2:
         bits += 1
     for at in range(0, TILE, _BAND_CELLS):
-        worst, total = full_band(ALL), full_band(0)
+        worst, total = splat_band(ALL), splat_band(0)
         for slot in range(ring):
             score = _band(work.score, (slot * actions + action) * _PLANE + at)
-            worst = least(worst, score)
-            total = plus(total, shifted(plus(score, (1 << bits) - 2), bits))
+            worst = minimum(worst, score)
+            total = add(total, shift_right(add(score, (1 << bits) - 2), bits))
         store(work.worst, at, worst)
         store(work.total, at, total)
 
 
 @inlined
-def _over_window(steps: Stencil, work: BackupScratch, at: int) -> Any:
-    worst, total = full_band(ALL), full_band(0)
-    for offset in steps.window_in_tile:
-        worst = least(worst, _band(work.worst, at + offset))
-    for offset in steps.window_in_tile:
-        total = plus(total, _band(work.total, at + offset))
+def _over_window(stencil: Stencil, work: BackupScratch, at: int) -> Any:
+    worst, total = splat_band(ALL), splat_band(0)
+    for offset in stencil.window_in_tile:
+        worst = minimum(worst, _band(work.worst, at + offset))
+    for offset in stencil.window_in_tile:
+        total = add(total, _band(work.total, at + offset))
     return worst, total
 
 
 @inlined
-def _value(steps: Stencil, work: BackupScratch, slot: int, values: Shorts, out: int) -> None:
+def _value(stencil: Stencil, work: BackupScratch, slot: int, values: Shorts, out: int) -> None:
     ring, actions = work.promising.shape
-    rim, used = (steps.window - 1) * (LANES + 1), work.worst
+    rim, used = (stencil.window - 1) * (LANES + 1), work.worst
     for at in range(0, TILE, _BAND_CELLS):
-        store(values, out + at, full_band(ALL))
+        store(values, out + at, splat_band(ALL))
     for action in range(actions):
         anywhere = False
         for at in range(0, TILE, _BAND_CELLS):
-            here = full_band(0)
+            here = splat_band(0)
             for each in range(ring):
-                here = either(here, equal(_band(work.chosen, each * _PLANE + at), action))
+                here = or_(here, equal(_band(work.chosen, each * _PLANE + at), action))
             store(used, at, here)
-            anywhere |= nonzero(here)
+            anywhere |= any_lane(here)
         for at in range(0, TILE if anywhere else 0, _BAND_CELLS):
-            here = full_band(0)
-            for offset in steps.window_in_tile:
-                here = either(here, _band(used, at + offset))
-            worth = plus(_band(work.score, (slot * actions + action) * _PLANE + rim + at), ALL)
-            store(values, out + at, least(_band(values, out + at), either(worth, opposite(here))))
+            here = splat_band(0)
+            for offset in stencil.window_in_tile:
+                here = or_(here, _band(used, at + offset))
+            q = add(_band(work.score, (slot * actions + action) * _PLANE + rim + at), ALL)
+            store(values, out + at, minimum(_band(values, out + at), or_(q, not_(here))))

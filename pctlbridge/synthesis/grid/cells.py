@@ -55,13 +55,15 @@ class PoseGrid:
 
     def spans(self, poses: Floats, error: PoseError) -> tuple[Ints, Ints]:
         """The first and the last cell, on each axis, that a pose within the error can be in."""
-        doubt = np.array([error.position, error.position, min(error.heading, math.pi)]) / self.size
-        doubt += self.rounding * (doubt > 0)
+        radius = np.array([error.position, error.position, min(error.heading, math.pi)]) / self.size
+        radius += self.rounding * (radius > 0)
         scaled = self.scaled(poses)
-        return np.floor(scaled - doubt).astype(np.int64), np.floor(scaled + doubt).astype(np.int64)
+        return np.floor(scaled - radius).astype(np.int64), np.floor(scaled + radius).astype(
+            np.int64
+        )
 
 
-def lattice_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
+def grid_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
     """Cells of about the given size, made larger where that narrows the window of a report."""
     fix = fix or PoseError(0, 0)
     cell = _fitted(cell, fix.position)
@@ -70,10 +72,10 @@ def lattice_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: 
         raise InputError(
             "fix: a heading that may be off by more than 45 degrees cannot be steered by"
         )
-    return exact_lattice(vehicle, fix, cell, headings)
+    return exact_grid(vehicle, fix, cell, headings)
 
 
-def exact_lattice(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
+def exact_grid(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
     x, y, heading = vehicle.start
     fix, angle = fix or PoseError(0, 0), math.tau / headings
     extent = (abs(x) + abs(y) + 2 * vehicle.range) / cell + (abs(heading) + MAX_HEADING) / angle

@@ -26,7 +26,7 @@ from pctlbridge.synthesis.grid.induced import (
     decided_model,
     induced_model,
 )
-from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
+from pctlbridge.synthesis.grid.policy_evaluation import Visits, evaluate
 from pctlbridge.synthesis.grid.stencil import ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import ActionTable
 from pctlbridge.synthesis.interface import StageEngine
@@ -43,15 +43,15 @@ _SCOPE = (
 )
 
 
-def check_walk(
-    table: ActionTable | None, visits: Walk, claimed: Fraction, checker: Checker, format: str
+def check_policy(
+    table: ActionTable | None, visits: Visits, claimed: Fraction, checker: Checker, format: str
 ) -> CheckResult:
     """The checker's least chance of `done` must be at least ours, at every cell."""
     checker.require_format(format)
     sizes, ours = list[int](), list[Shorts]()
     if table and visits:
         sizes = [branches_in(table, stage) for stage in visits]
-        ours = [np.concatenate(stage) for stage in evaluate(table.steps, visits).values]
+        ours = [np.concatenate(stage) for stage in evaluate(table.stencil, visits).values]
     if sum(sizes) <= MOST_EXACT_BRANCHES:
         notes, exact = [_SCOPE], checker.exact
         mdp, starts = _whole_model(table, visits, claimed)
@@ -96,7 +96,7 @@ def check_walk(
 
 
 def _whole_model(
-    table: ActionTable | None, visits: Walk, probability: Fraction
+    table: ActionTable | None, visits: Visits, probability: Fraction
 ) -> tuple[Mdp, Ints]:
     if table and visits:
         return induced_model(table, visits, range(len(visits)))
@@ -118,7 +118,7 @@ def _at_every_cell(ours: list[Shorts], theirs: list[Ints]) -> Finding:
 
 
 def _in_slices(
-    table: ActionTable, visits: Walk, sizes: list[int], storm: Storm
+    table: ActionTable, visits: Visits, sizes: list[int], storm: Storm
 ) -> tuple[Fraction, list[Ints], int]:
     """Storm's value at the start, its values at the cells of each stage, and how many runs it took.
 
@@ -153,10 +153,10 @@ def _named(mdp: Mdp) -> NamedModel:
     return NamedModel(mdp, (done,), {FINISHED: (done.name, False)}, (ACTION,))
 
 
-def export_walk(
+def export_policy(
     engine: StageEngine,
     table: ActionTable | None,
-    visits: Walk,
+    visits: Visits,
     folder: Path,
     format: str,
     merge: bool,
@@ -190,7 +190,7 @@ def export_walk(
 
 
 def _state_map(
-    table: ActionTable | None, visits: Walk, first_stage: int, starts: Ints, number_of: Indices
+    table: ActionTable | None, visits: Visits, first_stage: int, starts: Ints, number_of: Indices
 ) -> Iterator[bytes]:
     """A row for each state that is a cell. A merged state gets the first of its cells."""
     yield b"state,stage,task,x,y,heading\n"
@@ -202,7 +202,7 @@ def _state_map(
             states, at = np.unique(number_of[start : start + len(visit.cells)], return_index=True)
             start, fresh = start + len(visit.cells), ~listed[states]
             listed[states] = True
-            poses = table.lattice.centres(table.frame.cells(visit.cells[at[fresh]])).tolist()
+            poses = table.grid.centres(table.frame.cells(visit.cells[at[fresh]])).tolist()
             rows = zip(states[fresh].tolist(), poses, strict=True)
             yield "".join(
                 f"{n},{stage},{task},{x:.6f},{y:.6f},{z:.6f}\n" for n, (x, y, z) in rows

@@ -64,28 +64,34 @@ class _Ways(NamedTuple):
 class Routes:
     """Shortest ways from `points`, each in its task, with the length of `stages` stages to go."""
 
-    def __init__(self, terrain: DistanceField, points: Floats, tasks: Ints, stages: int) -> None:
-        scenario, vehicle = terrain.scenario, terrain.scenario.vehicle
+    def __init__(self, field: DistanceField, points: Floats, tasks: Ints, stages: int) -> None:
+        scenario, vehicle = field.scenario, field.scenario.vehicle
         self.stride = vehicle.stage_length
         self.range, self.late = max(stages, 0) * self.stride, stages < 0
         turns = zip(vehicle.speeds, vehicle.controls, strict=True)
         radius = min((abs(speed / rate) for speed, rate in turns if rate), default=0.0)
         self.room = _STAGES_ASIDE * self.stride + 2 * min(radius, self.range / 4)
-        low, high = box_in_reach(terrain, points, self.range, 4 * self.room)
+        low, high = box_in_reach(field, points, self.range, 4 * self.room)
         area = float(np.prod(high - low))
         self.spacing = max(self.stride / _NODES_PER_STAGE, math.sqrt(area / _MOST_NODES))
         self.corner = low - 2 * self.spacing
         columns, rows = ((high - low) / self.spacing).astype(int) + 6
-        depths = terrain.depths((self.corner[0], self.corner[1]), self.spacing, (rows, columns))
-        hopeful = frozenset(terrain.windows)
-        self.holds = np.array([depths.hold(task, hopeful) for task in scenario.specification.tasks])
-        self.goals = np.array([depths.goal(task, hopeful) for task in scenario.specification.tasks])
-        self.doubt = 0.75 * self.spacing
-        self.drift = terrain.drift(terrain.horizon)
+        depths = field.depths((self.corner[0], self.corner[1]), self.spacing, (rows, columns))
+        time_literals = frozenset(field.windows)
+        self.holds = np.array(
+            [depths.hold(task, time_literals) for task in scenario.specification.tasks]
+        )
+        self.goals = np.array(
+            [depths.goal(task, time_literals) for task in scenario.specification.tasks]
+        )
+        self.tolerance = 0.75 * self.spacing
+        self.drift = field.drift(field.horizon)
         self.first_heading, self.reverses = vehicle.start[2], min(vehicle.speeds) < 0
         self.starts = np.zeros(self.holds.shape, np.bool_)
         self.starts[self._nodes(points, tasks)] = True
-        self.shortest, self.detour, ahead, _ = self._ways(self.holds > -self.doubt, -self.doubt)
+        self.shortest, self.detour, ahead, _ = self._ways(
+            self.holds > -self.tolerance, -self.tolerance
+        )
         self.way = ahead / OCTILE_EXCESS - 2 * self.spacing
 
     def narrow(self) -> Corridor:
@@ -96,7 +102,7 @@ class Routes:
         sectors = np.zeros(self.holds.shape, np.uint16)
         near_start = self._near(self.starts, self.stride)
         for clearance, drift in zip(_CLEARANCES, (self.drift, 0), strict=True):
-            passable = self.holds > max(clearance * self.stride + drift, self.doubt)
+            passable = self.holds > max(clearance * self.stride + drift, self.tolerance)
             ways = self._ways(passable | near_start, 0)
             if ways.shortest <= self.range * OCTILE_EXCESS:
                 nodes = np.nonzero(ways.detour <= self.spacing / 2)
@@ -117,11 +123,11 @@ class Routes:
         centre = (self.detour <= self.spare) | self.starts
         return self._around(centre * np.uint16(ALL), self.room / 2)
 
-    def along(self, footprint: ReachableTube) -> Corridor:
+    def along(self, tube: ReachableTube) -> Corridor:
         """Near where a policy can be, and heading much as it does there."""
         sectors = np.zeros(self.holds.shape, np.uint16)
-        nodes = self._nodes(footprint.places, footprint.tasks)
-        np.bitwise_or.at(sectors, nodes, _widened(footprint.sectors, 1))
+        nodes = self._nodes(tube.places, tube.tasks)
+        np.bitwise_or.at(sectors, nodes, _widened(tube.sectors, 1))
         return self._around(sectors, self.stride / 2)
 
     @property
@@ -138,15 +144,15 @@ class Routes:
                 known[key] = self._near(marked, room)
             inside |= known[key] * sector
         # A way ends at a goal's edge, but a stage may end further in.
-        ends = (self.goals > -self.doubt) & inside.any(axis=0)
-        inside[self.starts | self._near(ends, self.stride) & (self.goals > -self.doubt)] = ALL
+        ends = (self.goals > -self.tolerance) & inside.any(axis=0)
+        inside[self.starts | self._near(ends, self.stride) & (self.goals > -self.tolerance)] = ALL
         inside[:, [0, -1]] = inside[:, :, [0, -1]] = 0
         return Corridor(inside, self.way, self.corner, self.spacing)
 
     def _near(self, marked: Flags, distance: float) -> Flags:
         lengths = np.where(marked, 0.0, _NEVER)
         for length, hold in zip(lengths, self.holds, strict=True):
-            spread_lengths(length, hold > -self.doubt, self.spacing)
+            spread_lengths(length, hold > -self.tolerance, self.spacing)
         return lengths <= distance
 
     def _nodes(self, points: Floats, tasks: Ints) -> tuple[Ints, Ints, Ints]:
@@ -194,14 +200,14 @@ def _widened(sectors: Shorts, by: int) -> Shorts:
 
 
 def box_in_reach(
-    terrain: DistanceField, points: Floats, reach: float, room: float
+    field: DistanceField, points: Floats, reach: float, room: float
 ) -> tuple[Floats, Floats]:
     """What is in reach and in the workspace, or else not far from the regions and the points."""
     least, most = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
-    if terrain.scenario.workspace is None:
-        corners = np.vstack([shapely.get_coordinates(terrain.shapes), least, most])
+    if field.scenario.workspace is None:
+        corners = np.vstack([shapely.get_coordinates(field.shapes), least, most])
         low, high = corners.min(axis=0) - room, corners.max(axis=0) + room
     else:
-        low, high = shapely.bounds(terrain.scenario.workspace).reshape(2, 2)
+        low, high = shapely.bounds(field.scenario.workspace).reshape(2, 2)
     reach = 1.1 * reach + room
     return np.clip(low, least - reach, least), np.clip(high, most, most + reach)

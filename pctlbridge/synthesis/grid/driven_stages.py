@@ -9,7 +9,7 @@ from pctlbridge.logic.time import stage_end
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.policy import POSE, GridPolicy
-from pctlbridge.synthesis.grid.views import labels_of_discs
+from pctlbridge.synthesis.grid.typical_run import labels_of_discs
 from pctlbridge.synthesis.readings import Driven, intervals_of
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end

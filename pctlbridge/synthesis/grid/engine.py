@@ -19,7 +19,7 @@ from pctlbridge.synthesis.grid.policy_reuse import is_as_hard, serves
 from pctlbridge.synthesis.grid.refinement import RefinementResult, refine
 from pctlbridge.synthesis.grid.stage_views import GridViews
 from pctlbridge.synthesis.grid.stencil import ONE
-from pctlbridge.synthesis.grid.switched_policy import relay, unchanged
+from pctlbridge.synthesis.grid.switched_policy import switching, unchanged
 from pctlbridge.synthesis.grid.upper_bound import may_finish
 from pctlbridge.synthesis.grid.variants import GridVariants
 from pctlbridge.synthesis.interface import StageEngine
@@ -80,8 +80,8 @@ class GridEngine(StageEngine):
         cells, ended_by = strategy.cells if strategy else 1, None if complete else self.limit
         remarks = []
         if strategy:
-            lattice = strategy.lattice
-            size = f"cells of {lattice.cell:.2g} m and {360 / lattice.headings:.2g} degrees"
+            grid = strategy.grid
+            size = f"cells of {grid.cell:.2g} m and {360 / grid.headings:.2g} degrees"
             remarks.append(f"The policy was found on a grid, with {size}.")
         elif self.settings.method == "auto":
             remarks.append("The mission was solved on a grid.")
@@ -166,13 +166,13 @@ class GridEngine(StageEngine):
         pairs = list(pairwise(versions.values()))
         relaxed = all(is_as_hard(before, after) for before, after in pairs)
         best = kept = unchanged(engine.steering, [stage for stage, _ in later])
-        if not (relaxed and kept.worth == ONE):
+        if not (relaxed and kept.value == ONE):
             cells = reachable_cells(first, self.settings, engine.steering, later[0][0])[1]
-            best = relay(engine.steering, cells, later, self.settings)
-        if relaxed and best.worth < kept.worth:
+            best = switching(engine.steering, cells, later, self.settings)
+        if relaxed and best.value < kept.value:
             best = kept
         if all(is_as_hard(after, before) for before, after in pairs):
-            best = replace(best, worth=min(best.worth, kept.worth))
+            best = replace(best, value=min(best.value, kept.value))
         return Schedule(best, tuple(versions.values()))
 
     @property

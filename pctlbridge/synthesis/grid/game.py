@@ -9,7 +9,14 @@ import numpy as np
 from pctlbridge.logic.specification import Task, Threshold
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
 from pctlbridge.runtime.threads import Threads, thread_count
-from pctlbridge.synthesis.grid.backup import TILE, Inputs, Runs, back_up, new_scratch, worst_scores
+from pctlbridge.synthesis.grid.backup import (
+    TILE,
+    BackupInputs,
+    TileRuns,
+    back_up,
+    new_scratch,
+    worst_scores,
+)
 from pctlbridge.synthesis.grid.cells import PoseGrid
 from pctlbridge.synthesis.grid.corridors import Corridor
 from pctlbridge.synthesis.grid.distance_field import DistanceField
@@ -17,7 +24,7 @@ from pctlbridge.synthesis.grid.label_rasters import LabelRasters
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import Opening
 from pctlbridge.synthesis.grid.reach import WHOLE_WEIGHT, build_reach
-from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Bytes, build_steps, bytes_to_build
+from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Bytes, build_stencil, bytes_to_build
 from pctlbridge.synthesis.grid.tiles import (
     TileBackups,
     commit,
@@ -38,7 +45,7 @@ class _Layer:
     """W of a task; or its V, which is worth 1 at the gate, where a threshold needs that."""
 
     task: int
-    inputs: Inputs
+    inputs: BackupInputs
     sources: list["_Layer"]  # Those that give the gate and the payoff.
     first_stage: Floats  # Before it, the vehicle cannot be in the tile.
     pending: Flags  # Tiles that the last stage's changes affect.
@@ -56,8 +63,8 @@ class Game:
 
     def __init__(
         self,
-        terrain: DistanceField,
-        lattice: PoseGrid,
+        field: DistanceField,
+        grid: PoseGrid,
         corridor: Corridor,
         origin: Origin,
         *,
@@ -65,14 +72,14 @@ class Game:
         plain: bool = False,
         delay: int = 0,
     ) -> None:
-        scenario, cells = terrain.scenario, origin.cells(lattice)
-        self.terrain, self.lattice, self.corridor, self.origin = terrain, lattice, corridor, origin
+        scenario, cells = field.scenario, origin.cells(grid)
+        self.field, self.grid, self.corridor, self.origin = field, grid, corridor, origin
         self._sure, self._plain, self._tasks = sure, plain, scenario.specification.tasks
-        self._outset = origin.stage + delay
-        self.reach = build_reach(scenario.vehicle, scenario.noise, lattice, scenario.fix is None)
-        ends = np.floor(lattice.scaled(np.c_[corridor.bounds(), [0, 0]])).astype(np.int64)
+        self._first_stage = origin.stage + delay
+        self.reach = build_reach(scenario.vehicle, scenario.noise, grid, scenario.fix is None)
+        ends = np.floor(grid.scaled(np.c_[corridor.bounds(), [0, 0]])).astype(np.int64)
         corners = np.vstack([ends, cells.min(axis=(0, 1)), cells.max(axis=(0, 1))])[:, :2]
-        self.frame, self._tiling = tiled(corners.min(0), corners.max(0), self.reach, lattice)
+        self.frame, self._tiling = tiled(corners.min(0), corners.max(0), self.reach, grid)
         self._solved = [
             n
             for n in range(len(self._tasks))
@@ -80,7 +87,7 @@ class Game:
         ]
         self._gated = [n for n in self._solved if n and self._tasks[n].threshold != Threshold()]
         layers = len(self._solved) + len(set(self._gated) - {self._solved[-1]})
-        planes = 2 * len(terrain.shapes) + 2 * len(self._tasks) + 4
+        planes = 2 * len(field.shapes) + 2 * len(self._tasks) + 4
         self.memory = _BYTES_PER_CELL * self.frame.size * layers + 8 * self.frame.plane * planes
         self.memory = max(self.memory, int(bytes_to_build(self.reach)))
         self._layers: list[_Layer] = []  # Each after its sources.
@@ -91,16 +98,16 @@ class Game:
     @property
     def cost(self) -> float:
         """About how many rows a backup loads, for each row of its tile."""
-        reach, lattice = self.reach, self.lattice
+        reach, grid = self.reach, self.grid
         probes = np.prod((reach.last - reach.first) // 2 + 1, axis=-1).mean(axis=0).sum()
-        choosing = len(reach.spare) * (3 * lattice.window**2 + 6 * lattice.heading_window)
+        choosing = len(reach.spare) * (3 * grid.window**2 + 6 * grid.heading_window)
         return float(probes + 2 * len(reach.weight) + reach.first_disc[-1] + choosing)
 
     def stages(self) -> Iterator[tuple[int, Opening]]:
         """Solve a stage at a time, and give what the origin would be worth at each."""
         self._prepare()
         with Threads(len(self._scratch)) as self._pool:
-            for stage in range(self.terrain.horizon, self._outset - 1, -1):
+            for stage in range(self.field.horizon, self._first_stage - 1, -1):
                 self._undo.append([])
                 self._stage = stage
                 for layer in self._layers:
@@ -114,23 +121,26 @@ class Game:
             of_task |= dict.fromkeys(passing, np.full(self.frame.size, HAND_OVER, np.uint8))
         choices = [of_task[task] for task in range(len(self._tasks))]
         self._layers, self._finishing = [], []
-        for present in range(self._stage, self.terrain.horizon + 1):
+        for present in range(self._stage, self.field.horizon + 1):
             if present >= stage:
                 yield choices
             for choice, results in self._undo.pop():
                 self._exchange(choice, results)
 
     def _prepare(self) -> None:
-        frame, lattice, tasks = self.frame, self.lattice, len(self._tasks)
-        self.steps = steps = build_steps(self.reach, lattice, frame)
+        frame, grid, tasks = self.frame, self.grid, len(self._tasks)
+        self.stencil = stencil = build_stencil(self.reach, grid, frame)
         if self._sure:
-            steps = steps._replace(weight=0 * steps.weight, spare=0 * steps.spare + WHOLE_WEIGHT)
-        self._steps, self._scratch = steps, [new_scratch(steps) for _ in range(thread_count())]
-        self._starts = self.origin.start(lattice, frame, tasks, None).cells
-        deepest = int(steps.depth.max()) + 1
-        self._ground = LabelRasters(
-            self.terrain, lattice, frame, self._tiling, self.corridor, deepest
+            stencil = stencil._replace(
+                weight=0 * stencil.weight, spare=0 * stencil.spare + WHOLE_WEIGHT
+            )
+        self._kernel_stencil, self._scratch = (
+            stencil,
+            [new_scratch(stencil) for _ in range(thread_count())],
         )
+        self._starts = self.origin.start(grid, frame, tasks, None).cells
+        deepest = int(stencil.depth.max()) + 1
+        self._rasters = LabelRasters(self.field, grid, frame, self._tiling, self.corridor, deepest)
         following: list[_Layer] = []
         for task in reversed(self._solved):
             gate = self._layer(task, following[:1]) if following and task in self._gated else None
@@ -139,17 +149,17 @@ class Game:
 
     def _layer(self, task: int, sources: list[_Layer]) -> _Layer:
         gate, payoff, *_ = [source.inputs.value for source in sources] + [_NOTHING] * 2
-        inputs = Inputs(
+        inputs = BackupInputs(
             np.zeros(2 * self.frame.size, np.uint16),
             np.zeros(self.frame.size, np.uint8),
             np.zeros(self.frame.plane, np.uint16),
-            self._ground.inside[task].ravel(),
+            self._rasters.inside[task].ravel(),
             np.zeros(self.frame.plane, np.uint8),
             gate,
             self._tasks[sources[0].task].threshold.least_numerator(ONE) if sources else 0,
             payoff,
         )
-        first_stage = self._outset + self._ground.stages_to(task, self.steps.sector)
+        first_stage = self._first_stage + self._rasters.stages_to(task, self.stencil.sector)
         # A tile that is left early keeps stale values. The walk does not trust them; a gate would.
         if self._gated or self._plain:
             first_stage[np.isfinite(first_stage)] = -1
@@ -163,7 +173,7 @@ class Game:
 
     def _dirty_tiles(self, layer: _Layer) -> Ints:
         """Bring the layer's ground up to date, and list the tiles whose inputs have changed."""
-        (hold, goal, goal_tiles), old = self._ground.planes(layer.task, self._stage), layer.inputs
+        (hold, goal, goal_tiles), old = self._rasters.planes(layer.task, self._stage), layer.inputs
         shape, tiling, dirty = (self.frame.rows, self.frame.columns), self._tiling, layer.pending
         for source in layer.sources:
             dirty |= _widened(_widened(source.changed, 0, 1), 1, 1) & goal_tiles
@@ -172,33 +182,33 @@ class Game:
             near = tiles_near((hold != old.hold).reshape(shape), tiling, tiling.margin)
             dirty |= near & layer.touched
             layer.inputs = old._replace(hold=hold, goal=goal)
-        dirty = _widened(dirty, 2, self.lattice.heading_window - 1) | self._plain
+        dirty = _widened(dirty, 2, self.grid.heading_window - 1) | self._plain
         layer.touched |= dirty
         return _listed(dirty & (layer.first_stage <= self._stage))
 
     def _back_up(self, layer: _Layer) -> None:
-        tile, steps, tiling = self._dirty_tiles(layer), self._steps, self._tiling
+        tile, stencil, tiling = self._dirty_tiles(layer), self._kernel_stencil, self._tiling
         inputs, size = layer.inputs, len(tile) * TILE
         threads = len(self._scratch) if len(tile) > _FEWEST_TILES_TO_SHARE else 1
         layer.opening = self._open(layer)
         layer.pending, layer.changed = np.zeros((2, *layer.changed.shape), np.bool_)
         results = TileBackups(tile, np.empty(size, np.uint16), np.empty(size, np.uint8))
-        runs = runs_over(tile, tiling, steps.columns)
+        runs = runs_over(tile, tiling, stencil.columns)
 
         def work_out(thread: int) -> None:
-            share = Runs(*(each[thread::threads].copy() for each in runs))
-            back_up(steps, inputs, share, self._scratch[thread], results.values, results.choices)
+            share = TileRuns(*(each[thread::threads].copy() for each in runs))
+            back_up(stencil, inputs, share, self._scratch[thread], results.values, results.choices)
 
         def write(thread: int) -> None:
             share = thread, threads
-            commit(steps, tiling, results, inputs.value, layer.changed, layer.pending, share)
+            commit(stencil, tiling, results, inputs.value, layer.changed, layer.pending, share)
 
         def finish(thread: int) -> None:
             if thread == 0:
                 self._keep_choices(layer, results)
             if thread == min(1, threads - 1):
                 blocks = _listed(layer.changed | np.roll(layer.changed, -1, 2))
-                renew_blocks(steps, tiling, blocks, inputs.value)
+                renew_blocks(stencil, tiling, blocks, inputs.value)
 
         for phase in (work_out, write, finish):
             self._in_threads(phase, threads)
@@ -217,7 +227,7 @@ class Game:
 
     def _exchange(self, choice: Bytes, results: TileBackups) -> Flags:
         differed = np.empty(len(results.tile), np.bool_)
-        exchange_choices(self._steps, self._tiling, results, choice, differed)
+        exchange_choices(self._kernel_stencil, self._tiling, results, choice, differed)
         return differed
 
     def _in_threads(self, work: Callable[[int], None], threads: int) -> None:
@@ -229,21 +239,21 @@ class Game:
     def _open(self, layer: _Layer) -> Opening:
         """The best that one action does for all of the origin's cells, without a reading."""
         inputs, cells = layer.inputs, self._starts[0]
-        if self.origin.of:
+        if self.origin.grid:
             return layer.opening
         scores = np.zeros(len(self.reach.spare), np.int64)
-        worst_scores(self._steps, inputs, cells, scores, np.empty(TILE, np.uint16))
+        worst_scores(self._kernel_stencil, inputs, cells, scores, np.empty(TILE, np.uint16))
         best = Opening(max(int(scores.max()) - 1, 0), layer.task, int(scores.argmax()))
         onward = [source.opening for source in layer.sources]
         may_end = inputs.goal[cells % self.frame.plane].all()
-        if not may_end or (onward and onward[0].worth < inputs.threshold):
+        if not may_end or (onward and onward[0].value < inputs.threshold):
             return best
         ended = onward[1] if len(onward) == 2 else Opening(ONE, len(self._tasks), 0)
-        return ended if ended.worth >= best.worth else best
+        return ended if ended.value >= best.value else best
 
     def _opening(self) -> Opening:
         """With a reading, the mean over the origin's cells, which only steers the refinement."""
-        if not self.origin.of:
+        if not self.origin.grid:
             return self._finishing[0].opening
         values = [layer.inputs.value[self._starts[layer.task]] for layer in self._finishing]
         return Opening(int(np.concatenate(values).mean()), 0, 0)

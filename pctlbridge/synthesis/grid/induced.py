@@ -15,7 +15,7 @@ from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.model import Graph, Mdp, offsets
 from pctlbridge.runtime.arrays import Indices, Ints
 from pctlbridge.runtime.progress import stop_if_cancelled
-from pctlbridge.synthesis.grid.policy_evaluation import Visit, Walk
+from pctlbridge.synthesis.grid.policy_evaluation import Visit, Visits
 from pctlbridge.synthesis.grid.reach import WHOLE_WEIGHT
 from pctlbridge.synthesis.grid.stencil import FIRST_MOVE, HAND_OVER, ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import ActionTable
@@ -27,7 +27,7 @@ _DONE, _LOST, _NEXT = -1, -2, -3  # Cell n of the next stage is _NEXT - n.
 _BLOCK = (2, 2, 2)
 
 
-class Stage(NamedTuple):
+class _StageStates(NamedTuple):
     """Its cells are its first states, and those of the next stage follow its last."""
 
     choices: Indices  # [state]: how many
@@ -44,7 +44,7 @@ def branches_in(table: ActionTable, visits: Sequence[Visit]) -> int:
 
 
 def induced_model(
-    table: ActionTable, visits: Walk, stages: range, ending: Shorts | None = None
+    table: ActionTable, visits: Visits, stages: range, ending: Shorts | None = None
 ) -> tuple[Mdp, Ints]:
     """The model of some stages of a walk, and the state of each stage's first cell.
 
@@ -63,7 +63,7 @@ def induced_model(
         weights = np.c_[ending, ONE - ending].ravel().astype(np.int32)
         ends = np.tile(np.array([_DONE, _LOST], np.int32), len(ending))[weights > 0]
         branches = 1 + ((ending > 0) & (ending < ONE)).astype(np.int32)
-        parts.append(Stage(np.ones_like(branches), branches, ends, -weights[weights > 0]))
+        parts.append(_StageStates(np.ones_like(branches), branches, ends, -weights[weights > 0]))
     return _joined(parts)
 
 
@@ -72,7 +72,7 @@ def decided_model(done: bool) -> tuple[Mdp, Ints]:
     return _joined([_choosing(np.array([[_DONE if done else _LOST]]))])
 
 
-def _joined(parts: list[Stage]) -> tuple[Mdp, Ints]:
+def _joined(parts: list[_StageStates]) -> tuple[Mdp, Ints]:
     """This empties the list, to free its memory."""
     parts.append(_choosing(np.array([[_DONE], [_LOST]])))
     starts = np.cumsum([0, *(len(part.choices) for part in parts)])
@@ -97,11 +97,11 @@ def _joined(parts: list[Stage]) -> tuple[Mdp, Ints]:
     return Mdp(graph, tuple(chances), action_of, (ACTION,), label_of, labels, True), starts[1:]
 
 
-def _choosing(targets: Ints | Indices) -> Stage:
+def _choosing(targets: Ints | Indices) -> _StageStates:
     """States in which the adversary picks one of a row of targets."""
     sure = np.full(targets.size, WHOLE_WEIGHT, np.int32)
     counts = np.full(len(targets), targets.shape[1], np.int32)
-    return Stage(counts, np.ones_like(sure), targets.astype(np.int32).ravel(), sure)
+    return _StageStates(counts, np.ones_like(sure), targets.astype(np.int32).ravel(), sure)
 
 
 class _InducedMdpBuilder:
@@ -116,19 +116,19 @@ class _InducedMdpBuilder:
         self.visits, self.following = visits, following
         self.first_cell = np.cumsum([0, *(len(visit.cells) for visit in visits)])
         self.states = int(self.first_cell[-1])
-        self.inner: list[Stage] = []
+        self.inner: list[_StageStates] = []
         sizes = (self.reach.last - self.reach.first + 1).reshape(-1, 3)
         self.shapes, shape_of = np.unique(sizes, axis=0, return_inverse=True)
         self.shape_of = shape_of.reshape(self.reach.first.shape[:2]).astype(np.int16)
 
-    def stage(self) -> Stage:
+    def stage(self) -> _StageStates:
         cells = [self._cells(task) for task in range(len(self.visits))]
-        stage = Stage(*map(np.concatenate, zip(*cells, *self.inner, strict=True)))
+        stage = _StageStates(*map(np.concatenate, zip(*cells, *self.inner, strict=True)))
         later = stage.target <= _NEXT
         stage.target[later] = self.states + _NEXT - stage.target[later]
         return stage
 
-    def _cells(self, task: int) -> Stage:
+    def _cells(self, task: int) -> _StageStates:
         visit, reach = self.visits[task], self.reach
         bits = visit.actions[:, None] >> np.arange(FIRST_MOVE + len(reach.spare)) & 1
         cell, action = np.nonzero(bits)
@@ -162,7 +162,7 @@ class _InducedMdpBuilder:
             target[places] = np.take_along_axis(targets, order, axis=1)
             weight[places] = shares[shares > 0][order]
             first_any += len(at)
-        return Stage(bits.sum(axis=1, dtype=np.int32), branches, target, weight)
+        return _StageStates(bits.sum(axis=1, dtype=np.int32), branches, target, weight)
 
     def _boxes(self, task: int, cells_of_move: list[Indices]) -> list[Indices]:
         """For each move, [cell, part]: the state of the box that it reaches."""

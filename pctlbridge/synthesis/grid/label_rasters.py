@@ -29,18 +29,18 @@ class LabelRasters:
 
     def __init__(
         self,
-        terrain: DistanceField,
-        lattice: PoseGrid,
+        field: DistanceField,
+        grid: PoseGrid,
         frame: Frame,
         tiling: Tiling,
         corridor: Corridor,
         deepest: int,
     ) -> None:
-        self.terrain, self.lattice, self.tiling = terrain, lattice, tiling
+        self.field, self.grid, self.tiling = field, grid, tiling
         self._deepest, margin = min(deepest, ALL), tiling.margin
-        x, y, _ = lattice.centres(np.array([frame.column, frame.row, 0])).tolist()
-        self._depths = terrain.depths((x, y), lattice.cell, (frame.rows, frame.columns))
-        xs, ys = (lattice.cell * np.arange(count) for count in (frame.columns, frame.rows))
+        x, y, _ = grid.centres(np.array([frame.column, frame.row, 0])).tolist()
+        self._depths = field.depths((x, y), grid.cell, (frame.rows, frame.columns))
+        xs, ys = (grid.cell * np.arange(count) for count in (frame.columns, frame.rows))
         self.inside, self._way = corridor.sampled(x + xs, y + ys)
         self.inside[:, :margin] = self.inside[:, -margin:] = 0
         self.inside[:, :, :margin] = self.inside[:, :, -margin - LANES :] = 0
@@ -48,30 +48,28 @@ class LabelRasters:
 
     def planes(self, number: int, stage: int) -> Planes:
         """Of a task. They are the very same arrays as long as nothing changes."""
-        terrain, cell = self.terrain, self.lattice.cell
+        field, cell = self.field, self.grid.cell
         drifts = [
-            math.ceil(terrain.drift(each) / cell * _DRIFT_STEPS_PER_CELL) / _DRIFT_STEPS_PER_CELL
+            math.ceil(field.drift(each) / cell * _DRIFT_STEPS_PER_CELL) / _DRIFT_STEPS_PER_CELL
             for each in (stage + 1, stage)
         ]
-        truths = terrain.truths(stage, stage + 1), terrain.truths(stage, stage)
-        may_move = stage < terrain.horizon
+        truths = field.truths(stage, stage + 1), field.truths(stage, stage)
+        may_move = stage < field.horizon
         key = drifts, truths, may_move
         if number not in self._latest or self._latest[number][0] != key:
-            task = terrain.scenario.specification.tasks[number]
+            task = field.scenario.specification.tasks[number]
             depth = (self._depths.hold(task, truths[0]) / cell - drifts[0]) * DEPTH_UNIT
             hold = np.clip(depth, 0, self._deepest * may_move).astype(np.uint16)
             depth = self._depths.goal(task, truths[1]) / cell - drifts[1]
-            goal = (depth > math.sqrt(0.5) + 2 * self.lattice.rounding) & (
-                self.inside[number] == ALL
-            )
+            goal = (depth > math.sqrt(0.5) + 2 * self.grid.rounding) & (self.inside[number] == ALL)
             tiles = tiles_near(goal, self.tiling, self.tiling.rim)
             self._latest[number] = key, Planes(hold.ravel(), goal.ravel().view(np.uint8), tiles)
         return self._latest[number][1]
 
     def stages_to(self, task: int, sectors: Ints) -> Floats:
         """[tile row, tile column, heading]: about the fewest stages to it, inside the corridor."""
-        vehicle, inside = self.terrain.scenario.vehicle, self.inside[task]
-        jump = vehicle.stage_length * (1 + vehicle.speed_error) + 1.5 * self.lattice.cell
+        vehicle, inside = self.field.scenario.vehicle, self.inside[task]
+        jump = vehicle.stage_length * (1 + vehicle.speed_error) + 1.5 * self.grid.cell
         way = self._by_tile(
             np.where(inside, np.minimum(self._way[task], 1e9), math.inf), np.minimum
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pctlbridge.synthesis.grid.current_state import reachable_cells
 from pctlbridge.synthesis.grid.policy import GridPolicy
-from pctlbridge.synthesis.grid.policy_evaluation import Walk
+from pctlbridge.synthesis.grid.policy_evaluation import Visits
 from pctlbridge.synthesis.grid.strategy import Strategy
 from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.plan_model import PlanModel
@@ -32,16 +32,16 @@ class GridModel(PlanModel):
         return self.engine.statistics.states / _CELLS_CHECKED_IN_A_SECOND
 
     def check(self, checker: "Checker", format: str, unmerged: bool) -> "CheckResult":
-        from pctlbridge.synthesis.grid.checking import check_walk
+        from pctlbridge.synthesis.grid.checking import check_policy
 
-        return check_walk(*self._cells(), self.engine.probability, checker, format)
+        return check_policy(*self._cells(), self.engine.probability, checker, format)
 
     def export(self, folder: Path, format: str, merge: bool, policy: str | None) -> "Export":
-        from pctlbridge.synthesis.grid.checking import export_walk
+        from pctlbridge.synthesis.grid.checking import export_policy
 
-        written = export_walk(self.engine, *self._cells(), folder, format, merge)
+        written = export_policy(self.engine, *self._cells(), folder, format, merge)
         remark = "This is the model that the grid's policy leaves to chance and the adversary."
         return replace(written, remarks=(remark,))
 
-    def _cells(self) -> tuple[Strategy | None, Walk]:
+    def _cells(self) -> tuple[Strategy | None, Visits]:
         return reachable_cells(self.engine.scenario, self.engine.settings, self.steering)

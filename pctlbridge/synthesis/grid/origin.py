@@ -24,30 +24,30 @@ class Origin(NamedTuple):
     poses: Floats
     tasks: Ints
     error: PoseError
-    of: PoseGrid | None = None
+    grid: PoseGrid | None = None
 
     @classmethod
     def at(cls, stage: int, pose: Floats, error: PoseError) -> "Origin":
         return cls(stage, np.array([pose], np.float64), np.zeros(1, np.int64), error)
 
     @classmethod
-    def in_cells(cls, stage: int, lattice: PoseGrid, cells: list[Ints]) -> "Origin":
+    def in_cells(cls, stage: int, grid: PoseGrid, cells: list[Ints]) -> "Origin":
         """`cells` are those of each task."""
         tasks = np.repeat(np.arange(len(cells)), list(map(len, cells)))
-        error = PoseError(lattice.cell / 2, float(lattice.size[2]) / 2)
-        return cls(stage, lattice.centres(np.concatenate(cells)), tasks, error, lattice)
+        error = PoseError(grid.cell / 2, float(grid.size[2]) / 2)
+        return cls(stage, grid.centres(np.concatenate(cells)), tasks, error, grid)
 
-    def cells(self, lattice: PoseGrid) -> Ints:
+    def cells(self, grid: PoseGrid) -> Ints:
         """[pose, cell, axis]."""
-        first, last = lattice.spans(self.poses, PoseError() if lattice == self.of else self.error)
+        first, last = grid.spans(self.poses, PoseError() if grid == self.grid else self.error)
         if len(first) * np.prod((last - first).max(axis=0) + 1.0) > _MOST_CELLS:
             raise TooLargeError("the vehicle may be in too many cells")
         return cells_between(first, last)
 
     def start(
-        self, lattice: PoseGrid, frame: Frame, tasks: int, opening: Opening | None
+        self, grid: PoseGrid, frame: Frame, tasks: int, opening: Opening | None
     ) -> InitialCells:
-        numbers = frame.numbers(self.cells(lattice)).astype(np.int32)
+        numbers = frame.numbers(self.cells(grid)).astype(np.int32)
         task_of = self.tasks if opening is None else np.full(1, opening.task)
         return InitialCells(
             [distinct(numbers[task_of == task].ravel()) for task in range(tasks)], opening

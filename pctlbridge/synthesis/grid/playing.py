@@ -21,16 +21,16 @@ def played(
     enough: int = ONE,
 ) -> Strategy | None:
     """The game's strategy, if its guarantee is higher than the `rival`'s."""
-    origin, tasks = game.origin, len(game.terrain.scenario.specification.tasks)
+    origin, tasks = game.origin, len(game.field.scenario.specification.tasks)
     best, best_stage = _best_opening(game, poll, rival, enough)
-    if best.worth <= (rival.worth if rival else 0):
+    if best.value <= (rival.value if rival else 0):
         return None
-    opening = None if origin.of else best
-    start = origin.start(game.lattice, game.frame, tasks, opening)
-    stages = reachable(game.steps, start, game.choices_from(best_stage), poll)
+    opening = None if origin.grid else best
+    start = origin.start(game.grid, game.frame, tasks, opening)
+    stages = reachable(game.stencil, start, game.choices_from(best_stage), poll)
     no_entries = EntriesBuilder().built()
-    table = ActionTable(game.lattice, game.reach, game.frame, origin, tasks, opening, no_entries)
-    return strategy_of(table, stages, memory - game.memory / 2, poll, seems_sure=best.worth == ONE)
+    table = ActionTable(game.grid, game.reach, game.frame, origin, tasks, opening, no_entries)
+    return strategy_of(table, stages, memory - game.memory / 2, poll, seems_sure=best.value == ONE)
 
 
 def _best_opening(
@@ -41,22 +41,22 @@ def _best_opening(
     Where it is safe to be early, the policy for a later stage serves the origin too, and takes
     fewer stages. The solving then ends once that gives `enough`, or more stages stop paying.
     """
-    origin, horizon = game.origin, game.terrain.horizon
+    origin, horizon = game.origin, game.field.horizon
     best, best_stage = Opening(0, 0, 0), origin.stage
     rivals_stage = origin.stage + horizon - rival.last_stage if rival else horizon
     for stage, opening in game.stages():
         poll()
         # A longer policy reaches far more cells, so it has to be clearly better.
-        to_pass = min(best.worth + _LEAST_GAIN * min(best.worth, ONE - best.worth), enough - 1)
-        if opening.worth > max(to_pass, 0) and (
-            game.terrain.earlier_is_safe or stage == origin.stage
+        to_pass = min(best.value + _LEAST_GAIN * min(best.value, ONE - best.value), enough - 1)
+        if opening.value > max(to_pass, 0) and (
+            game.field.earlier_is_safe or stage == origin.stage
         ):
             best, best_stage = opening, stage
-        if best.worth > NEARLY_SURE:
+        if best.value > NEARLY_SURE:
             is_idle = best_stage - stage > 1
         else:
             patience = _IDLE_STAGES + _IDLE_SHARE * (horizon - stage)
             is_idle = best_stage - stage > patience and stage <= rivals_stage
-        if best.worth >= max(enough, 1) or (best.worth and is_idle):
+        if best.value >= max(enough, 1) or (best.value and is_idle):
             break
     return best, best_stage

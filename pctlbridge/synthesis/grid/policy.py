@@ -67,13 +67,13 @@ class GridPolicy(Policy):
             fix=fix,
             strategy=strategy,
             place=place,
-            stated=strategy.worth if strategy else 0,
+            stated=strategy.value if strategy else 0,
         )
 
     @property
     def was_sure(self) -> bool:
         """Whether the strategy had the guarantee 1 where it began."""
-        return self.strategy is not None and self.strategy.worth == ONE
+        return self.strategy is not None and self.strategy.value == ONE
 
     def first(self, count: int) -> PolicyStates:
         return self.place.take(np.zeros(count, np.int64))
@@ -113,7 +113,7 @@ class GridPolicy(Policy):
         ended = np.where(memory[:, TASK] == strategy.tasks, DONE, LOST)
         return PolicyStates(np.where(entries >= 0, entries, ended).astype(np.int32), memory)
 
-    def worth_at(self, place: PolicyStates) -> int:
+    def value_at(self, place: PolicyStates) -> int:
         node = int(place.node[0])
         if node < 0 or self.strategy is None:
             return ONE * (node == DONE)
@@ -121,11 +121,11 @@ class GridPolicy(Policy):
         return self.stated if begins else int(self.strategy.entries.chances[node])
 
     def probability_at(self, place: PolicyStates) -> Fraction:
-        return Fraction(self.worth_at(place), ONE)
+        return Fraction(self.value_at(place), ONE)
 
     def from_place(self, place: PolicyStates) -> Self:
         stage, task = int(place.memory[0, STAGE]), int(place.memory[0, TASK])
-        return replace(self, stage=stage, place=place, stated=self.worth_at(place), shift=task)
+        return replace(self, stage=stage, place=place, stated=self.value_at(place), shift=task)
 
     def require_possible(self, place: PolicyStates, reading: Reading) -> None:
         if self.fix is None:
@@ -200,6 +200,6 @@ class GridPolicy(Policy):
         if strategy and stage > strategy.origin.stage:
             place = policy.entered(np.array([[*saved.pose, saved.task, stage]], np.float64))
             policy = replace(policy, stage=strategy.origin.stage).from_place(place)
-        if saved.stated > policy.worth_at(policy.place):
+        if saved.stated > policy.value_at(policy.place):
             raise InputError("the table does not give the probability that the file states")
         return replace(policy, stated=saved.stated, shift=saved.shift)

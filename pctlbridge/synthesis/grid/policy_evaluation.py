@@ -15,18 +15,18 @@ from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.synthesis.grid.simd import (
     ALL,
     LANES,
-    bits_of,
-    both,
-    either,
+    and_,
     equal,
-    full_row,
     high_halves,
-    least,
+    lane_bits,
     load,
+    minimum,
+    multiply_add,
+    or_,
+    select,
+    splat_row,
     store,
-    weighed,
-    where,
-    widened,
+    widen,
 )
 from pctlbridge.synthesis.grid.stencil import (
     FIRST_MOVE,
@@ -45,7 +45,7 @@ _NO_CELLS = np.zeros(0, np.int32)
 class Opening(NamedTuple):
     """The move that is made without a reading, in `task`, which may be past the last."""
 
-    worth: int
+    value: int
     task: int
     move: int
 
@@ -82,12 +82,12 @@ class _CellSet(NamedTuple):
     lanes: Shorts  # Room for one mask.
 
 
-Walk = list[list[Visit]]
+Visits = list[list[Visit]]
 """[stage since the start, task]."""
 
 
 def reachable(
-    steps: Stencil,
+    stencil: Stencil,
     start: InitialCells,
     choices: Iterable[Sequence[Bytes]],
     poll: Callable[[], None] = stop_if_cancelled,
@@ -96,7 +96,7 @@ def reachable(
 
     `choices` has each task's action for every report of the frame, also a stage at a time.
     """
-    size, arriving = steps.headings * steps.plane, start.cells
+    size, arriving = stencil.headings * stencil.plane, start.cells
     found = _CellSet(
         np.zeros(2 * size, np.uint8), np.empty(2 * size, np.int32), np.zeros(LANES, np.uint16)
     )
@@ -111,8 +111,10 @@ def reachable(
             if start.opening and not stage:
                 actions[:] = 1 << FIRST_MOVE + start.opening.move
             else:
-                reports = np.sort(found.listed[: _read(steps, choice, cells, actions, found)])
-            reached = np.sort(found.listed[: _move(steps, cells, actions, found)])
+                reports = np.sort(
+                    found.listed[: _list_reports(stencil, choice, cells, actions, found)]
+                )
+            reached = np.sort(found.listed[: _list_successors(stencil, cells, actions, found)])
             arrivals, blocks = np.split(reached, [np.searchsorted(reached, np.int32(size))])
             visits.append(Visit(cells, actions, reports, choice[reports], blocks))
             handed = cells[actions & 1 << HAND_OVER != 0]
@@ -121,9 +123,9 @@ def reachable(
         arriving = leaving
 
 
-def collected(stages: Iterable[list[Visit]], memory: float) -> Walk:
+def collected(stages: Iterable[list[Visit]], memory: float) -> Visits:
     """All the stages at once, if they can be evaluated within so many bytes."""
-    visits = Walk()
+    visits = Visits()
     for stage in stages:
         memory -= _BYTES_PER_VISITED_CELL * sum(len(visit.cells) for visit in stage)
         if memory < 0:
@@ -133,17 +135,17 @@ def collected(stages: Iterable[list[Visit]], memory: float) -> Walk:
 
 
 def evaluate(
-    steps: Stencil,
-    visits: Walk,
+    stencil: Stencil,
+    visits: Visits,
     last_values: Sequence[Shorts] | None = None,
     poll: Callable[[], None] = stop_if_cancelled,
 ) -> StageValues:
     """With `last_values`, the cells of the last stage are worth those, unless they hand over."""
-    size, tasks = steps.headings * steps.plane, len(visits[0])
+    size, tasks = stencil.headings * stencil.plane, len(visits[0])
     value, choice = np.zeros(2 * size, np.uint16), np.zeros(size, np.uint8)
-    chance, worths = (
+    chance, q_values = (
         np.zeros(size, np.uint16),
-        np.zeros((FIRST_MOVE + len(steps.spare) + 1) * LANES, np.uint16),
+        np.zeros((FIRST_MOVE + len(stencil.spare) + 1) * LANES, np.uint16),
     )
     later: list[tuple[Indices, Shorts]] = []
     result = StageValues([], [])
@@ -162,7 +164,7 @@ def evaluate(
             choice[visit.reports], chance[visit.reports] = visit.choices, ONE
             values = np.empty(len(visit.cells), np.uint16)
             if later or last_values is None:
-                _value(steps, visit, choice, payoff, value, worths, chance, values)
+                _back_up_cells(stencil, visit, choice, payoff, value, q_values, chance, values)
             else:
                 values[:] = np.where(visit.actions == 1 << HAND_OVER, ONE, last_values[task])
                 values = np.where(
@@ -193,19 +195,19 @@ def _row_end(cells: Indices, first: int) -> int:
 @inlined
 def _mask(cells: Indices, actions: Ints, first: int, stop: int, wanted: int, lanes: Shorts) -> Any:
     """Those cells of a row that take one of the wanted actions."""
-    store(lanes, 0, full_row(0))
+    store(lanes, 0, splat_row(0))
     for index in range(np.uint64(first), np.uint64(stop)):
         lanes[np.uint64(cells[index] - cells[first])] = ALL if actions[index] & wanted else 0
     return load(lanes, 0)
 
 
 @inlined
-def _list(start: int, mask: Any, found: _CellSet, count: int) -> int:
+def _add_lanes(start: int, mask: Any, found: _CellSet, count: int) -> int:
     """Add the lanes of a mask, from a start, to those found."""
     marks = load(found.marks, start)
-    fresh = bits_of(both(mask, equal(marks, 0)))
+    fresh = lane_bits(and_(mask, equal(marks, 0)))
     if fresh:
-        store(found.marks, start, either(marks, mask))
+        store(found.marks, start, or_(marks, mask))
     while fresh:
         found.listed[np.uint64(count)] = start
         count, start, fresh = count + (fresh & 1), start + 1, fresh >> 1
@@ -213,36 +215,40 @@ def _list(start: int, mask: Any, found: _CellSet, count: int) -> int:
 
 
 @inlined
-def _reports(steps: Stencil, cell: int, turn: int) -> int:
+def _reports(stencil: Stencil, cell: int, turn: int) -> int:
     """The first of a cell's reports that have the heading so many cells before its own."""
-    report = cell - turn * steps.plane - (steps.window - 1) * (steps.columns + 1)
-    return report + steps.headings * steps.plane if report < 0 else report
+    report = cell - turn * stencil.plane - (stencil.window - 1) * (stencil.columns + 1)
+    return report + stencil.headings * stencil.plane if report < 0 else report
 
 
 @inlined
-def _corner(steps: Stencil, block: int, corner: int) -> int:
-    size = steps.headings * steps.plane
-    cell = block - size + (corner & 1) + (corner >> 1 & 1) * steps.columns
-    cell += (corner >> 2) * steps.plane
+def _corner(stencil: Stencil, block: int, corner: int) -> int:
+    size = stencil.headings * stencil.plane
+    cell = block - size + (corner & 1) + (corner >> 1 & 1) * stencil.columns
+    cell += (corner >> 2) * stencil.plane
     return cell - size if cell >= size else cell
 
 
 @kernel
-def _read(steps: Stencil, choice: Bytes, cells: Indices, actions: Ints, found: _CellSet) -> int:
+def _list_reports(
+    stencil: Stencil, choice: Bytes, cells: Indices, actions: Ints, found: _CellSet
+) -> int:
     """List the reports that the cells can give, and note the actions that they lead to."""
     count = first = 0
     for index, cell in enumerate(cells):
         taken = 0
-        for turn in range(steps.heading_window):
-            for offset in steps.window_in_frame:
-                taken |= 1 << choice[np.uint64(_reports(steps, cell, turn) + offset)]
+        for turn in range(stencil.heading_window):
+            for offset in stencil.window_in_frame:
+                taken |= 1 << choice[np.uint64(_reports(stencil, cell, turn) + offset)]
         actions[index] = taken
     while first < len(cells):
         stop = _row_end(cells, first)
         mask = _mask(cells, actions, first, stop, -1, found.lanes)
-        for turn in range(steps.heading_window):
-            for offset in steps.window_in_frame:
-                count = _list(_reports(steps, cells[first], turn) + offset, mask, found, count)
+        for turn in range(stencil.heading_window):
+            for offset in stencil.window_in_frame:
+                count = _add_lanes(
+                    _reports(stencil, cells[first], turn) + offset, mask, found, count
+                )
         first = stop
     for report in found.listed[:count]:
         found.marks[report] = 0
@@ -250,24 +256,24 @@ def _read(steps: Stencil, choice: Bytes, cells: Indices, actions: Ints, found: _
 
 
 @kernel
-def _move(steps: Stencil, cells: Indices, actions: Ints, found: _CellSet) -> int:
+def _list_successors(stencil: Stencil, cells: Indices, actions: Ints, found: _CellSet) -> int:
     """List the cells and the blocks that the moves can reach."""
     count = first = 0
     while first < len(cells):
         stop, taken = _row_end(cells, first), 0
-        heading, place = divmod(cells[first], steps.plane)
+        heading, place = divmod(cells[first], stencil.plane)
         for index in range(first, stop):
             taken |= actions[index]
-        for move in range(len(steps.spare)):
+        for move in range(len(stencil.spare)):
             if taken >> FIRST_MOVE + move & 1:
                 mask = _mask(cells, actions, first, stop, 1 << FIRST_MOVE + move, found.lanes)
-                for part in range(steps.first_part[move], steps.first_part[move + 1]):
-                    for offset in steps.probe[heading, part, : steps.probes[heading, part]]:
-                        count = _list(place + offset, mask, found, count)
+                for part in range(stencil.first_part[move], stencil.first_part[move + 1]):
+                    for offset in stencil.probe[heading, part, : stencil.probes[heading, part]]:
+                        count = _add_lanes(place + offset, mask, found, count)
         first = stop
     for block in found.listed[:count]:
-        for corner in range(8 if block >= steps.headings * steps.plane else 0):
-            cell = np.uint64(_corner(steps, block, corner))
+        for corner in range(8 if block >= stencil.headings * stencil.plane else 0):
+            cell = np.uint64(_corner(stencil, block, corner))
             found.listed[np.uint64(count)] = cell
             count, found.marks[cell] = count + (found.marks[cell] == 0), 1
     for reached in found.listed[:count]:
@@ -276,85 +282,85 @@ def _move(steps: Stencil, cells: Indices, actions: Ints, found: _CellSet) -> int
 
 
 @kernel
-def _value(
-    steps: Stencil,
+def _back_up_cells(
+    stencil: Stencil,
     visit: Visit,
     choice: Bytes,
     payoff: Shorts,
     value: Shorts,
-    worths: Shorts,
+    q_values: Shorts,
     chance: Shorts,
     values: Shorts,
 ) -> None:
     """V of each cell, from `value` at the next stage, and the least Q of each report.
 
-    `worths` has room for a row of Q for each action, and for a mask.
+    `q_values` has room for a row of Q for each action, and for a mask.
     """
-    lanes = worths[-LANES:]
+    lanes = q_values[-LANES:]
     for block in visit.blocks:
         worst = ONE
         for corner in range(8):
-            worst = min(worst, value[np.uint64(_corner(steps, block, corner))])
+            worst = min(worst, value[np.uint64(_corner(stencil, block, corner))])
         value[block] = worst
     cells, first = visit.cells, 0
     while first < len(cells):
         stop, taken = _row_end(cells, first), 0
-        heading, place = divmod(cells[first], steps.plane)
+        heading, place = divmod(cells[first], stencil.plane)
         for index in range(first, stop):
             taken |= visit.actions[index]
-            worths[HAND_OVER * LANES + cells[index] - cells[first]] = payoff[index]
-        for move in range(len(steps.spare)):
+            q_values[HAND_OVER * LANES + cells[index] - cells[first]] = payoff[index]
+        for move in range(len(stencil.spare)):
             if taken >> FIRST_MOVE + move & 1:
-                worth = _move_worth(steps, value, heading, place, move)
-                store(worths, (FIRST_MOVE + move) * LANES, worth)
+                q = _q_value(stencil, value, heading, place, move)
+                store(q_values, (FIRST_MOVE + move) * LANES, q)
         worst = ONE
         for index in range(first, stop):
-            values[index] = _least_worth(worths, cells[index] - cells[first], visit.actions[index])
+            values[index] = _least_q(q_values, cells[index] - cells[first], visit.actions[index])
             worst = min(worst, values[index])
         if worst < ONE and len(visit.reports):
             present = _mask(cells, visit.actions, first, stop, -1, lanes)
-            _lower_chances(steps, cells[first], present, taken, choice, worths, chance)
+            _lower_chances(stencil, cells[first], present, taken, choice, q_values, chance)
         first = stop
 
 
 @inlined
-def _least_worth(worths: Shorts, lane: int, actions: int) -> int:
+def _least_q(q_values: Shorts, lane: int, actions: int) -> int:
     worst, action = ONE, STOP
     while actions >> action:
         at = np.uint64(action * LANES + lane)
-        worst = min(worst, worths[at] if actions >> action & 1 else ONE)
+        worst = min(worst, q_values[at] if actions >> action & 1 else ONE)
         action += 1
     return worst
 
 
 @inlined
 def _lower_chances(
-    steps: Stencil,
+    stencil: Stencil,
     cell: int,
     present: Any,
     taken: int,
     choice: Bytes,
-    worths: Shorts,
+    q_values: Shorts,
     chance: Shorts,
 ) -> None:
     """Lower the chance of each report of a row's cells to the Q of its action at that cell."""
-    for turn in range(steps.heading_window):
-        for offset in steps.window_in_frame:
-            report = _reports(steps, cell, turn) + offset
-            chosen, worth, action = load(choice, report), full_row(ALL), STOP
+    for turn in range(stencil.heading_window):
+        for offset in stencil.window_in_frame:
+            report = _reports(stencil, cell, turn) + offset
+            chosen, q, action = load(choice, report), splat_row(ALL), STOP
             while taken >> action:
                 if taken >> action & 1:
-                    worth = where(equal(chosen, action), load(worths, action * LANES), worth)
+                    q = select(equal(chosen, action), load(q_values, action * LANES), q)
                 action += 1
-            store(chance, report, least(load(chance, report), where(present, worth, ALL)))
+            store(chance, report, minimum(load(chance, report), select(present, q, ALL)))
 
 
 @inlined
-def _move_worth(steps: Stencil, value: Shorts, heading: int, place: int, move: int) -> Any:
-    sums, worst = widened(full_row(0)), full_row(ONE)
-    for part in range(steps.first_part[move], steps.first_part[move + 1]):
-        reached = full_row(ONE)
-        for offset in steps.probe[heading, part, : steps.probes[heading, part]]:
-            reached = least(reached, load(value, place + offset))
-        sums, worst = weighed(sums, reached, steps.weight[part]), least(worst, reached)
-    return high_halves(weighed(sums, worst, steps.spare[move]))
+def _q_value(stencil: Stencil, value: Shorts, heading: int, place: int, move: int) -> Any:
+    sums, worst = widen(splat_row(0)), splat_row(ONE)
+    for part in range(stencil.first_part[move], stencil.first_part[move + 1]):
+        reached = splat_row(ONE)
+        for offset in stencil.probe[heading, part, : stencil.probes[heading, part]]:
+            reached = minimum(reached, load(value, place + offset))
+        sums, worst = multiply_add(sums, reached, stencil.weight[part]), minimum(worst, reached)
+    return high_halves(multiply_add(sums, worst, stencil.spare[move]))

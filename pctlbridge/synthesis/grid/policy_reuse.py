@@ -64,10 +64,10 @@ def serves(policy: GridPolicy, scenario: Scenario, harder: Specification) -> boo
 def _stays_clear(policy: GridPolicy, scenario: Scenario, task: int, clause: Clause) -> bool:
     strategy, vehicle = policy.strategy, scenario.vehicle
     assert strategy
-    footprint = strategy.footprint
-    centres = footprint.places[footprint.tasks == task + policy.shift, :2]
+    tube = strategy.tube
+    centres = tube.places[tube.tasks == task + policy.shift, :2]
     reach = vehicle.stage_length * (1 + vehicle.speed_error) + vehicle.body_radius
-    reach += strategy.lattice.cell + DistanceField(scenario).drift(vehicle.stages)
+    reach += strategy.grid.cell + DistanceField(scenario).drift(vehicle.stages)
     points = shapely.multipoints(np.asarray(centres))
     return any(
         not shapely.dwithin(scenario.regions[name], points, reach + scenario.slack_of(name))

@@ -65,25 +65,25 @@ class _Sector(NamedTuple):
 
 
 @lru_cache(maxsize=8)  # Every round and update at one size of cell has the same.
-def build_reach(vehicle: Vehicle, noise: Noise, lattice: PoseGrid, nominal: bool) -> ReachSets:
+def build_reach(vehicle: Vehicle, noise: Noise, grid: PoseGrid, nominal: bool) -> ReachSets:
     """Of the true pose, or of the `nominal` one, which takes the middle of a measured interval."""
     error = 0.0 if nominal else vehicle.speed_error
     parts, boxes, discs = [], [], []
     for speed, rate in zip(vehicle.speeds, vehicle.controls, strict=True):
-        split = _split(noise, rate, vehicle.stage_duration, lattice, nominal)
+        split = _split(noise, rate, vehicle.stage_duration, grid, nominal)
         low, high, _, *turns = np.array(split, np.float64).T
         speeds = np.array([speed * (1 - error)]), np.array([speed * (1 + error)])
         duration = np.array([vehicle.stage_duration])
-        ends = _sector(lattice, speeds, (rate + low, rate + high), (duration, duration))
+        ends = _sector(grid, speeds, (rate + low, rate + high), (duration, duration))
         parts.append([part.weight for part in split])
-        boxes.append(_box(ends, turns, lattice.rounding if speed else 0.0))
-        count = math.ceil(abs(speed) * vehicle.stage_duration / lattice.cell / _CELLS_PER_DISC)
+        boxes.append(_box(ends, turns, grid.rounding if speed else 0.0))
+        count = math.ceil(abs(speed) * vehicle.stage_duration / grid.cell / _CELLS_PER_DISC)
         times = np.linspace(0, vehicle.stage_duration, min(count, _MAX_DISCS) + 1)
         # The first disc is the cell itself, at time 0.
         slices = np.append(0, times[:-1]), times
-        discs.append(_discs(_sector(lattice, speeds, (rate + low[:1], rate + high[-1:]), slices)))
+        discs.append(_discs(_sector(grid, speeds, (rate + low[:1], rate + high[-1:]), slices)))
     first, last = (np.concatenate(each, axis=1) for each in zip(*boxes, strict=True))
-    last[..., 2] = np.minimum(last[..., 2], first[..., 2] + lattice.headings - 1)  # A full circle.
+    last[..., 2] = np.minimum(last[..., 2], first[..., 2] + grid.headings - 1)  # A full circle.
     centre, radius = (np.concatenate(each, axis=1) for each in zip(*discs, strict=True))
     return ReachSets(
         np.cumsum([0, *map(len, parts)]),
@@ -93,23 +93,23 @@ def build_reach(vehicle: Vehicle, noise: Noise, lattice: PoseGrid, nominal: bool
         last,
         np.cumsum([0, *(each[1].shape[1] for each in discs)]),
         centre,
-        radius + 2 * lattice.rounding,
+        radius + 2 * grid.rounding,
     )
 
 
 def _split(
-    noise: Noise, rate: float, duration: float, lattice: PoseGrid, nominal: bool
+    noise: Noise, rate: float, duration: float, grid: PoseGrid, nominal: bool
 ) -> list[_Part]:
     """Cut the noise where the turn passes a whole number of cells, so that parts reach few."""
-    cells = duration / lattice.size[2]  # Turned in a stage, for each unit of angular velocity.
+    cells = duration / grid.size[2]  # Turned in a stage, for each unit of angular velocity.
     stride = math.ceil((2 * noise.max * cells + 1) / MAX_PARTS)
     if nominal or noise.weights is not None or noise.max * cells < 1e-3:
         half_width = 0.0 if nominal else noise.half_width
-        return _by_intervals(noise, half_width, rate, cells, stride, lattice.rounding)
+        return _by_intervals(noise, half_width, rate, cells, stride, grid.rounding)
     lowest, highest = ((rate + side * noise.max) * cells for side in (-1, 1))
-    first, last = math.floor(lowest - lattice.rounding), math.ceil(highest + lattice.rounding)
+    first, last = math.floor(lowest - grid.rounding), math.ceil(highest + grid.rounding)
     # Noise within rounding of a cut belongs to both neighbours, and its weight to neither.
-    sliver, parts = lattice.rounding / cells, []
+    sliver, parts = grid.rounding / cells, []
     for turns in pairwise([*range(first, last, stride), last]):
         low, high = (turn / cells - rate for turn in turns)
         inner = [Fraction(np.clip(x / noise.max, -1, 1)) for x in (low + sliver, high - sliver)]
@@ -128,23 +128,23 @@ def _by_intervals(
     for start, stop in pairwise([0, *cuts.tolist(), noise.intervals]):
         low, high = middles[start] - half_width, middles[stop - 1] + half_width
         mass = noise.mass(*(Fraction(2 * cut, noise.intervals) - 1 for cut in (start, stop)))
-        doubt = 0 if rate == low == high == 0 else rounding
-        turns = math.floor((rate + low) * cells - doubt), math.ceil((rate + high) * cells + doubt)
+        slack = 0 if rate == low == high == 0 else rounding
+        turns = math.floor((rate + low) * cells - slack), math.ceil((rate + high) * cells + slack)
         parts.append(_Part(low, high, math.floor(mass * WHOLE_WEIGHT), *turns))
     return parts
 
 
-def _sector(lattice: PoseGrid, speed: Interval, rate: Interval, time: Interval) -> _Sector:
+def _sector(grid: PoseGrid, speed: Interval, rate: Interval, time: Interval) -> _Sector:
     """Arrays are [heading, item]. The slope of sinc at x is at most |x|/3, and at most 0.44."""
     low, high = _product(rate, (time[0] / 2, time[1] / 2))
     steepest = np.minimum(np.maximum(-low, high) / 3, 0.44)
-    middle, doubt = np.sinc((low + high) / 2 / np.pi), steepest * (high - low) / 2
-    sinc = np.maximum(middle - doubt, _LEAST_SINC), np.minimum(middle + doubt, 1)
+    middle, slack = np.sinc((low + high) / 2 / np.pi), steepest * (high - low) / 2
+    sinc = np.maximum(middle - slack, _LEAST_SINC), np.minimum(middle + slack, 1)
     shortest, longest = _product(_product(speed, time), sinc)
-    angle = lattice.size[2]
-    heading = lattice.anchor[2] + np.arange(lattice.headings)[:, None] * angle
-    spread = (0.5 + lattice.rounding) * angle
-    length = shortest / lattice.cell, longest / lattice.cell
+    angle = grid.size[2]
+    heading = grid.anchor[2] + np.arange(grid.headings)[:, None] * angle
+    spread = (0.5 + grid.rounding) * angle
+    length = shortest / grid.cell, longest / grid.cell
     return _Sector(length, (heading - spread + low, heading + spread + high))
 
 

@@ -20,7 +20,7 @@ from pctlbridge.synthesis.grid.cells import (
     MAX_HEADINGS,
     MAX_ROUNDING,
     PoseGrid,
-    lattice_for,
+    grid_for,
 )
 from pctlbridge.synthesis.grid.corridors import Corridor, Routes
 from pctlbridge.synthesis.grid.distance_field import DistanceField
@@ -62,7 +62,7 @@ class RefinementResult(NamedTuple):
 class _Round(NamedTuple):
     """One game to be played. Its corridor is worked out only if it is."""
 
-    lattice: PoseGrid
+    grid: PoseGrid
     wide: bool
     corridor: Callable[[], Corridor]
     sure: bool
@@ -73,7 +73,7 @@ class _Round(NamedTuple):
         return self.wide, self.sure
 
     def is_as_large_as(self, other: "_Round") -> bool:
-        wide_enough = self.lattice == other.lattice and self.wide >= other.wide
+        wide_enough = self.grid == other.grid and self.wide >= other.wide
         return wide_enough and self.sure <= other.sure
 
 
@@ -112,22 +112,22 @@ def refine(
         return RefinementResult(refinement.best, limit=refinement.limit)
 
 
-def routes_for(terrain: DistanceField, origin: Origin) -> Routes:
-    return Routes(terrain, origin.poses, origin.tasks, terrain.horizon - origin.stage)
+def routes_for(field: DistanceField, origin: Origin) -> Routes:
+    return Routes(field, origin.poses, origin.tasks, field.horizon - origin.stage)
 
 
-def level_lattice(scenario: Scenario, cells: int, headings: int) -> PoseGrid:
+def level_grid(scenario: Scenario, cells: int, headings: int) -> PoseGrid:
     """The grid of a level. A vehicle that turns little needs finer headings to be sure of it."""
     vehicle = scenario.vehicle
     if turn := max(map(abs, vehicle.controls)) * vehicle.stage_duration:
         needed = _HEADINGS_IN_A_TURN * math.tau / turn * cells / _LEVELS[0][0]
         headings = math.ceil(min(max(headings, needed), MAX_HEADINGS))
-    return lattice_for(vehicle, scenario.fix, vehicle.stage_length / cells, headings)
+    return grid_for(vehicle, scenario.fix, vehicle.stage_length / cells, headings)
 
 
 def _adds_much(round: _Round, tried: _Round) -> bool:
     """Whether a round is another game than one that was tried, or has a clearly wider corridor."""
-    if (round.sure, round.lattice) != (tried.sure, tried.lattice):
+    if (round.sure, round.grid) != (tried.sure, tried.grid):
         return True
     inside, known = round.corridor().inside, tried.corridor().inside
     return bool(
@@ -143,8 +143,8 @@ class _Refinement:
         self.deadline, self.counts_work = current_deadline(), settings.time_limit is None
         memory = settings.memory_limit * 1e6
         self.memory = max(memory - _BYTES_OF_THE_PROGRAM, memory / 4)
-        self.terrain = DistanceField(scenario)
-        self.routes = routes_for(self.terrain, origin)
+        self.field = DistanceField(scenario)
+        self.routes = routes_for(self.field, origin)
         self._wide_corridor = cache(self.routes.wide)
         self.best: Strategy | None = None
         self.limit: Limit | None = None
@@ -153,28 +153,28 @@ class _Refinement:
         self.too_large: list[_Round] = []
 
     @property
-    def worth(self) -> int:
-        return self.best.worth if self.best else 0
+    def value(self) -> int:
+        return self.best.value if self.best else 0
 
     @property
     def work_left(self) -> float:
-        missing = 1 - self.worth / ONE
+        missing = 1 - self.value / ONE
         allowed = _WORK_TO_POLISH * missing if self.polishing else _WORK_TO_DECIDE * missing**0.5
         return min(allowed if self.counts_work else math.inf, self.most_work) - self.spent
 
     def run(self, enough: int, was_sure: bool) -> None:
         self.enough = enough
-        for number, lattice in enumerate(self._lattices()):
+        for number, grid in enumerate(self._grids()):
             if number == 2:
                 self.spent, self.polishing = 0.0, True
             tried = list[_Round]()
-            for each in self._rounds(lattice, was_sure, finer=number > 0):
+            for each in self._rounds(grid, was_sure, finer=number > 0):
                 if self.work_left > 0 and all(_adds_much(each, other) for other in tried):
                     self._try(each)
                     tried.append(each)
-                if self.worth >= enough:
+                if self.value >= enough:
                     return
-            if self.worth > NEARLY_SURE:
+            if self.value > NEARLY_SURE:
                 return
         if not self.backups:
             raise TooLargeError(
@@ -182,8 +182,8 @@ class _Refinement:
                 "split the mission."
             )
 
-    def _lattices(self) -> Iterator[PoseGrid]:
-        first, *finer = dict.fromkeys(level_lattice(self.scenario, *level) for level in _LEVELS)
+    def _grids(self) -> Iterator[PoseGrid]:
+        first, *finer = dict.fromkeys(level_grid(self.scenario, *level) for level in _LEVELS)
         if first.rounding > MAX_ROUNDING:
             raise InputError(
                 "the start lies too far from the origin for moves this short: floating point "
@@ -194,39 +194,39 @@ class _Refinement:
             yield from (each for each in finer if each.rounding <= MAX_ROUNDING)
         for level in _COARSE_LEVELS:
             if not self.backups:
-                yield level_lattice(self.scenario, *level)
+                yield level_grid(self.scenario, *level)
 
-    def _rounds(self, lattice: PoseGrid, was_sure: bool, finer: bool) -> list[_Round]:
+    def _rounds(self, grid: PoseGrid, was_sure: bool, finer: bool) -> list[_Round]:
         """The rounds at one level, in the order in which they are tried."""
         routes, best = self.routes, self.best
-        narrow = cache(partial(routes.along, best.footprint) if best else routes.narrow)
+        narrow = cache(partial(routes.along, best.tube) if best else routes.narrow)
         turn = self.scenario.noise.max * self.scenario.vehicle.stage_duration
         games = (False,) if finer and best and turn > _WIDE_NOISE else (True, False)
-        near = [_Round(lattice, False, narrow, sure, self._delay()) for sure in games]
-        far = [_Round(lattice, True, self._wide_corridor, sure, 0) for sure in games]
+        near = [_Round(grid, False, narrow, sure, self._delay()) for sure in games]
+        far = [_Round(grid, True, self._wide_corridor, sure, 0) for sure in games]
         if finer:
             return near + far
         # The sure games go first: they are quick, and give exactly 1.
-        closer = level_lattice(self.scenario, *_LEVEL_FOR_AN_UPDATE)
-        update = [near[0]._replace(lattice=closer)] * (was_sure and closer.rounding <= MAX_ROUNDING)
+        closer = level_grid(self.scenario, *_LEVEL_FOR_AN_UPDATE)
+        update = [near[0]._replace(grid=closer)] * (was_sure and closer.rounding <= MAX_ROUNDING)
         return [near[0], far[0], *update, near[1], far[1]]
 
     def _delay(self) -> int:
         """Along the best policy's way, finer cells seldom need more stages than it takes."""
-        if not (self.best and self.terrain.earlier_is_safe):
+        if not (self.best and self.field.earlier_is_safe):
             return 0
-        return max(self.terrain.horizon - self.best.last_stage, 0)
+        return max(self.field.horizon - self.best.last_stage, 0)
 
     def _try(self, round: _Round) -> None:
         if self.deadline.is_due:
             raise self.deadline.error()
         if any(map(round.is_as_large_as, self.too_large)):
             return
-        density = round.lattice.headings / round.lattice.cell**2
+        density = round.grid.headings / round.grid.cell**2
         try:
             game = Game(
-                self.terrain,
-                round.lattice,
+                self.field,
+                round.grid,
                 round.corridor(),
                 self.origin,
                 sure=round.sure,
@@ -241,7 +241,7 @@ class _Refinement:
             return
         self.backups[round.kind] = game.backups / density
         self.spent += game.backups * game.cost
-        if found and found.worth > self.worth:
+        if found and found.value > self.value:
             self.best = found
 
     def _play(self, game: Game) -> Strategy | None:
@@ -257,8 +257,8 @@ class _Refinement:
             if game.backups > most_backups:
                 raise _OutOfWork
 
-        guarantee = math.floor(Fraction(self.worth, ONE) * 10**4) / 10**4
-        self.work.show(f"cells of {game.lattice.cell:.2g} m, guarantee so far {guarantee:.4f}")
+        guarantee = math.floor(Fraction(self.value, ONE) * 10**4) / 10**4
+        self.work.show(f"cells of {game.grid.cell:.2g} m, guarantee so far {guarantee:.4f}")
         try:
             poll()
             return played(game, room, poll, self.best, self.enough)

@@ -36,7 +36,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 _ROW, _BAND = _Vector(LANES), _Vector(BAND * LANES)
 
 
-def _as(builder: Any, value: Any, wanted: Any) -> Any:
+def _converted(builder: Any, value: Any, wanted: Any) -> Any:
     """A vector with lanes of another width, or a number in every lane."""
     scalar = isinstance(value.type, ir.IntType)
     width = (value.type if scalar else value.type.element).width
@@ -46,10 +46,10 @@ def _as(builder: Any, value: Any, wanted: Any) -> Any:
     if not scalar:
         return value
     first = builder.insert_element(wanted(None), value, ir.IntType(32)(0))
-    return _picked(builder, first, first, [0] * wanted.count)
+    return _shuffle(builder, first, first, [0] * wanted.count)
 
 
-def _picked(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
+def _shuffle(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
     order = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
     return builder.shuffle_vector(left, right, order)
 
@@ -72,10 +72,10 @@ def _row_of(array: Any) -> Any:
 def _loading(array: Any, vector: _Vector, *indices: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         addresses = _addresses(context, builder, array, values, vector.lanes // LANES)
-        parts = [_as(builder, builder.load(each, align=1), _ROW.ir) for each in addresses]
+        parts = [_converted(builder, builder.load(each, align=1), _ROW.ir) for each in addresses]
         while len(parts) > 1:
             pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [_picked(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+            parts = [_shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
         return parts[0]
 
     return vector(array, *indices), emit
@@ -94,7 +94,7 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         wanted = _Vector(vector.lanes, array.dtype.bitwidth).ir
         (address,) = _addresses(context, builder, array, values[:2], 1)
         address = builder.bitcast(address, wanted.as_pointer())
-        builder.store(_as(builder, values[2], wanted), address, align=1)
+        builder.store(_converted(builder, values[2], wanted), address, align=1)
 
     return types.void(array, types.int64, vector), emit
 
@@ -116,7 +116,7 @@ def _operation(
             vector = _Vector(shape.lanes, bits)
 
             def lowered(_: Any, builder: Any, __: Any, values: Any) -> Any:
-                return emit(builder, *(_as(builder, value, vector.ir) for value in values))
+                return emit(builder, *(_converted(builder, value, vector.ir) for value in values))
 
             return (result or vector)(*kinds), lowered
 
@@ -138,30 +138,30 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.bitcast(_signs(builder, mask), ir.IntType(mask.type.count))
 
 
-full_row = _operation(1, result=_ROW)(lambda _, number: number)
-full_band = _operation(1, result=_BAND)(lambda _, number: number)
-plus = _operation(2)(ir.IRBuilder.add)  # Modulo 2^16.
-shifted = _operation(2)(ir.IRBuilder.lshr)
-both = _operation(2)(ir.IRBuilder.and_)
-either = _operation(2)(ir.IRBuilder.or_)
-opposite = _operation(1)(ir.IRBuilder.not_)
-widened = _operation(1, bits=32)(lambda _, vector: vector)
+splat_row = _operation(1, result=_ROW)(lambda _, number: number)
+splat_band = _operation(1, result=_BAND)(lambda _, number: number)
+add = _operation(2)(ir.IRBuilder.add)  # Modulo 2^16.
+shift_right = _operation(2)(ir.IRBuilder.lshr)
+and_ = _operation(2)(ir.IRBuilder.and_)
+or_ = _operation(2)(ir.IRBuilder.or_)
+not_ = _operation(1)(ir.IRBuilder.not_)
+widen = _operation(1, bits=32)(lambda _, vector: vector)
 
 
 @_operation(2)
-def least(builder: Any, left: Any, right: Any) -> Any:
+def minimum(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.icmp_unsigned("<", left, right), left, right)
 
 
 @_operation(2)
-def excess(builder: Any, left: Any, right: Any) -> Any:
+def saturating_sub(builder: Any, left: Any, right: Any) -> Any:
     """left − right, or 0 if that is less."""
     larger = builder.icmp_unsigned(">", left, right)
     return builder.select(larger, builder.sub(left, right), left.type(None))
 
 
 @_operation(2)
-def above(builder: Any, left: Any, right: Any) -> Any:
+def greater(builder: Any, left: Any, right: Any) -> Any:
     return builder.sext(builder.icmp_unsigned(">", left, right), left.type)
 
 
@@ -171,28 +171,28 @@ def equal(builder: Any, left: Any, right: Any) -> Any:
 
 
 @_operation(3)
-def where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
+def select(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return builder.select(_signs(builder, mask), chosen, other)
 
 
 @_operation(1, result=types.int64)
-def bits_of(builder: Any, mask: Any) -> Any:
+def lane_bits(builder: Any, mask: Any) -> Any:
     """An integer with a bit for each lane of a row's mask, the first lane lowest."""
     return builder.zext(_bits(builder, mask), ir.IntType(64))
 
 
 @_operation(1, result=types.boolean)
-def nonzero(builder: Any, vector: Any) -> Any:
+def any_lane(builder: Any, vector: Any) -> Any:
     """Whether any lane is."""
     while (half := vector.type.count // 2) >= LANES // 2:
-        low, high = (_picked(builder, vector, vector, range(n, n + half)) for n in (0, half))
+        low, high = (_shuffle(builder, vector, vector, range(n, n + half)) for n in (0, half))
         vector = builder.or_(low, high)
     whole = builder.bitcast(vector, ir.IntType(16 * vector.type.count))
     return builder.icmp_unsigned("!=", whole, whole.type(0))
 
 
 @_operation(3, bits=32)
-def weighed(builder: Any, sums: Any, vector: Any, weight: Any) -> Any:
+def multiply_add(builder: Any, sums: Any, vector: Any, weight: Any) -> Any:
     """sums + weight·vector, in lanes of 32 bits."""
     return builder.add(sums, builder.mul(vector, weight))
 

@@ -9,7 +9,7 @@ from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.driven_stages import tasks_after
 from pctlbridge.synthesis.grid.policy import POSE, GridPolicy
-from pctlbridge.synthesis.grid.views import fragment_of, tube_of
+from pctlbridge.synthesis.grid.typical_run import fragment_of, tube_of
 from pctlbridge.synthesis.readings import Driven, History
 from pctlbridge.synthesis.views import Fragment, Loss, StageViews, Tube
 from pctlbridge.world.scenario import Scenario

@@ -45,7 +45,7 @@ class Stencil(NamedTuple):
     window_in_frame: Ints
 
 
-def build_steps(reach: ReachSets, lattice: PoseGrid, frame: Frame) -> Stencil:
+def build_stencil(reach: ReachSets, grid: PoseGrid, frame: Frame) -> Stencil:
     first, last = reach.first, reach.last
     by_blocks, counts = _probing(reach)
     offsets = np.indices(counts.tolist()).reshape(3, -1).T
@@ -58,7 +58,7 @@ def build_steps(reach: ReachSets, lattice: PoseGrid, frame: Frame) -> Stencil:
     heading = (np.arange(frame.headings)[:, None, None] + turn) % frame.headings
     probe = np.sort(by_blocks * frame.size + heading * frame.plane + y * frame.columns + x)
     repeated = np.diff(probe, prepend=probe[..., :1] - 1) == 0
-    window = np.arange(lattice.window)
+    window = np.arange(grid.window)
     return Stencil(
         reach.first_part,
         reach.weight,
@@ -72,8 +72,8 @@ def build_steps(reach: ReachSets, lattice: PoseGrid, frame: Frame) -> Stencil:
         frame.headings,
         frame.columns,
         frame.plane,
-        lattice.window,
-        lattice.heading_window,
+        grid.window,
+        grid.heading_window,
         np.add.outer(window * LANES, window).ravel(),
         np.add.outer(window * frame.columns, window).ravel(),
     )
@@ -89,6 +89,6 @@ def _probing(reach: ReachSets) -> tuple[Flags, Ints]:
     return by_blocks, ((reach.last - reach.first) // (1 + by_blocks) + 1).max(axis=(0, 1))
 
 
-def margin_for(reach: ReachSets, lattice: PoseGrid) -> int:
+def margin_for(reach: ReachSets, grid: PoseGrid) -> int:
     """How far from a frame's edge the policy must keep, for every offset to stay inside."""
-    return reach.farthest + 2 * lattice.window + BAND
+    return reach.farthest + 2 * grid.window + BAND

@@ -20,7 +20,7 @@ from pctlbridge.synthesis.grid.cells import (
     MAX_HEADINGS,
     MAX_WINDOW,
     Frame,
-    exact_lattice,
+    exact_grid,
 )
 from pctlbridge.synthesis.grid.entries import EntriesBuilder
 from pctlbridge.synthesis.grid.origin import Origin
@@ -121,9 +121,9 @@ def read_strategy(
 def _stored_table(table: ActionTable) -> dict[str, Any]:
     assert table.opening
     return {
-        "cell": table.lattice.cell,
-        "headings": table.lattice.headings,
-        "windows": table.lattice.windows.tolist(),
+        "cell": table.grid.cell,
+        "headings": table.grid.headings,
+        "windows": table.grid.windows.tolist(),
         "frame": list(table.frame[:4]),
         "tasks": table.tasks,
         "first_stage": table.origin.stage,
@@ -141,10 +141,10 @@ def _table(
     """The kernels check no bounds, so every cell that they could touch is checked here."""
     if not vehicle.stage_length / (FINEST + 1) <= saved.cell <= 1e12:
         raise InputError("the size of a cell is out of range")
-    lattice = exact_lattice(vehicle, fix, saved.cell, saved.headings)
+    grid = exact_grid(vehicle, fix, saved.cell, saved.headings)
     column, row, columns, rows = saved.frame
     frame = Frame(column, row, columns, rows, saved.headings)
-    if saved.windows != lattice.windows.tolist() or max(saved.windows) > MAX_WINDOW:
+    if saved.windows != grid.windows.tolist() or max(saved.windows) > MAX_WINDOW:
         raise InputError("the windows do not go with the cells")
     if (
         min(columns, rows) < 1
@@ -152,7 +152,7 @@ def _table(
         or frame.size > LARGEST_FRAME
     ):
         raise InputError("the frame is out of range")
-    reach = build_reach(vehicle, noise, lattice, fix is None)
+    reach = build_reach(vehicle, noise, grid, fix is None)
     if bytes_to_build(reach) > _MEMORY:
         raise InputError("the reach sets are too large")
     origin = Origin.at(saved.first_stage, np.array(saved.first_pose), PoseError(*saved.first_error))
@@ -161,8 +161,8 @@ def _table(
         used[keys % frame.plane] = True
         builder.add(keys, choices)
     entries = builder.built()
-    cells = np.vstack([frame.cells(np.flatnonzero(used)), origin.cells(lattice)[0]])
-    if (frame.numbers(cells, margin_for(reach, lattice) - lattice.window) < 0).any():
+    cells = np.vstack([frame.cells(np.flatnonzero(used)), origin.cells(grid)[0]])
+    if (frame.numbers(cells, margin_for(reach, grid) - grid.window) < 0).any():
         raise InputError("a report lies too near the edge of the frame")
     moves = len(vehicle.controls)
     if entries.choices.max(initial=0) >= FIRST_MOVE + moves or saved.first_move >= moves:
@@ -170,7 +170,7 @@ def _table(
     if not saved.first_task <= saved.tasks or not saved.tasks:
         raise InputError("a task number is out of range")
     opening = Opening(0, saved.first_task, saved.first_move)
-    return ActionTable(lattice, reach, frame, origin, saved.tasks, opening, entries)
+    return ActionTable(grid, reach, frame, origin, saved.tasks, opening, entries)
 
 
 def _pair(error: PoseError) -> list[float]:

@@ -20,7 +20,7 @@ from pctlbridge.synthesis.grid.policy_evaluation import (
     InitialCells,
     Opening,
     Visit,
-    Walk,
+    Visits,
     collected,
     evaluate,
     reachable,
@@ -34,7 +34,7 @@ from pctlbridge.synthesis.grid.stencil import (
     Bytes,
     Shorts,
     Stencil,
-    build_steps,
+    build_stencil,
 )
 
 
@@ -46,7 +46,7 @@ class ActionTable:
     The first move is the `opening`, or is looked up like the others if the origin has a reading.
     """
 
-    lattice: PoseGrid
+    grid: PoseGrid
     reach: ReachSets
     frame: Frame
     origin: Origin
@@ -55,12 +55,12 @@ class ActionTable:
     entries: Entries
 
     @cached_property
-    def steps(self) -> Stencil:
-        return build_steps(self.reach, self.lattice, self.frame)
+    def stencil(self) -> Stencil:
+        return build_stencil(self.reach, self.grid, self.frame)
 
     def look_up(self, stages: Ints, tasks: Ints, poses: Floats) -> tuple[Ints, Ints]:
         """For each reading, the entry of its move or -1, and the task after any hand-overs."""
-        reports = self.frame.numbers(self.lattice.reports(poses))
+        reports = self.frame.numbers(self.grid.reports(poses))
         moves, tasks = np.full(len(reports), -1), tasks.copy()
         asking = np.flatnonzero((reports >= 0) & (tasks < self.tasks))
         while len(asking):
@@ -77,14 +77,14 @@ class ActionTable:
         """The stages up to the `last`, from the origin or from other cells at a given stage."""
         stage, cells = start or (
             self.origin.stage,
-            self.origin.start(self.lattice, self.frame, self.tasks, self.opening),
+            self.origin.start(self.grid, self.frame, self.tasks, self.opening),
         )
         count = None if last is None else last - stage + 1
-        return reachable(self.steps, cells, islice(self._choices_from(stage), count))
+        return reachable(self.stencil, cells, islice(self._choices_from(stage), count))
 
-    def walked(
+    def visits(
         self, memory: float, last: int | None = None, start: tuple[int, InitialCells] | None = None
-    ) -> Walk:
+    ) -> Visits:
         """All that is `reachable` at once, within so many bytes."""
         return collected(self.reachable(last, start), memory)
 
@@ -106,13 +106,13 @@ class ActionTable:
 class Strategy(ActionTable):
     """An action table that has been evaluated.
 
-    `worth` is its guarantee in parts of ONE. If the origin has a reading, it is only the mean over
+    `value` is its guarantee in parts of ONE. If the origin has a reading, it is only the mean over
     the origin's cells.
     """
 
-    worth: int
+    value: int
     cells: int  # How many it can reach, counted at each stage and task.
-    footprint: ReachableTube  # Where it steers.
+    tube: ReachableTube  # Where it steers.
 
     @property
     def last_stage(self) -> int:
@@ -145,13 +145,13 @@ def strategy_of(
             return table
         stages = table.reachable(table.last_stage)
     visits = collected(stages, memory)
-    values, chances = evaluate(table.steps, visits, poll=poll) if visits else ([], [])
+    values, chances = evaluate(table.stencil, visits, poll=poll) if visits else ([], [])
     if table.opening is None:
-        worth = int(np.concatenate(values[0]).mean())
+        value = int(np.concatenate(values[0]).mean())
     else:
-        worth = int(values[0][table.opening.task].min()) if visits else ONE
+        value = int(values[0][table.opening.task].min()) if visits else ONE
     drained = ((visits.pop(0), chances.pop(0)) for _ in range(len(visits)))
-    return replace(_tabulated(table, drained, memory).strategy, worth=worth)
+    return replace(_tabulated(table, drained, memory).strategy, value=value)
 
 
 def _tabulated(
@@ -166,23 +166,23 @@ def _tabulated(
         for task, visit in enumerate(visits):
             keys = visit.reports + table.first_key(stage, task)
             entries.add(keys, visit.choices, chances[task] if chances else None)
-            _mark_sectors(table.steps, visit.cells, visit.actions, sectors[task])
+            _mark_sectors(table.stencil, visit.cells, visit.actions, sectors[task])
             taken |= int(np.bitwise_or.reduce(visit.actions))
             cells += len(visit.cells)
         if entries.bytes > memory:
             raise TooLargeError("the policy's table passes the memory limit")
         may_stop, may_move = may_stop or bool(taken & 1 << STOP), bool(taken >> FIRST_MOVE)
     tasks, places = np.nonzero(sectors)
-    tube = ReachableTube(table.lattice.centres(frame.cells(places)), tasks, sectors[tasks, places])
-    given = table.lattice, table.reach, frame, table.origin, table.tasks, table.opening
+    tube = ReachableTube(table.grid.centres(frame.cells(places)), tasks, sectors[tasks, places])
+    given = table.grid, table.reach, frame, table.origin, table.tasks, table.opening
     strategy = Strategy(*given, entries.built(), ONE, cells, tube)
     return _Tabulated(strategy, not (may_stop or may_move))
 
 
 @kernel
-def _mark_sectors(steps: Stencil, cells: Indices, actions: Ints, sectors: Shorts) -> None:
+def _mark_sectors(stencil: Stencil, cells: Indices, actions: Ints, sectors: Shorts) -> None:
     """At the place of each cell where the policy may go on, set the bit of the cell's heading."""
     for index, cell in enumerate(cells):
         if actions[index] != 1 << STOP:
-            heading, place = divmod(np.uint32(cell), np.uint32(steps.plane))
-            sectors[place] |= steps.sector[heading]
+            heading, place = divmod(np.uint32(cell), np.uint32(stencil.plane))
+            sectors[place] |= stencil.sector[heading]

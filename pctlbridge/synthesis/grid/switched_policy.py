@@ -11,7 +11,7 @@ import numpy as np
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy import STAGE, TASK, GridPolicy
-from pctlbridge.synthesis.grid.policy_evaluation import Walk, evaluate
+from pctlbridge.synthesis.grid.policy_evaluation import Visits, evaluate
 from pctlbridge.synthesis.grid.refinement import refine
 from pctlbridge.synthesis.grid.stencil import HAND_OVER, ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import Strategy
@@ -27,7 +27,7 @@ class SwitchedPolicy(Policy):
     """Each of `legs` takes over at its stage. Only its guarantee at the start is known."""
 
     legs: tuple[GridPolicy, ...]
-    worth: int
+    value: int
 
     def first(self, count: int) -> PolicyStates:
         node, memory = self.legs[0].first(count)
@@ -59,7 +59,7 @@ class SwitchedPolicy(Policy):
         return places
 
     def probability_at(self, place: PolicyStates) -> Fraction:
-        return Fraction(self.worth, ONE)
+        return Fraction(self.value, ONE)
 
     def to_stored(self) -> dict[str, Any]:
         raise NotImplementedError("a policy file holds no updates")
@@ -81,61 +81,67 @@ def unchanged(policy: GridPolicy, stages: Sequence[int]) -> SwitchedPolicy:
         policy.stage,
         speeds=policy.speeds,
         legs=legs,
-        worth=policy.stated,
+        value=policy.stated,
     )
 
 
-def relay(
-    first: GridPolicy, visits: Walk, later: Sequence[tuple[int, Scenario]], settings: Settings
+def switching(
+    first: GridPolicy, visits: Visits, later: Sequence[tuple[int, Scenario]], settings: Settings
 ) -> SwitchedPolicy:
     """`visits` is the first policy's walk, and `later` has the scenario from each stage on.
 
     No leg knows what comes after it. Each is solved from every cell that the one before can be in.
     """
-    legs, walks, memory = [first], [visits], settings.memory_limit * 1e6
+    legs, all_visited, memory = [first], [visits], settings.memory_limit * 1e6
     for stage, scenario in later:
-        leg, walk = legs[-1], walks[-1]
-        del walk[stage - leg.stage + 1 :]
-        if leg.strategy is None or len(walk) <= stage - leg.stage:
+        leg, visited = legs[-1], all_visited[-1]
+        del visited[stage - leg.stage + 1 :]
+        if leg.strategy is None or len(visited) <= stage - leg.stage:
             break
-        cells = [each[stays] for each, stays in _waiting(leg, walk)]
+        cells = [each[stays] for each, stays in _waiting(leg, visited)]
         if not any(map(len, cells)):
             break
-        origin = Origin.in_cells(stage, leg.strategy.lattice, cells)
+        origin = Origin.in_cells(stage, leg.strategy.grid, cells)
         strategy = refine(scenario, origin, settings, was_sure=leg.was_sure).strategy
         legs.append(replace(leg, stage=stage, strategy=strategy, shift=0))
-        walks.append(strategy.walked(memory) if strategy else [])
+        all_visited.append(strategy.visits(memory) if strategy else [])
 
     last_values = None
-    for (leg, walk), (following, onward) in reversed(list(pairwise(zip(legs, walks, strict=True)))):
-        last_values = _taken_over(leg, walk, following.strategy, onward, last_values)
-    worth = first.stated
+    for (leg, visited), (following, onward) in reversed(
+        list(pairwise(zip(legs, all_visited, strict=True)))
+    ):
+        last_values = _taken_over(leg, visited, following.strategy, onward, last_values)
+    value = first.stated
     if len(legs) > 1 and first.strategy:
-        worth = int(
-            np.concatenate(evaluate(first.strategy.steps, visits, last_values).values[0]).min()
+        value = int(
+            np.concatenate(evaluate(first.strategy.stencil, visits, last_values).values[0]).min()
         )
-    return replace(unchanged(first, ()), legs=tuple(legs), worth=worth)
+    return replace(unchanged(first, ()), legs=tuple(legs), value=value)
 
 
-def _waiting(leg: GridPolicy, walk: Walk) -> list[tuple[Ints, Ints]]:
+def _waiting(leg: GridPolicy, visited: Visits) -> list[tuple[Ints, Ints]]:
     """For each task left, its cells at the last stage, and those that may stay in it."""
     assert leg.strategy
     return [
         (leg.strategy.frame.cells(visit.cells), np.flatnonzero(visit.actions != 1 << HAND_OVER))
-        for visit in walk[-1][leg.shift :]
+        for visit in visited[-1][leg.shift :]
     ]
 
 
 def _taken_over(
-    leg: GridPolicy, walk: Walk, strategy: Strategy | None, onward: Walk, later: list[Shorts] | None
+    leg: GridPolicy,
+    visited: Visits,
+    strategy: Strategy | None,
+    onward: Visits,
+    later: list[Shorts] | None,
 ) -> list[Shorts]:
     """What each cell at the end of a walk is worth: the least of the cells that it overlaps."""
-    worths = [np.zeros(len(visit.cells), np.uint16) for visit in walk[-1]]
+    end_values = [np.zeros(len(visit.cells), np.uint16) for visit in visited[-1]]
     if strategy is None:
-        return worths
-    values, origin = evaluate(strategy.steps, onward, later).values[0], strategy.origin
-    overlapped = strategy.frame.numbers(origin.cells(strategy.lattice))
-    for task, (_, stays) in enumerate(_waiting(leg, walk)):
+        return end_values
+    values, origin = evaluate(strategy.stencil, onward, later).values[0], strategy.origin
+    overlapped = strategy.frame.numbers(origin.cells(strategy.grid))
+    for task, (_, stays) in enumerate(_waiting(leg, visited)):
         places = np.searchsorted(onward[0][task].cells, overlapped[origin.tasks == task])
-        worths[leg.shift + task][stays] = values[task][places].min(axis=1)
-    return worths
+        end_values[leg.shift + task][stays] = values[task][places].min(axis=1)
+    return end_values

@@ -9,20 +9,20 @@ import numpy as np
 
 from pctlbridge.runtime.arrays import Flags, Ints
 from pctlbridge.runtime.kernels import inlined, kernel
-from pctlbridge.synthesis.grid.backup import TILE, Runs
+from pctlbridge.synthesis.grid.backup import TILE, TileRuns
 from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
 from pctlbridge.synthesis.grid.reach import ReachSets
 from pctlbridge.synthesis.grid.simd import (
     LANES,
-    above,
-    bits_of,
     equal,
-    full_row,
-    least,
+    greater,
+    lane_bits,
     load,
-    opposite,
+    minimum,
+    not_,
+    select,
+    splat_row,
     store,
-    where,
 )
 from pctlbridge.synthesis.grid.stencil import Bytes, Shorts, Stencil, margin_for
 
@@ -53,10 +53,10 @@ class TileBackups(NamedTuple):
     choices: Bytes
 
 
-def tiled(first: Ints, last: Ints, reach: ReachSets, lattice: PoseGrid) -> tuple[Frame, Tiling]:
+def tiled(first: Ints, last: Ints, reach: ReachSets, grid: PoseGrid) -> tuple[Frame, Tiling]:
     """A frame for the cells from `first` to `last`."""
-    rim, count = lattice.window - 1, lattice.headings
-    inner, margin = LANES - max(2 * rim, 1), margin_for(reach, lattice)
+    rim, count = grid.window - 1, grid.headings
+    inner, margin = LANES - max(2 * rim, 1), margin_for(reach, grid)
     across, down = ((last - first) // inner + 1).tolist()
     column, row = (first - margin).tolist()
     # A row of lanes that begins at the last inner cell must fit too.
@@ -80,17 +80,17 @@ def tiles_near(marked: Flags, tiling: Tiling, distance: int) -> Flags:
     return marked[..., None]
 
 
-def runs_over(tile: Ints, tiling: Tiling, columns: int) -> Runs:
+def runs_over(tile: Ints, tiling: Tiling, columns: int) -> TileRuns:
     """Runs for tiles that are listed in order."""
     follows = (np.diff(tile, axis=0, prepend=[[-1, -1, -1]]) == (0, 0, 1)).all(axis=1)
     slot = np.flatnonzero(~follows | (tile[:, 2] % _LONGEST_RUN == 0))
     row, column = (tiling.margin - tiling.rim + tile[slot, :2] * tiling.inner).T
-    return Runs(row * columns + column, tile[slot, 2], np.diff(slot, append=len(tile)), slot)
+    return TileRuns(row * columns + column, tile[slot, 2], np.diff(slot, append=len(tile)), slot)
 
 
 @kernel
 def commit(
-    steps: Stencil,
+    stencil: Stencil,
     tiling: Tiling,
     results: TileBackups,
     value: Shorts,
@@ -102,18 +102,18 @@ def commit(
 
     A row's store spills into the next tile, so threads `share` the work by heading.
     """
-    inside = above(tiling.inner, load(_LANE_NUMBERS, 0))
+    inside = greater(tiling.inner, load(_LANE_NUMBERS, 0))
     for slot in range(len(results.tile)):
         down, across, heading = results.tile[slot]
         if heading % share[1] != share[0]:
             continue
-        corner, lanes, rows = _corner(steps, tiling, down, across, heading), 0, 0
+        corner, lanes, rows = _corner(stencil, tiling, down, across, heading), 0, 0
         for row in range(tiling.inner):
-            old = load(value, corner + row * steps.columns)
-            new = where(inside, load(results.values, slot * TILE + row * LANES), old)
-            differing = bits_of(opposite(equal(old, new)))
+            old = load(value, corner + row * stencil.columns)
+            new = select(inside, load(results.values, slot * TILE + row * LANES), old)
+            differing = lane_bits(not_(equal(old, new)))
             if differing:
-                store(value, corner + row * steps.columns, new)
+                store(value, corner + row * stencil.columns, new)
                 lanes, rows = lanes | differing, rows | 1 << row
         if rows:
             changed[down, across, heading] = True
@@ -123,42 +123,42 @@ def commit(
 
 @kernel
 def exchange_choices(
-    steps: Stencil, tiling: Tiling, results: TileBackups, choice: Bytes, differed: Flags
+    stencil: Stencil, tiling: Tiling, results: TileBackups, choice: Bytes, differed: Flags
 ) -> None:
     """Swap the slots' choices with the frame's. Doing it again takes it back."""
-    inside = above(tiling.inner, load(_LANE_NUMBERS, 0))
+    inside = greater(tiling.inner, load(_LANE_NUMBERS, 0))
     for slot in range(len(results.tile)):
         down, across, heading = results.tile[slot]
-        corner, lanes = _corner(steps, tiling, down, across, heading), 0
+        corner, lanes = _corner(stencil, tiling, down, across, heading), 0
         for row in range(tiling.inner):
-            old = load(choice, corner + row * steps.columns)
-            new = where(inside, load(results.choices, slot * TILE + row * LANES), old)
-            store(choice, corner + row * steps.columns, new)
+            old = load(choice, corner + row * stencil.columns)
+            new = select(inside, load(results.choices, slot * TILE + row * LANES), old)
+            store(choice, corner + row * stencil.columns, new)
             store(results.choices, slot * TILE + row * LANES, old)
-            lanes |= bits_of(opposite(equal(old, new)))
+            lanes |= lane_bits(not_(equal(old, new)))
         differed[slot] = lanes != 0
 
 
 @kernel
-def renew_blocks(steps: Stencil, tiling: Tiling, tile: Ints, value: Shorts) -> None:
+def renew_blocks(stencil: Stencil, tiling: Tiling, tile: Ints, value: Shorts) -> None:
     """The least of each 2 × 2 × 2 block that has an inner cell of a tile, from its heading."""
     for down, across, heading in tile:
-        corner = _corner(steps, tiling, down, across, heading) - steps.columns - 1
-        turned = ((heading + 1) % steps.headings - heading) * steps.plane
-        blocks, upper = steps.headings * steps.plane, full_row(0)
+        corner = _corner(stencil, tiling, down, across, heading) - stencil.columns - 1
+        turned = ((heading + 1) % stencil.headings - heading) * stencil.plane
+        blocks, upper = stencil.headings * stencil.plane, splat_row(0)
         for row in range(tiling.inner + 2):
-            at = corner + row * steps.columns
-            lower = least(load(value, at), load(value, at + 1))
-            lower = least(lower, least(load(value, at + turned), load(value, at + turned + 1)))
+            at = corner + row * stencil.columns
+            lower = minimum(load(value, at), load(value, at + 1))
+            lower = minimum(lower, minimum(load(value, at + turned), load(value, at + turned + 1)))
             if row:
-                store(value, blocks + at - steps.columns, least(upper, lower))
+                store(value, blocks + at - stencil.columns, minimum(upper, lower))
             upper = lower
 
 
 @inlined
-def _corner(steps: Stencil, tiling: Tiling, down: int, across: int, heading: int) -> int:
+def _corner(stencil: Stencil, tiling: Tiling, down: int, across: int, heading: int) -> int:
     row, column = tiling.margin + down * tiling.inner, tiling.margin + across * tiling.inner
-    return heading * steps.plane + row * steps.columns + column
+    return heading * stencil.plane + row * stencil.columns + column
 
 
 @inlined

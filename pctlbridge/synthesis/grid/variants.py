@@ -69,7 +69,7 @@ class GridVariants(Variants):
             return None
         if not (best := _best(found, 1)):
             return Trial(Fraction(0), final=found.out_of_reach)
-        return Trial(Fraction(best.worth, ONE), best.worth == ONE, best.last_stage)
+        return Trial(Fraction(best.value, ONE), best.value == ONE, best.last_stage)
 
     def _first_policy(self, specification: Specification, wanted: Threshold) -> Strategy | None:
         """That of a solve from scratch, which ends as soon as it has the wanted probability."""
@@ -88,4 +88,4 @@ def _best(found: RefinementResult, least: int) -> Strategy | None:
     """Of a solve that is one among many, which Ctrl-C is meant to end all together."""
     if found.limit == Limit.INTERRUPT:
         raise KeyboardInterrupt
-    return found.strategy if found.strategy and found.strategy.worth >= least else None
+    return found.strategy if found.strategy and found.strategy.value >= least else None

@@ -9,7 +9,7 @@ import shapely
 from support.grid_missions import NOISES, slalom
 
 from pctlbridge import Noise, TooLargeError, simulate, solve
-from pctlbridge.synthesis.grid.cells import lattice_for
+from pctlbridge.synthesis.grid.cells import grid_for
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
@@ -21,19 +21,19 @@ from pctlbridge.world.vehicle import PoseError, arc_end
 
 
 def game_of(scenario, cells=10, headings=72, **options):
-    vehicle, terrain = scenario.vehicle, DistanceField(scenario)
+    vehicle, field = scenario.vehicle, DistanceField(scenario)
     origin = Origin.at(0, vehicle.start, vehicle.start_error if scenario.fix else PoseError())
-    lattice = lattice_for(vehicle, scenario.fix, 1 / cells, headings)
-    return Game(terrain, lattice, routes_for(terrain, origin).wide(), origin, **options)
+    grid = grid_for(vehicle, scenario.fix, 1 / cells, headings)
+    return Game(field, grid, routes_for(field, origin).wide(), origin, **options)
 
 
 def strategy_of(game):
     return played(game, 1e9, lambda: None)
 
 
-def slow_worth(strategy):
-    """The policy's worth and each entry's chance, by recursion over single cells and boxes."""
-    reach, frame, lattice = strategy.reach, strategy.frame, strategy.lattice
+def slow_value(strategy):
+    """The policy's value and each entry's chance, by recursion over single cells and boxes."""
+    reach, frame, grid = strategy.reach, strategy.frame, strategy.grid
     keys, choices = strategy.entries.between(0, 2**62)
     table, known = dict(zip(keys.tolist(), choices.tolist(), strict=True)), {}
     chances = dict.fromkeys(table, ONE)
@@ -56,10 +56,10 @@ def slow_worth(strategy):
         if task == strategy.tasks:
             return ONE
         if (stage, task, cell) not in known:
-            reports = frame.numbers(cell - np.array(list(product(*map(range, lattice.windows)))))
+            reports = frame.numbers(cell - np.array(list(product(*map(range, grid.windows)))))
             first = (stage * strategy.tasks + task) * frame.size
             keys = (first + reports).tolist()
-            worths = {
+            figures = {
                 action: moved(stage, task, cell, action - FIRST_MOVE)
                 if action >= FIRST_MOVE
                 else value(stage, task + 1, cell) * (action == HAND_OVER)
@@ -67,22 +67,22 @@ def slow_worth(strategy):
                 else 0
                 for action in {table.get(key, 0) for key in keys}
             }
-            chances.update({x: min(chances[x], worths[table[x]]) for x in keys if x in table})
-            known[stage, task, cell] = min(worths.values())
+            chances.update({x: min(chances[x], figures[table[x]]) for x in keys if x in table})
+            known[stage, task, cell] = min(figures.values())
         return known[stage, task, cell]
 
     _, task, move = strategy.opening
-    cells = strategy.origin.cells(lattice)[0] % (10**9, 10**9, frame.headings)
-    cells[:, :2] = strategy.origin.cells(lattice)[0, :, :2]
+    cells = strategy.origin.cells(grid)[0] % (10**9, 10**9, frame.headings)
+    cells[:, :2] = strategy.origin.cells(grid)[0, :, :2]
     return min(moved(0, task, tuple(cell), move) for cell in cells.tolist()), list(chances.values())
 
 
 @pytest.mark.parametrize(("seed", "fix"), [(0, True), (1, True), (2, False)])
-def test_the_backup_the_walk_and_a_slow_twin_agree(seed, fix):
+def test_the_backup_the_evaluation_and_a_slow_twin_agree(seed, fix):
     strategy = strategy_of(game_of(slalom(seed, fix, intervals=61)))
-    assert 0 < strategy.worth < ONE
-    worth, chances = slow_worth(strategy)
-    assert strategy.opening.worth == strategy.worth == worth
+    assert 0 < strategy.value < ONE
+    figure, chances = slow_value(strategy)
+    assert strategy.opening.value == strategy.value == figure
     assert strategy.entries.chances.tolist() == chances and len(set(chances)) > 10
 
 
@@ -96,7 +96,7 @@ def repeated(count, hold="!post"):
 def test_a_goal_that_is_repeated_costs_no_more_work_and_no_probability():
     games = [game_of(slalom(2, specification=repeated(count))) for count in (1, 10)]
     once, often = map(strategy_of, games)
-    assert 0 < once.worth == often.worth == slow_worth(often)[0] < ONE
+    assert 0 < once.value == often.value == slow_value(often)[0] < ONE
     assert games[1].backups < 1.1 * games[0].backups
 
 
@@ -119,7 +119,7 @@ def test_a_task_that_ends_at_once_keeps_the_promise(mission):
 def test_a_policy_that_only_seems_sure_is_evaluated_in_full():
     honest = strategy_of(game_of(slalom(2)))
     again = evaluated(honest, honest.reachable(), 1e9, seems_sure=True)
-    assert again.worth == honest.worth < ONE
+    assert again.value == honest.value < ONE
     assert np.array_equal(again.entries.chances, honest.entries.chances)
 
 
@@ -127,18 +127,18 @@ def test_a_sure_policy_needs_no_memory_for_its_stages():
     scenario = replace(slalom(2, specification="P>0 [ F dock ]"), noise=Noise(0.02))
     scenario = scenario.with_region("dock", scenario.regions["dock"].buffer(0.5))
     sure = strategy_of(game_of(scenario, sure=True))
-    assert sure.worth == slow_worth(sure)[0] == ONE
-    assert evaluated(sure, sure.reachable(), 12 * sure.cells, seems_sure=True).worth == ONE
+    assert sure.value == slow_value(sure)[0] == ONE
+    assert evaluated(sure, sure.reachable(), 12 * sure.cells, seems_sure=True).value == ONE
     with pytest.raises(TooLargeError):
         evaluated(sure, sure.reachable(), 12 * sure.cells, seems_sure=False)
 
 
-def test_a_delay_by_the_spare_stages_saves_work_and_keeps_the_worth():
+def test_a_delay_by_the_spare_stages_saves_work_and_keeps_the_value():
     scenario = slalom(2, stages=8)
     whole = game_of(scenario)
     strategy = strategy_of(whole)
     delayed = game_of(scenario, delay=8 - strategy.last_stage)
-    assert 0 < strategy.worth == strategy_of(delayed).worth < ONE
+    assert 0 < strategy.value == strategy_of(delayed).value < ONE
     assert delayed.backups < whole.backups
 
 
@@ -156,7 +156,7 @@ def test_skipping_tiles_and_threads_change_nothing(monkeypatch, fix, sure):
         assert runs[0][0][-1] == runs[1][0][-1]
         assert runs[1] == runs[2]
         assert runs[1][1] < runs[0][1]
-        positive += runs[0][0][-1].worth > 0
+        positive += runs[0][0][-1].value > 0
     assert positive or sure
 
 
@@ -178,11 +178,11 @@ def best_possible(scenario):
         )
         alive = ~np.logical_or.accumulate(crashed, axis=-1)
         gate = np.logical_or.accumulate(gate, axis=-1) | gated[:, None, None, None]
-        worth = (alive & gate & dock).any(axis=-1).astype(float)
-        going = alive[..., -1] & (worth == 0)
+        figure = (alive & gate & dock).any(axis=-1).astype(float)
+        going = alive[..., -1] & (figure == 0)
         if left > 1 and going.any():
-            worth[going] = value(paths[going, -1], gate[going, -1], left - 1)
-        return (worth @ np.array(noise.chances, float)).max(axis=1)
+            figure[going] = value(paths[going, -1], gate[going, -1], left - 1)
+        return (figure @ np.array(noise.chances, float)).max(axis=1)
 
     return value(np.array([vehicle.start]), np.zeros(1, bool), vehicle.stages)[0]
 
@@ -193,7 +193,7 @@ def test_the_grid_never_exceeds_brute_force():
     for seed, (fix, kind) in enumerate(cases):
         scenario = slalom(2 * seed, fix, kind, intervals=9)
         strategy = strategy_of(game_of(scenario, 20, 180))
-        ours = strategy.worth / ONE if strategy else 0
+        ours = strategy.value / ONE if strategy else 0
         gaps.append(best_possible(scenario) + 1e-4 - ours)
         between += 0 < ours < 1
     assert 0 <= min(gaps) < 0.3
@@ -204,5 +204,5 @@ def test_refinement_beats_its_first_round():
     scenario = slalom(0)
     assert (
         solve(scenario, memory_limit=400).probability * ONE
-        > strategy_of(game_of(scenario)).worth + ONE // 20
+        > strategy_of(game_of(scenario)).value + ONE // 20
     )

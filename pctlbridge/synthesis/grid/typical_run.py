@@ -40,19 +40,19 @@ def tube_of(scenario: Scenario, history: History, policy: GridPolicy) -> Tube:
                 scenario.vehicle.start if scenario.fix else policy.controls[straightest],
             )
         ]
-    vehicle, terrain = scenario.vehicle, DistanceField(scenario)
+    vehicle, field = scenario.vehicle, DistanceField(scenario)
     shares = np.arange(1, _SAMPLES_PER_STAGE + 1) / _SAMPLES_PER_STAGE
     discs, pose = np.zeros((len(driven), len(shares), 3)), np.array(vehicle.start)
     for stage, (move, reading) in enumerate(driven):
         rate = vehicle.controls[move] if isinstance(reading, tuple) else reading
         discs[stage] = arc_end(pose, rate, vehicle.speeds[move], shares * vehicle.stage_duration)
-        discs[stage, :, 2] = _doubt(terrain, stage + 1)
+        discs[stage, :, 2] = _error_radius(field, stage + 1)
         pose = policy.poses_after(pose[None], np.array([move]), np.array([reading]))[0]
     instants = [
         stage_end(1, vehicle.stage_duration) * Fraction(n + 1, len(shares))
         for n in range(len(driven) * len(shares))
     ]
-    return Tube(discs, labels_of_discs(terrain, discs.reshape(-1, 3), instants))
+    return Tube(discs, labels_of_discs(field, discs.reshape(-1, 3), instants))
 
 
 def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fragment:
@@ -62,17 +62,17 @@ def fragment_of(scenario: Scenario, policy: GridPolicy, stage: int | None) -> Fr
         raise InputError("the policy makes no move, so there is no stage to draw")
     if stage is None:
         gains = np.diff(
-            [policy.worth_at(step.place) for step in run], append=policy.worth_at(run[-1].place)
+            [policy.value_at(step.place) for step in run], append=policy.value_at(run[-1].place)
         )
         stage = first + int(gains.argmax() if gains.any() else len(run) - 1)
     if not first <= stage < first + len(run):
         raise InputError(f"the stage must be from {first} to {first + len(run) - 1}")
-    (place, (move, _)), terrain = run[stage - first], DistanceField(scenario)
+    (place, (move, _)), field = run[stage - first], DistanceField(scenario)
 
     def label(at: PolicyStates) -> Label:
         now = int(at.memory[0, STAGE])
-        disc = np.array([[*at.memory[0, :2], _doubt(terrain, now)]])
-        return labels_of_discs(terrain, disc, [stage_end(now, scenario.vehicle.stage_duration)])[0]
+        disc = np.array([[*at.memory[0, :2], _error_radius(field, now)]])
+        return labels_of_discs(field, disc, [stage_end(now, scenario.vehicle.stage_duration)])[0]
 
     count = scenario.noise.intervals if scenario.noise.weights else _OUTCOMES
     outcomes = []
@@ -97,16 +97,16 @@ def _typical_run(policy: GridPolicy) -> list[_TypicalStage]:
     return run
 
 
-def _doubt(terrain: DistanceField, stage: int) -> float:
-    fix = terrain.scenario.fix
-    return fix.position if fix else terrain.drift(stage)
+def _error_radius(field: DistanceField, stage: int) -> float:
+    fix = field.scenario.fix
+    return fix.position if fix else field.drift(stage)
 
 
-def labels_of_discs(terrain: DistanceField, discs: Floats, instants: list[Fraction]) -> list[Label]:
-    scenario, centres = terrain.scenario, shapely.points(discs[:, :2])
+def labels_of_discs(field: DistanceField, discs: Floats, instants: list[Fraction]) -> list[Label]:
+    scenario, centres = field.scenario, shapely.points(discs[:, :2])
     labels: list[set[Literal]] = [
-        {each for each, window in terrain.windows.items() if instant in window}
-        | {~each for each, window in terrain.windows.items() if instant not in window}
+        {each for each, window in field.windows.items() if instant in window}
+        | {~each for each, window in field.windows.items() if instant not in window}
         for instant in instants
     ]
     for name in scenario.region_names:
