@@ -28,13 +28,14 @@ from pctlbridge.synthesis.grid.simd import (
     load_band,
     minimum,
     multiply_add,
-    not_,
+    narrow,
     or_,
     saturating_sub,
     select,
     shift_right,
     splat_band,
     store,
+    sub,
     widen,
 )
 from pctlbridge.synthesis.grid.stencil import (
@@ -53,7 +54,7 @@ _BAND_CELLS = BAND * LANES
 
 
 class BackupInputs(NamedTuple):
-    """What one task's backup reads. Without a `payoff`, reaching the goal is worth 1."""
+    """What one task's backup reads. Without a `payoff`, the goal has the value 1."""
 
     value: Shorts  # V' of the next stage, with its blocks.
     choice: Bytes  # π of the next stage, which wins ties.
@@ -75,7 +76,7 @@ class TileRuns(NamedTuple):
 
 
 class BackupScratch(NamedTuple):
-    """Rings have a place for each heading of a report's window."""
+    """One thread's working planes. A ring buffer has a slot for each heading of a window."""
 
     score: Shorts  # [ring, action, cell]
     promising: Flags  # [ring, action]: whether some Q is positive
@@ -130,7 +131,7 @@ def back_up(
 def worst_scores(
     stencil: Stencil, inputs: BackupInputs, cells: Indices, scores: Ints, band: Shorts
 ) -> None:
-    """The least score of each move over some cells."""
+    """Write the least score of each move over some cells to `scores`. `band` is scratch."""
     for move in range(len(scores)):
         scores[move] = ALL
         for cell in cells:
@@ -148,6 +149,7 @@ def _band(scratch: Shorts, at: int) -> Any:
 
 @inlined
 def _move_score(stencil: Stencil, inputs: BackupInputs, heading: int, place: int, move: int) -> Any:
+    """The score of a move, for the band of cells that begins at `place` in a plane."""
     room = and_(load_band(inputs.inside, place, stencil.columns), stencil.sector[heading])
     if not any_lane(room):
         return room
@@ -166,12 +168,13 @@ def _move_score(stencil: Stencil, inputs: BackupInputs, heading: int, place: int
         if stencil.weight[part]:
             sums = multiply_add(sums, reached, stencil.weight[part])
     if stencil.spare[move] < WHOLE_WEIGHT:
-        worst = add(high_halves(multiply_add(sums, worst, stencil.spare[move])), 0)
+        worst = narrow(high_halves(multiply_add(sums, worst, stencil.spare[move])))
     return select(equal(room, 0), 0, add(worst, 1))
 
 
 @inlined
 def _hand_over_score(stencil: Stencil, inputs: BackupInputs, heading: int, place: int) -> Any:
+    """The score of ending the task, for a band of cells."""
     goal = load_band(inputs.goal, place, stencil.columns)
     if not any_lane(goal):
         return goal
@@ -193,6 +196,7 @@ def _score(
     corner: int,
     slot: int,
 ) -> None:
+    """Fill a slot of the ring with the score of every action at one heading of a tile."""
     actions = work.promising.shape[1]
     for action in range(HAND_OVER, actions):
         out, promising = (slot * actions + action) * _PLANE, False
@@ -232,8 +236,8 @@ def _choose(stencil: Stencil, earlier: Bytes, corner: int, work: BackupScratch, 
             chosen = _band(work.chosen, slot * _PLANE + at)
             before = load_band(earlier, corner + at // LANES * stencil.columns, stencil.columns)
             kept = and_(equal(before, action), greater(chosen, HAND_OVER))
-            # A mask is -1, so taking it from the total lets the kept action win a tie.
-            tied = and_(equal(worst, best_worst), greater(total, add(best_total, kept)))
+            to_pass = select(kept, sub(best_total, 1), best_total)  # The kept action wins a tie.
+            tied = and_(equal(worst, best_worst), greater(total, to_pass))
             better = or_(greater(worst, best_worst), tied)
             store(work.best_worst, at, select(better, worst, best_worst))
             store(work.best_total, at, select(better, total, best_total))
@@ -242,7 +246,10 @@ def _choose(stencil: Stencil, earlier: Bytes, corner: int, work: BackupScratch, 
 
 @inlined
 def _over_headings(stencil: Stencil, work: BackupScratch, action: int) -> None:
-    """The least score, and the sum of Q in units so large that a whole window's fits 16 bits."""
+    """For each cell, the least score of an action over the ring's headings, and the sum of Q.
+
+    Q is divided by a power of two and rounded up, so that a whole window's sum fits 16 bits.
+    """
     ring, actions = work.promising.shape
     bits = 1
     while 1 << bits < ring * stencil.window**2:
@@ -259,6 +266,7 @@ def _over_headings(stencil: Stencil, work: BackupScratch, action: int) -> None:
 
 @inlined
 def _over_window(stencil: Stencil, work: BackupScratch, at: int) -> Any:
+    """The least score and the sum of Q over the x and y of each report's window."""
     worst, total = splat_band(ALL), splat_band(0)
     for offset in stencil.window_in_tile:
         worst = minimum(worst, _band(work.worst, at + offset))
@@ -269,6 +277,7 @@ def _over_window(stencil: Stencil, work: BackupScratch, at: int) -> Any:
 
 @inlined
 def _value(stencil: Stencil, work: BackupScratch, slot: int, values: Shorts, out: int) -> None:
+    """V of each cell: the least Q of the actions that its reports lead to."""
     ring, actions = work.promising.shape
     rim, used = (stencil.window - 1) * (LANES + 1), work.worst
     for at in range(0, TILE, _BAND_CELLS):
@@ -285,5 +294,5 @@ def _value(stencil: Stencil, work: BackupScratch, slot: int, values: Shorts, out
             here = splat_band(0)
             for offset in stencil.window_in_tile:
                 here = or_(here, _band(used, at + offset))
-            q = add(_band(work.score, (slot * actions + action) * _PLANE + rim + at), ALL)
-            store(values, out + at, minimum(_band(values, out + at), or_(q, not_(here))))
+            q = sub(_band(work.score, (slot * actions + action) * _PLANE + rim + at), 1)
+            store(values, out + at, minimum(_band(values, out + at), select(here, q, ALL)))

@@ -18,14 +18,16 @@ MAX_WINDOW = 6
 MAX_HEADING = 1e6  # How far a reported heading may be from the start's, for `rounding` to hold.
 MAX_ROUNDING = 1e-3  # In cells. More would widen a window.
 _CLEAR_OF_A_BORDER = 1.002
+_STRETCH = 0.15  # Of a cell: by so much an error may pass whole cells, for them to be enlarged.
 
 
 @dataclass(frozen=True)
 class PoseGrid:
-    """Square cells, with `headings` equal angles. `anchor` is the centre of cell (0, 0, 0).
+    """A partition of the poses into square cells and `headings` equal angles.
 
-    Report m stands for the true cells m to m + window - 1, on each axis. `rounding` is far more,
-    in cells, than floating point can misplace a pose.
+    `anchor` is the centre of cell (0, 0, 0). A *report* is a reading rounded to the grid: report m
+    stands for the true cells m to m + window - 1, on each axis. `rounding` is far more, in cells,
+    than floating point can misplace a pose.
     """
 
     anchor: Pose
@@ -76,6 +78,7 @@ def grid_for(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int
 
 
 def exact_grid(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: int) -> PoseGrid:
+    """Cells of exactly this size, centred on the start."""
     x, y, heading = vehicle.start
     fix, angle = fix or PoseError(0, 0), math.tau / headings
     extent = (abs(x) + abs(y) + 2 * vehicle.range) / cell + (abs(heading) + MAX_HEADING) / angle
@@ -88,14 +91,15 @@ def exact_grid(vehicle: Vehicle, fix: PoseError | None, cell: float, headings: i
 
 
 def _fitted(size: float, error: float) -> float:
+    """The size, enlarged so that twice the error just fits a whole number of cells."""
     if not error:
         return size
-    spanned = min(max(1, math.ceil(2 * error / size - 0.15)), MAX_WINDOW - 1)
+    spanned = min(max(1, math.ceil(2 * error / size - _STRETCH)), MAX_WINDOW - 1)
     return max(size, 2 * error / spanned * _CLEAR_OF_A_BORDER)
 
 
 class Frame(NamedTuple):
-    """A box of the lattice with all its headings, numbered by heading, then row, then column."""
+    """A box of the grid with all its headings, numbered by heading, then row, then column."""
 
     column: int
     row: int
@@ -112,7 +116,7 @@ class Frame(NamedTuple):
         return self.headings * self.plane
 
     def numbers(self, cells: Ints, margin: int = 0) -> Ints:
-        """-1 for a cell that is outside, or within `margin` of the edge."""
+        """The number of each cell, or -1 if it is outside, or within `margin` of the edge."""
         column, row = cells[..., 0] - self.column, cells[..., 1] - self.row
         inside = (margin <= column) & (column < self.columns - margin)
         inside &= (margin <= row) & (row < self.rows - margin)

@@ -1,4 +1,4 @@
-"""A model checker's word on the guarantee, and the files for it."""
+"""Having a model checker confirm a grid policy's guarantee, and exporting the model for that."""
 
 import math
 import tempfile

@@ -1,4 +1,4 @@
-"""Where it is worth solving: about the shortest ways through the goals.
+"""Corridors: the parts of the map that a game covers, about the shortest ways through the goals.
 
 Nothing here needs to be exact. A cell that is left out counts as lost, which is always sound.
 """
@@ -19,12 +19,14 @@ _NEVER = 1e30
 _NODES_PER_STAGE = 5
 _MOST_NODES = 200_000
 OCTILE_EXCESS = 1.0825  # Moves along a grid and its diagonals are at most this much longer.
-_CLEARANCES = (0.65, 0.3)  # In stage lengths.
-_SECTORS_ASIDE = 2
-_STAGES_ASIDE = 1.5
+_CLEARANCES = (0.65, 0.3)  # From the walls, in stage lengths.
+_SECTORS_ASIDE = 2  # Of the way's direction.
+_STAGES_ASIDE = 1.5  # Of the way, in stage lengths. Bends get a turning circle more.
 
 
 class ReachableTube(NamedTuple):
+    """The places at which a policy may steer, each with its task and its headings there."""
+
     places: Floats
     tasks: Ints
     sectors: Shorts  # A bit for each sector of the headings.
@@ -44,7 +46,7 @@ class Corridor(NamedTuple):
         return self.corner + low * self.spacing, self.corner + high * self.spacing
 
     def sampled(self, xs: Floats, ys: Floats) -> tuple[Shorts, Floats]:
-        """[task, y, x]. The outermost nodes are never inside."""
+        """Both arrays at the nearest nodes, as [task, y, x]. No outermost node is inside."""
         columns, rows = (
             np.clip(np.rint((each - start) / self.spacing), 0, count - 1).astype(int)
             for each, start, count in zip(
@@ -62,7 +64,10 @@ class _Ways(NamedTuple):
 
 
 class Routes:
-    """Shortest ways from `points`, each in its task, with the length of `stages` stages to go."""
+    """The shortest ways through the goals, on a lattice of nodes, and corridors about them.
+
+    They begin at `points`, each in its own task, and may be as long as `stages` stages.
+    """
 
     def __init__(self, field: DistanceField, points: Floats, tasks: Ints, stages: int) -> None:
         scenario, vehicle = field.scenario, field.scenario.vehicle
@@ -137,6 +142,7 @@ class Routes:
         return -math.inf if self.late else (self.range + ends) * OCTILE_EXCESS - self.shortest
 
     def _around(self, sectors: Shorts, room: float) -> Corridor:
+        """The corridor of all within `room` of the nodes that have some sector set."""
         inside, known = np.zeros_like(sectors), dict[bytes, Flags]()
         for sector in 1 << np.arange(SECTORS, dtype=np.uint16):
             marked = sectors & sector > 0
@@ -172,6 +178,7 @@ class Routes:
         return np.asarray(sectors | _turned(sectors, SECTORS // 2) * self.reverses, np.uint16)
 
     def _ways(self, passable: Flags, depth: float) -> _Ways:
+        """The shortest ways over the passable nodes, through goals that are deeper than `depth`."""
         ahead, behind = np.where(self.starts, 0.0, _NEVER), np.empty(self.holds.shape)
         goals, count = self.goals > depth, len(self.goals)
         for task in range(count):
@@ -202,7 +209,7 @@ def _widened(sectors: Shorts, by: int) -> Shorts:
 def box_in_reach(
     field: DistanceField, points: Floats, reach: float, room: float
 ) -> tuple[Floats, Floats]:
-    """What is in reach and in the workspace, or else not far from the regions and the points."""
+    """The corners of what is in reach and in the workspace, or else near the regions and points."""
     least, most = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     if field.scenario.workspace is None:
         corners = np.vstack([shapely.get_coordinates(field.shapes), least, most])

@@ -26,7 +26,7 @@ Truths = frozenset[Literal]
 
 
 class Depths(NamedTuple):
-    """On one lattice of points. Outside the workspace nothing holds."""
+    """The depth of each literal on a lattice of points. Outside the workspace nothing holds."""
 
     literal: Mapping[Literal, Floats]
     workspace: Floats
@@ -51,6 +51,8 @@ class Depths(NamedTuple):
 
 
 class DistanceField:
+    """The signed distances to a scenario's regions, and the truth of its time literals."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.names = scenario, scenario.region_names
         self.shapes = [scenario.regions[name] for name in self.names]
@@ -63,7 +65,7 @@ class DistanceField:
         }
 
     def depths(self, corner: tuple[float, float], cell: float, shape: tuple[int, int]) -> Depths:
-        """At `corner` and each multiple of `cell` from it, as [row, column]."""
+        """The depths at `corner` and each multiple of `cell` from it, as [row, column]."""
         scenario, body = self.scenario, self.scenario.vehicle.body_radius
         extent = abs(corner[0]) + abs(corner[1]) + cell * sum(shape)
 
@@ -85,7 +87,7 @@ class DistanceField:
         return Depths(literal, workspace)
 
     def truths(self, first: int, last: int) -> Truths:
-        """Those that hold from the end of stage `first` to the end of stage `last`."""
+        """The time literals that hold from the end of stage `first` to that of `last`."""
         start, end = self._instant(first), self._instant(last)
         return frozenset(each for each, window in self.windows.items() if window.covers(start, end))
 

@@ -101,10 +101,11 @@ class GridEngine(StageEngine):
         return self._on_map(scenario)
 
     def _on_map(self, scenario: Scenario) -> "GridEngine":
-        """An easier mission keeps the old policy unless it finds a better one.
+        """The plan for another mission or map, from the present state.
 
-        A harder one is solved anew, and may by luck of the cells come out higher. It then states
-        the old figure, which is still a lower bound, so that each rule keeps its direction.
+        An easier mission keeps the old policy unless it finds a better one. A harder one is solved
+        anew, and may by luck of the cells come out higher. It then states the old figure, which is
+        still a lower bound, so that each rule keeps its direction.
         """
         if _robot(scenario) != _robot(self.scenario):
             return self.solved(scenario, self.settings)
@@ -118,7 +119,7 @@ class GridEngine(StageEngine):
         if tightened and not stated:
             return replace(self, scenario=scenario, steering=self._stopped())
         fresh = self._solved_here(scenario, stated if tightened else ONE)
-        # A policy may still steer where the worst cell is worth 0.
+        # A policy may still steer where the worst cell has the value 0.
         if relaxed and self.steering.place.node[0] >= 0 and fresh.steering.stated <= stated:
             return kept
         if tightened and fresh.steering.stated > stated:

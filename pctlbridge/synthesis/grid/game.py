@@ -1,4 +1,4 @@
-"""One round: the game on one lattice, inside one corridor, solved from the horizon backwards."""
+"""One round: the game on one grid, inside one corridor, solved from the horizon backwards."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -42,7 +42,11 @@ _NOTHING = np.zeros(0, np.uint16)
 
 @dataclass(eq=False)
 class _Layer:
-    """W of a task; or its V, which is worth 1 at the gate, where a threshold needs that."""
+    """One value function, with the tiles in which it may change.
+
+    It is W of a task, the chance to finish the mission. Or it is V, the chance to finish the task
+    alone, where a threshold needs that.
+    """
 
     task: int
     inputs: BackupInputs
@@ -55,10 +59,11 @@ class _Layer:
 
 
 class Game:
-    """In a `sure` game the adversary picks the noise too, so values are 0 or 1 and settle soon.
+    """The game of the policy against chance and an adversary, on one grid inside one corridor.
 
-    A `plain` one works out every tile at every stage. It has the same result, and is slow.
-    With a `delay`, the vehicle is taken to set out so many stages late, which leaves less to solve.
+    In a `sure` game the adversary picks the noise too, so values are 0 or 1 and settle soon. A
+    `plain` one works out every tile at every stage. It has the same result, and is slow. With a
+    `delay`, the vehicle is taken to set out so many stages late, which leaves less to solve.
     """
 
     def __init__(
@@ -104,7 +109,7 @@ class Game:
         return float(probes + 2 * len(reach.weight) + reach.first_disc[-1] + choosing)
 
     def stages(self) -> Iterator[tuple[int, Opening]]:
-        """Solve a stage at a time, and give what the origin would be worth at each."""
+        """Solve a stage at a time, and give the best opening if the origin were at that stage."""
         self._prepare()
         with Threads(len(self._scratch)) as self._pool:
             for stage in range(self.field.horizon, self._first_stage - 1, -1):
@@ -160,7 +165,8 @@ class Game:
             payoff,
         )
         first_stage = self._first_stage + self._rasters.stages_to(task, self.stencil.sector)
-        # A tile that is left early keeps stale values. The walk does not trust them; a gate would.
+        # A tile that is left early keeps stale values. The evaluation does not trust them.
+        # A gate would, so with one no tile is left.
         if self._gated or self._plain:
             first_stage[np.isfinite(first_stage)] = -1
         pending, touched, changed = np.zeros((3, *first_stage.shape), np.bool_)
@@ -172,7 +178,7 @@ class Game:
         return self._layers[-1]
 
     def _dirty_tiles(self, layer: _Layer) -> Ints:
-        """Bring the layer's ground up to date, and list the tiles whose inputs have changed."""
+        """Bring the layer's holds and goals up to date, and list the tiles whose inputs changed."""
         (hold, goal, goal_tiles), old = self._rasters.planes(layer.task, self._stage), layer.inputs
         shape, tiling, dirty = (self.frame.rows, self.frame.columns), self._tiling, layer.pending
         for source in layer.sources:
@@ -252,7 +258,7 @@ class Game:
         return ended if ended.value >= best.value else best
 
     def _opening(self) -> Opening:
-        """With a reading, the mean over the origin's cells, which only steers the refinement."""
+        """The first task's. With a reading, only a mean value that guides the refinement."""
         if not self.origin.grid:
             return self._finishing[0].opening
         values = [layer.inputs.value[self._starts[layer.task]] for layer in self._finishing]

@@ -28,7 +28,7 @@ _BLOCK = (2, 2, 2)
 
 
 class _StageStates(NamedTuple):
-    """Its cells are its first states, and those of the next stage follow its last."""
+    """The states of one stage. Its cells come first, and the next stage's follow its last."""
 
     choices: Indices  # [state]: how many
     branches: Indices  # [choice]: how many
@@ -37,7 +37,7 @@ class _StageStates(NamedTuple):
 
 
 def branches_in(table: ActionTable, visits: Sequence[Visit]) -> int:
-    """About how many a stage has."""
+    """About how many branches a stage has."""
     parts = np.diff(table.reach.first_part).mean()
     moves = sum(int(np.bitwise_count(visit.actions >> FIRST_MOVE).sum()) for visit in visits)
     return int(2 * parts * moves + 25 * sum(len(visit.cells) for visit in visits))
@@ -46,7 +46,7 @@ def branches_in(table: ActionTable, visits: Sequence[Visit]) -> int:
 def induced_model(
     table: ActionTable, visits: Visits, stages: range, ending: Shorts | None = None
 ) -> tuple[Mdp, Ints]:
-    """The model of some stages of a walk, and the state of each stage's first cell.
+    """The model of some stages of a policy, and the state of each stage's first cell.
 
     In state 0 the adversary picks a cell of the first stage. A cell after the last is `done` with
     the chance that `ending` gives it, in parts of ONE.
@@ -68,12 +68,12 @@ def induced_model(
 
 
 def decided_model(done: bool) -> tuple[Mdp, Ints]:
-    """Of a policy that makes no move: it has finished, or it has stopped."""
+    """The model of a policy that makes no move: it has finished, or it has stopped."""
     return _joined([_choosing(np.array([[_DONE if done else _LOST]]))])
 
 
 def _joined(parts: list[_StageStates]) -> tuple[Mdp, Ints]:
-    """This empties the list, to free its memory."""
+    """The stages as one MDP. This empties the list, to free its memory."""
     parts.append(_choosing(np.array([[_DONE], [_LOST]])))
     starts = np.cumsum([0, *(len(part.choices) for part in parts)])
     for part, start in zip(parts[1:], starts[1:], strict=False):

@@ -19,13 +19,15 @@ _DRIFT_STEPS_PER_CELL = 4
 
 
 class Planes(NamedTuple):
+    """What is sure of one task at one stage, for each place of a frame."""
+
     hold: Shorts  # Its depth at each cell's centre all through the stage, less the drift.
     goal: Bytes  # 1 where the whole cell is surely in the goal as the stage begins.
     goal_tiles: Flags
 
 
 class LabelRasters:
-    """Depths beyond `deepest` are all alike."""
+    """The holds and goals of a mission on a frame. Depths are capped at `deepest`."""
 
     def __init__(
         self,
@@ -47,7 +49,7 @@ class LabelRasters:
         self._latest: dict[int, tuple[object, Planes]] = {}
 
     def planes(self, number: int, stage: int) -> Planes:
-        """Of a task. They are the very same arrays as long as nothing changes."""
+        """A task's planes at a stage. They are the same arrays as long as nothing changes."""
         field, cell = self.field, self.grid.cell
         drifts = [
             math.ceil(field.drift(each) / cell * _DRIFT_STEPS_PER_CELL) / _DRIFT_STEPS_PER_CELL

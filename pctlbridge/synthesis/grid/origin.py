@@ -14,10 +14,11 @@ _MOST_CELLS = 20_000_000
 
 
 class Origin(NamedTuple):
-    """At `stage`, the state is within `error` of one pose, and one move must serve for all of that.
+    """The poses from which a game is solved, after `stage` stages.
 
-    Or else the poses are the centres of cells `of` a lattice, in any of which the state may be, in
-    that pose's task. Then there is a reading to go by.
+    Mostly there is one pose, the true state is within `error` of it, and one first move must serve
+    for all of that. Where one policy takes over from another, the poses are instead the centres of
+    cells of the earlier `grid`, each in its task. The first move then has a reading to go by.
     """
 
     stage: int
@@ -32,13 +33,13 @@ class Origin(NamedTuple):
 
     @classmethod
     def in_cells(cls, stage: int, grid: PoseGrid, cells: list[Ints]) -> "Origin":
-        """`cells` are those of each task."""
+        """The origin in any of the cells of each task."""
         tasks = np.repeat(np.arange(len(cells)), list(map(len, cells)))
         error = PoseError(grid.cell / 2, float(grid.size[2]) / 2)
         return cls(stage, grid.centres(np.concatenate(cells)), tasks, error, grid)
 
     def cells(self, grid: PoseGrid) -> Ints:
-        """[pose, cell, axis]."""
+        """The cells of a grid that each pose may be in, as [pose, cell, axis]."""
         first, last = grid.spans(self.poses, PoseError() if grid == self.grid else self.error)
         if len(first) * np.prod((last - first).max(axis=0) + 1.0) > _MOST_CELLS:
             raise TooLargeError("the vehicle may be in too many cells")

@@ -25,10 +25,11 @@ _LIKELY_READINGS = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridPolicy(Policy):
-    """A node is an entry of the strategy, and the one after the last is its opening.
+    """A strategy with the state of a run in it.
 
-    Runs begin at `place`, where the strategy's first `shift` tasks are done, with the `stated`
-    guarantee. That is in parts of ONE, and no more than the strategy has there.
+    A run's node is an entry of the strategy, and the one after the last is its opening. Runs begin
+    at `place`, where the strategy's first `shift` tasks are done, with the `stated` guarantee.
+    That is in parts of ONE, and no more than the strategy has there.
     """
 
     kind = "grid"
@@ -50,7 +51,7 @@ class GridPolicy(Policy):
         stage: int,
         pose: Floats,
     ) -> Self:
-        """From the strategy's origin. Without a strategy, the vehicle stops."""
+        """The policy from the strategy's origin. Without a strategy, the vehicle stops."""
         node, task = LOST, 0
         if strategy and strategy.opening:
             task = strategy.opening.task
@@ -152,7 +153,7 @@ class GridPolicy(Policy):
         return self.require_near(reading)
 
     def require_near(self, reading: Reading) -> None:
-        """Beyond these bounds, a pose could be rounded into the wrong cell."""
+        """Refuse a pose so far off that it could be rounded into the wrong cell."""
         if self.fix is None:
             return
         (*position, heading), vehicle = require_pose(reading), self.vehicle
@@ -169,7 +170,7 @@ class GridPolicy(Policy):
         return [self.reading_with(place, error) for error in errors.tolist()]
 
     def draw_reading(self, place: PolicyStates, generator: np.random.Generator) -> Reading:
-        """A fix is taken to be exact, so that the reading is all that there is to remember."""
+        """A random reading. A fix is taken to be exact, so there is nothing else to remember."""
         return self.reading_with(place, float(self.noise.draw(generator, 1)[0][0]))
 
     def reading_with(self, place: PolicyStates, noise: float) -> Reading:

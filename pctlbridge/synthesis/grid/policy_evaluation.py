@@ -1,4 +1,4 @@
-"""The cells that a policy can reach, and what it is worth from them.
+"""The cells that a policy can reach, and its value at each.
 
 Every stated probability comes from here. It shares no kernel with the backup, which only chooses.
 """
@@ -51,7 +51,7 @@ class Opening(NamedTuple):
 
 
 class InitialCells(NamedTuple):
-    """The cells of each task. Without an `opening`, they are reported like any others."""
+    """The cells of each task in which runs begin. Without an `opening`, they give reports."""
 
     cells: list[Indices]
     opening: Opening | None
@@ -68,7 +68,7 @@ class Visit(NamedTuple):
 
 
 class StageValues(NamedTuple):
-    """Both are [stage, task]."""
+    """The values of a policy, in parts of ONE. Both lists are [stage, task]."""
 
     values: list[list[Shorts]]  # V of each cell.
     chances: list[list[Shorts]]  # The least Q of each report.
@@ -83,7 +83,7 @@ class _CellSet(NamedTuple):
 
 
 Visits = list[list[Visit]]
-"""[stage since the start, task]."""
+"""All that a policy can meet, as [stage since the start, task]."""
 
 
 def reachable(
@@ -140,7 +140,10 @@ def evaluate(
     last_values: Sequence[Shorts] | None = None,
     poll: Callable[[], None] = stop_if_cancelled,
 ) -> StageValues:
-    """With `last_values`, the cells of the last stage are worth those, unless they hand over."""
+    """The policy's values, in one pass from its last stage backwards.
+
+    With `last_values`, the cells of the last stage have those, unless they hand over.
+    """
     size, tasks = stencil.headings * stencil.plane, len(visits[0])
     value, choice = np.zeros(2 * size, np.uint16), np.zeros(size, np.uint8)
     chance, q_values = (
@@ -223,6 +226,7 @@ def _reports(stencil: Stencil, cell: int, turn: int) -> int:
 
 @inlined
 def _corner(stencil: Stencil, block: int, corner: int) -> int:
+    """One of the eight cells of a block. The bits of `corner` are its x, y and heading."""
     size = stencil.headings * stencil.plane
     cell = block - size + (corner & 1) + (corner >> 1 & 1) * stencil.columns
     cell += (corner >> 2) * stencil.plane
@@ -357,6 +361,7 @@ def _lower_chances(
 
 @inlined
 def _q_value(stencil: Stencil, value: Shorts, heading: int, place: int, move: int) -> Any:
+    """Q of a move for a row of cells, from `value` at the next stage."""
     sums, worst = widen(splat_row(0)), splat_row(ONE)
     for part in range(stencil.first_part[move], stencil.first_part[move + 1]):
         reached = splat_row(ONE)

@@ -41,8 +41,9 @@ def is_as_hard(scenario: Scenario, other: Scenario) -> bool:
 
 
 def serves(policy: GridPolicy, scenario: Scenario, harder: Specification) -> bool:
-    """It does if each new clause of a hold avoids a region that no move of that task comes near.
+    """Whether the policy obeys a harder specification as it stands.
 
+    It does if each new clause of a hold avoids a region that no move of that task comes near.
     Thresholds must ask only for some chance, unless the policy is sure: then every task that it
     begins has the value 1.
     """

@@ -30,10 +30,11 @@ Interval = tuple[Floats, Floats]
 
 
 class ReachSets(NamedTuple):
-    """The parts of move a's noise are `first_part[a]` up to `first_part[a + 1]`.
+    """For each move and heading: the cells in which a stage can end, and the discs that it sweeps.
 
-    A part has at least its weight, in 2^-16. The `spare` weight may fall on any part. From any
-    pose of a cell, the stage ends at an offset between `first` and `last`, and stays in the discs.
+    The noise of move a is cut into the parts from `first_part[a]` up to `first_part[a + 1]`. A
+    part has at least its weight, in 2^-16. The `spare` weight may fall on any part. From any pose
+    of a cell, the stage ends at an offset between `first` and `last`, and stays in the discs.
     """
 
     first_part: Ints
@@ -66,7 +67,7 @@ class _Sector(NamedTuple):
 
 @lru_cache(maxsize=8)  # Every round and update at one size of cell has the same.
 def build_reach(vehicle: Vehicle, noise: Noise, grid: PoseGrid, nominal: bool) -> ReachSets:
-    """Of the true pose, or of the `nominal` one, which takes the middle of a measured interval."""
+    """The reach sets of the true pose, or of the `nominal` one, with no error of its own."""
     error = 0.0 if nominal else vehicle.speed_error
     parts, boxes, discs = [], [], []
     for speed, rate in zip(vehicle.speeds, vehicle.controls, strict=True):
@@ -135,7 +136,10 @@ def _by_intervals(
 
 
 def _sector(grid: PoseGrid, speed: Interval, rate: Interval, time: Interval) -> _Sector:
-    """Arrays are [heading, item]. The slope of sinc at x is at most |x|/3, and at most 0.44."""
+    """The sector that holds every displacement within the intervals, as [heading, item].
+
+    The slope of sinc at x is at most |x|/3, and at most 0.44.
+    """
     low, high = _product(rate, (time[0] / 2, time[1] / 2))
     steepest = np.minimum(np.maximum(-low, high) / 3, 0.44)
     middle, slack = np.sinc((low + high) / 2 / np.pi), steepest * (high - low) / 2
@@ -149,7 +153,10 @@ def _sector(grid: PoseGrid, speed: Interval, rate: Interval, time: Interval) -> 
 
 
 def _box(sector: _Sector, turns: list[Floats], rounding: float) -> tuple[Ints, Ints]:
-    """A cell [0, 1) that moves by d0 to d1 stays within the cells floor(d0) to ceil(d1)."""
+    """The first and last offset of the cells in which a sector can end.
+
+    A cell [0, 1) that moves by d0 to d1 stays within the cells floor(d0) to ceil(d1).
+    """
     along_x, along_y = (
         _product(sector.length, _cosine(sector.direction, a)) for a in (0, np.pi / 2)
     )

@@ -18,6 +18,8 @@ ALL = 0xFFFF
 
 
 class _Vector(types.Type):  # type: ignore[misc]
+    """The Numba type of so many unsigned integers in one LLVM vector."""
+
     def __init__(self, lanes: int, bits: int = 16) -> None:
         self.lanes, self.bits = lanes, bits
         super().__init__(f"Vector{lanes}x{bits}")
@@ -37,7 +39,7 @@ _ROW, _BAND = _Vector(LANES), _Vector(BAND * LANES)
 
 
 def _converted(builder: Any, value: Any, wanted: Any) -> Any:
-    """A vector with lanes of another width, or a number in every lane."""
+    """The value as a vector of the wanted type: its lanes resized, or a number in every lane."""
     scalar = isinstance(value.type, ir.IntType)
     width = (value.type if scalar else value.type.element).width
     if width != wanted.element.width:
@@ -55,7 +57,7 @@ def _shuffle(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
 
 
 def _addresses(context: Any, builder: Any, kind: Any, values: Any, rows: int) -> list[Any]:
-    """`values` begins with an array, an index and, for more than one row, a stride."""
+    """A pointer to each row. `values` are an array, an index and, for several rows, a stride."""
     array, index, *stride = values
     data, row = context.make_array(kind)(context, builder, array).data, _row_of(kind).as_pointer()
     starts = [
@@ -140,12 +142,14 @@ def _bits(builder: Any, mask: Any) -> Any:
 
 splat_row = _operation(1, result=_ROW)(lambda _, number: number)
 splat_band = _operation(1, result=_BAND)(lambda _, number: number)
-add = _operation(2)(ir.IRBuilder.add)  # Modulo 2^16.
+add = _operation(2)(ir.IRBuilder.add)  # Modulo 2^16, like `sub`.
+sub = _operation(2)(ir.IRBuilder.sub)
 shift_right = _operation(2)(ir.IRBuilder.lshr)
 and_ = _operation(2)(ir.IRBuilder.and_)
 or_ = _operation(2)(ir.IRBuilder.or_)
 not_ = _operation(1)(ir.IRBuilder.not_)
 widen = _operation(1, bits=32)(lambda _, vector: vector)
+narrow = _operation(1)(lambda _, vector: vector)
 
 
 @_operation(2)
@@ -172,6 +176,7 @@ def equal(builder: Any, left: Any, right: Any) -> Any:
 
 @_operation(3)
 def select(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes that the mask has set, and `other` in the rest."""
     return builder.select(_signs(builder, mask), chosen, other)
 
 
@@ -183,7 +188,7 @@ def lane_bits(builder: Any, mask: Any) -> Any:
 
 @_operation(1, result=types.boolean)
 def any_lane(builder: Any, vector: Any) -> Any:
-    """Whether any lane is."""
+    """Whether any lane is not zero."""
     while (half := vector.type.count // 2) >= LANES // 2:
         low, high = (_shuffle(builder, vector, vector, range(n, n + half)) for n in (0, half))
         vector = builder.or_(low, high)

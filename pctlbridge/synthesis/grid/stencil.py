@@ -21,9 +21,10 @@ _BYTES_PER_PROBE = 64  # While they are built.
 
 
 class Stencil(NamedTuple):
-    """An array of values has a frame's cells, and then the least of each block of 2 × 2 × 2.
+    """The offsets at which a backup reads the values and the depths about a cell.
 
-    The least value in a part's reach set is the least at its probes: these are offsets from the
+    An array of values has a frame's cells, and then the least of each block of 2 × 2 × 2. The
+    least value in a part's reach set is the least at its *probes*, which are offsets from the
     cell's place in its heading's plane. So are the discs, into a plane of depths.
     """
 

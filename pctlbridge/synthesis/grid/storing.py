@@ -1,4 +1,4 @@
-"""A strategy in a policy file. What it is worth is worked out again when it is read."""
+"""A strategy in a policy file. Its value is worked out again when it is read."""
 
 import base64
 import binascii
@@ -138,7 +138,7 @@ def _stored_table(table: ActionTable) -> dict[str, Any]:
 def _table(
     saved: _StoredActionTable, vehicle: Vehicle, fix: PoseError | None, noise: Noise
 ) -> ActionTable:
-    """The kernels check no bounds, so every cell that they could touch is checked here."""
+    """The table of a file. Kernels check no bounds, so each cell that they touch is checked."""
     if not vehicle.stage_length / (FINEST + 1) <= saved.cell <= 1e12:
         raise InputError("the size of a cell is out of range")
     grid = exact_grid(vehicle, fix, saved.cell, saved.headings)

@@ -24,7 +24,7 @@ _LEG = 5  # One more column of a run's memory.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SwitchedPolicy(Policy):
-    """Each of `legs` takes over at its stage. Only its guarantee at the start is known."""
+    """Policies of which each takes over at its stage. Only the first guarantee is known."""
 
     legs: tuple[GridPolicy, ...]
     value: int
@@ -88,9 +88,10 @@ def unchanged(policy: GridPolicy, stages: Sequence[int]) -> SwitchedPolicy:
 def switching(
     first: GridPolicy, visits: Visits, later: Sequence[tuple[int, Scenario]], settings: Settings
 ) -> SwitchedPolicy:
-    """`visits` is the first policy's walk, and `later` has the scenario from each stage on.
+    """The policy that follows `first`, and is solved anew at each stage of `later`.
 
-    No leg knows what comes after it. Each is solved from every cell that the one before can be in.
+    `visits` are the first policy's, and `later` has the scenario from each stage on. No leg knows
+    what comes after it. Each is solved from every cell that the one before can be in.
     """
     legs, all_visited, memory = [first], [visits], settings.memory_limit * 1e6
     for stage, scenario in later:
@@ -135,7 +136,7 @@ def _taken_over(
     onward: Visits,
     later: list[Shorts] | None,
 ) -> list[Shorts]:
-    """What each cell at the end of a walk is worth: the least of the cells that it overlaps."""
+    """The value of each cell at the end of a leg: the least of the next leg's that it overlaps."""
     end_values = [np.zeros(len(visit.cells), np.uint16) for visit in visited[-1]]
     if strategy is None:
         return end_values

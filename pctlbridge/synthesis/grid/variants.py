@@ -36,7 +36,7 @@ class GridVariants(Variants):
         return self._first_policy(specification, Threshold(target)) is not None
 
     def can_afford(self, specification: Specification) -> bool:
-        """To find that it cannot would take a whole refinement, so only a brief one is tried."""
+        """Only a brief refinement is tried, since a refusal would take a whole one."""
         policy = self.steering
         if serves(policy, self.mission.scenario, specification):
             return True
@@ -72,7 +72,7 @@ class GridVariants(Variants):
         return Trial(Fraction(best.value, ONE), best.value == ONE, best.last_stage)
 
     def _first_policy(self, specification: Specification, wanted: Threshold) -> Strategy | None:
-        """That of a solve from scratch, which ends as soon as it has the wanted probability."""
+        """The strategy of a fresh solve that ends as soon as it has the wanted probability."""
         scenario, least = (
             replace(self.mission.scenario, specification=specification),
             wanted.least_numerator(ONE),
@@ -85,7 +85,7 @@ class GridVariants(Variants):
 
 
 def _best(found: RefinementResult, least: int) -> Strategy | None:
-    """Of a solve that is one among many, which Ctrl-C is meant to end all together."""
+    """The strategy, if it has the `least` value. Ctrl-C ends not this solve alone, but all."""
     if found.limit == Limit.INTERRUPT:
         raise KeyboardInterrupt
     return found.strategy if found.strategy and found.strategy.value >= least else None
