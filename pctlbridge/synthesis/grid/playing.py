@@ -8,9 +8,7 @@ from pctlbridge.synthesis.grid.policy_evaluation import Opening, reachable
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.strategy import ActionTable, Strategy, strategy_of
 
-NEARLY_SURE = ONE - ONE // 1000
 _LEAST_GAIN = 0.02
-_IDLE_STAGES, _IDLE_SHARE = 6, 0.2
 
 
 def played(
@@ -22,7 +20,7 @@ def played(
 ) -> Strategy | None:
     """The game's strategy, if its guarantee is higher than the `rival`'s."""
     origin, tasks = game.origin, len(game.field.scenario.specification.tasks)
-    best, best_stage = _best_opening(game, poll, rival, enough)
+    best, best_stage = _best_opening(game, poll, enough)
     if best.value <= (rival.value if rival else 0):
         return None
     opening = None if origin.grid else best
@@ -33,17 +31,14 @@ def played(
     return strategy_of(table, stages, memory - game.memory / 2, poll, seems_sure=best.value == ONE)
 
 
-def _best_opening(
-    game: Game, poll: Callable[[], None], rival: Strategy | None, enough: int
-) -> tuple[Opening, int]:
+def _best_opening(game: Game, poll: Callable[[], None], enough: int) -> tuple[Opening, int]:
     """Solve backwards, and give the best first move with the stage whose policy follows it.
 
     Where it is safe to be early, the policy for a later stage serves the origin too, and takes
-    fewer stages. The solving then ends once that gives `enough`, or more stages stop paying.
+    fewer stages. The solving then ends once that gives `enough`.
     """
-    origin, horizon = game.origin, game.field.horizon
+    origin = game.origin
     best, best_stage = Opening(0, 0, 0), origin.stage
-    rivals_stage = origin.stage + horizon - rival.last_stage if rival else horizon
     for stage, opening in game.stages():
         poll()
         # A longer policy reaches far more cells, so it has to be clearly better.
@@ -52,11 +47,6 @@ def _best_opening(
             game.field.earlier_is_safe or stage == origin.stage
         ):
             best, best_stage = opening, stage
-        if best.value > NEARLY_SURE:
-            is_idle = best_stage - stage > 1
-        else:
-            patience = _IDLE_STAGES + _IDLE_SHARE * (horizon - stage)
-            is_idle = best_stage - stage > patience and stage <= rivals_stage
-        if best.value >= max(enough, 1) or (best.value and is_idle):
+        if best.value >= max(enough, 1):
             break
     return best, best_stage

@@ -26,7 +26,7 @@ from pctlbridge.synthesis.grid.corridors import Corridor, Routes
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.origin import Origin
-from pctlbridge.synthesis.grid.playing import NEARLY_SURE, played
+from pctlbridge.synthesis.grid.playing import played
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.strategy import Strategy
 from pctlbridge.synthesis.settings import Settings
@@ -44,6 +44,7 @@ _LEAST_NEW_SHARE = 0.05  # Of a corridor that was tried, for a wider one to be t
 # Work is counted in backups times their cost: a second of one core does about 4e7. The first two
 # levels may spend much, since they decide most missions. The finer ones only polish.
 _WORK_TO_DECIDE, _WORK_TO_POLISH = 2e9, 3e8
+_NEARLY_SURE = ONE - ONE // 1000
 _OVERRUN = 1.5  # A round that has begun may take so many times the work that was left.
 _BYTES_OF_THE_PROGRAM = 150e6
 
@@ -174,7 +175,7 @@ class _Refinement:
                     tried.append(each)
                 if self.value >= enough:
                     return
-            if self.value > NEARLY_SURE:
+            if self.value > _NEARLY_SURE:
                 return
         if not self.backups:
             raise TooLargeError(
