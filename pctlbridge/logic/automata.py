@@ -15,8 +15,6 @@ from itertools import chain, product
 from pctlbridge.logic.formulas import And, Literal, Or
 from pctlbridge.logic.pctl import PathFormula, StateFormula
 from pctlbridge.logic.progression import (
-    SATISFIED,
-    VIOLATED,
     Duration,
     Progression,
     Residual,
@@ -24,6 +22,7 @@ from pctlbridge.logic.progression import (
     negation_normal_form,
     too_large,
 )
+from pctlbridge.logic.residuals import SATISFIED, VIOLATED
 
 MAX_STATES = 100_000
 MAX_FREE_PROPOSITIONS = 16

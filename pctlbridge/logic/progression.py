@@ -1,19 +1,19 @@
 """Formula progression for LTL: what the rest of a word owes, once a letter has been read.
 
-What is owed is a residual: a disjunction of conjunctions of obligations, each an until or a release
-with the steps that it has left. No alternative implies another, so there are finitely many.
+What is owed is a residual, whose obligations are untils and releases with the steps that they have
+left.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.logic.formulas import FALSE, TRUE, And, Literal, Not, Or
 from pctlbridge.logic.pctl import LtlUntil, PathFormula, StateFormula, is_state_formula
 from pctlbridge.logic.printing import format_path
-
-MAX_ALTERNATIVES = 1024
+from pctlbridge.logic.residuals import SATISFIED, VIOLATED, Residuals
 
 Duration = int | Fraction
 Span = tuple[Duration, Duration] | None
@@ -31,8 +31,6 @@ class _Obligation(NamedTuple):
 _Node = int | _Obligation | And["_Node"] | Or["_Node"]
 """A formula in negation normal form. An integer is the number of a proposition."""
 Residual = frozenset[frozenset[_Obligation]]
-SATISFIED: Residual = frozenset({frozenset()})
-VIOLATED: Residual = frozenset()
 
 
 class _Operator(NamedTuple):
@@ -54,7 +52,8 @@ class Progression:
     """
 
     def __init__(self, formula: PathFormula) -> None:
-        self._whole = formula
+        residuals = Residuals(self._is_harder, partial(too_large, formula))
+        self._any, self._all = residuals.any_of, residuals.all_of
         self._propositions: dict[StateFormula, int] = {}
         self.operators: list[_Operator] = []
         self._operator_numbers: dict[_Operator, int] = {}
@@ -131,56 +130,13 @@ class Progression:
         later = inner([self._progressed(left, letter, span), _aged(node, is_release, span)])
         return later if node.first else outer([self._progressed(right, letter, span), later])
 
-    def _any(self, parts: Iterable[Residual]) -> Residual:
-        return self._weakest({conjunction for part in parts for conjunction in part})
-
-    def _all(self, parts: Iterable[Residual]) -> Residual:
-        result = SATISFIED
-        for part in parts:
-            # Most pairs may turn out alike, but the work on them must be bounded too.
-            self._require_few(len(result) * len(part) // 16)
-            result = self._weakest({self._strongest(a | b) for a in result for b in part})
-        return result
-
-    def _strongest(self, conjunction: frozenset[_Obligation]) -> frozenset[_Obligation]:
-        """Without the obligations that others imply."""
-        return frozenset(
-            each
-            for each in conjunction
-            if each.last is None
-            or not any(other != each and self._implies(other, each) for other in conjunction)
-        )
-
-    def _weakest(self, conjunctions: set[frozenset[_Obligation]]) -> Residual:
-        """Without the alternatives that imply others."""
-        self._require_few(len(conjunctions))
-        if len(conjunctions) < 2:
-            return frozenset(conjunctions)
-        operators = {each: frozenset(owed.operator for owed in each) for each in conjunctions}
-
-        def implies(ours: frozenset[_Obligation], theirs: frozenset[_Obligation]) -> bool:
-            return all(any(self._implies(a, b) for a in ours) for b in theirs - ours)
-
-        return frozenset(
-            ours
-            for ours, own in operators.items()
-            if not any(
-                used <= own and theirs is not ours and implies(ours, theirs)
-                for theirs, used in operators.items()
-            )
-        )
-
-    def _implies(self, ours: _Obligation, theirs: _Obligation) -> bool:
+    def _is_harder(self, ours: _Obligation, theirs: _Obligation) -> bool:
         """Of two copies of an operator, the earlier deadline or the longer wait is harder."""
-        if ours[:2] != theirs[:2] or ours.last is None or theirs.last is None:
-            return ours == theirs
+        if ours.first != theirs.first or ours.last is None or theirs.last is None:
+            return False
         if self.operators[ours.operator].is_release:
             return ours.last >= theirs.last
         return ours.last <= theirs.last
-
-    def _require_few(self, alternatives: int) -> None:
-        if alternatives > MAX_ALTERNATIVES:
-            raise too_large(self._whole, f"{MAX_ALTERNATIVES:,} alternatives in one state")
 
     def _formula(self, node: _Node) -> PathFormula:
         if isinstance(node, int):
