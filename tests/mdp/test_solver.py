@@ -28,7 +28,7 @@ def cases():
 
 def test_cases_are_seeded_and_mostly_tie(cases):
     assert str(random_case(4)[1]) == str(cases[4][1])
-    assert {Arithmetic(mdp).compiled for mdp, _ in cases} == {True, False}
+    assert {Arithmetic(mdp).fits_machine for mdp, _ in cases} == {True, False}
     ties = sum(solve_mdp(*case).value == case[1].tasks[0].threshold.bound for case in cases)
     assert ties > len(cases) / 2
     assert_half_are_uncertain([solve_mdp(*case).probability for case in cases])
