@@ -90,9 +90,9 @@ def parse_statements(source: Source, start: int, stop: int) -> list[Statement | 
         except UnexpectedInput as error:
             following = start + (error.pos_in_stream or 0)
             ends = isinstance(error, UnexpectedToken) and "$END" in (error.accepts or ())
-            # `f(x)` and `E [ F a ]` are not two statements.
+            # `f(x)` and `S>0.5 [ a ]` are not two statements.
             after_name = _word_before(source.text[start:following])
-            if not ends or (after_name and source.text[following] in "(["):
+            if not ends or source.text[following] in ("([{" if after_name else "[{"):
                 raise _syntax_error(source, start, stop, error) from None
         statements.append(parsed(_parser(), "statement", source, start, following))
         start = following
