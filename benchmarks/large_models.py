@@ -57,14 +57,14 @@ class Run(NamedTuple):
 
 
 def run(command: list, variables: dict[str, str] | None = None) -> Run | None:
-    """None if the process passes the limit."""
+    """None if the process is killed, as it is at the limit or when memory runs out."""
     limit = partial(resource.setrlimit, resource.RLIMIT_CPU, (LIMIT, LIMIT))
     line, start = [sys.executable, "-P", *map(str, command)], time.perf_counter()
     with subprocess.Popen(line, stdout=subprocess.PIPE, env=variables, preexec_fn=limit) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     spent = Time(time.perf_counter() - start, usage.ru_utime + usage.ru_stime)
-    if status and spent.processor < LIMIT - 1:
+    if status and not os.WIFSIGNALED(status):
         sys.exit(f"{' '.join(line)} failed")
     return None if status else Run(spent, megabytes(usage), json.loads(output))
 
@@ -89,7 +89,7 @@ def large_models(questions: list[Question], mode: str, *options: object) -> None
     ratios = []
     for question in questions:
         we, they = runs = ours(question, *options), storms(question, mode)
-        seconds = [f"{each.time.processor:.2f}" if each else f"over {LIMIT}" for each in runs]
+        seconds = [f"{each.time.processor:.2f}" if each else "no answer" for each in runs]
         ratio = ""
         if we and they:
             if abs(we.answer["value"] / they.answer["value"] - 1) > 2 * PRECISION:

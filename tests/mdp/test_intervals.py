@@ -8,7 +8,7 @@ from support.reward_twin import chain_reward_until, chosen, random_reward_model
 
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.building import mdp_from_arrays
-from pctlbridge.mdp.solvers import intervals
+from pctlbridge.mdp.solvers import floating_point, intervals
 from pctlbridge.mdp.solvers.bounded_until import stepped
 from pctlbridge.mdp.solvers.expected_reward import reward_until, total_reward
 from pctlbridge.mdp.solvers.intervals import reward_until_bounds, total_reward_bounds, until_bounds
@@ -135,3 +135,20 @@ def test_bounds_under_a_step_bound(maximise):
         bounds = stepped_bounds(mdp, enclosing(start), *question, reward)
         assert contains(bounds, stepped(mdp, start, *question, None, reward))
         assert not bounds.wide(1e-12).any()
+
+
+def test_a_chain_that_mixes_quickly_and_is_left_rarely_is_not_factorised(monkeypatch):
+    size, random, rare = 2000, Random(0), Fraction(1, 10**4)
+    rows = [
+        (state, 0, target, chance)
+        for state in range(size)
+        for target, chance in (
+            *((random.randrange(size), (1 - rare) / 3) for _ in range(3)),
+            (size, rare),
+        )
+    ]
+    monkeypatch.delattr(floating_point, "factorised")
+    mdp = model(rows, [size])
+    bounds = reward_until_bounds(mdp, mdp.rewards[0], mdp.where(GOAL), True, 1e-6)
+    assert bounds.lower[0] <= 1 / rare <= bounds.upper[0]
+    assert not bounds.wide(1e-6).any()

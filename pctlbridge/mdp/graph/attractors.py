@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pctlbridge.mdp.graph.scc import components
+from pctlbridge.mdp.graph.subgraphs import regrouped
 from pctlbridge.mdp.model import Graph, owners
 from pctlbridge.runtime.arrays import Flags, Indices
 from pctlbridge.runtime.kernels import tiered
@@ -44,14 +45,21 @@ def almost_surely(graph: Graph, goal: Flags, enabled: Flags) -> tuple[Attractor,
     The attractor's choices are such a policy. The flags are the enabled choices outside the goal
     that keep this possible, without those that only loop.
     """
-    safe = enabled & ~goal[owners(graph.first_choice)] & ~self_loops(graph)
-    while True:
-        found = attractor(graph, goal, safe)
-        doomed = attractor(graph, found.rank < 0, safe, every=True).rank >= 0
-        kept = safe & staying_within(graph, ~doomed)
-        if np.array_equal(kept, safe):
-            return found, safe
-        safe = kept
+    state_of = owners(graph.first_choice)
+    safe = enabled & ~goal[state_of] & ~self_loops(graph)
+    found = attractor(graph, goal, safe)
+    safe &= found.rank[state_of] > 0
+    if staying_within(graph, found.rank >= 0)[safe].all():
+        return found, safe
+    # With each end component as one state, a run that never has to risk failure reaches the goal.
+    class_of, inner = end_components(graph, safe)
+    owner_of = np.where(safe & ~inner, class_of[state_of], -1)
+    merged, exits = regrouped(graph, owner_of, class_of, len(goal))
+    failed = np.zeros_like(goal)
+    failed[class_of[found.rank < 0]] = True
+    at_risk = attractor(merged, failed, np.ones(len(exits), np.bool_), every=True).rank >= 0
+    safe &= staying_within(graph, ~at_risk[class_of])
+    return attractor(graph, goal, safe), safe
 
 
 def staying_for_ever(graph: Graph, enabled: Flags) -> Flags:

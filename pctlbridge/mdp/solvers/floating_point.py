@@ -28,7 +28,7 @@ _FIRST_TOLERANCE, _SHARE_OF_CHANGE = 1e-3, 0.01
 # A component gets this many sweeps, and more if it is so small that they cost less than a call.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _CHEAP_UPDATES = 3, 100, 2000
 # A sparse factorisation can fill up, so a large part is swept if this many sweeps will do.
-_SWEEPS_BEFORE_FACTORISING, _SWEEPS_PER_ESTIMATE = 3000, 30
+_SWEEPS_BEFORE_FACTORISING, _SWEEPS_PER_BATCH, _BATCHES_PER_ESTIMATE = 3000, 30, 3
 
 
 class Iterate(NamedTuple):
@@ -142,16 +142,36 @@ def _swept_until_settled(iterate: Iterate, nodes: Indices) -> bool:
     """Sweep a large part of the policy's chain, for as long as it converges quickly enough."""
     if len(nodes) <= DENSE_SIZE:
         return False
-    before = math.inf
-    for batches_left in range(_SWEEPS_BEFORE_FACTORISING // _SWEEPS_PER_ESTIMATE, 0, -1):
+    changes: list[float] = []  # Since the last extrapolation.
+    values, last_move = iterate.values, np.zeros(len(nodes))
+    for batches_left in range(_SWEEPS_BEFORE_FACTORISING // _SWEEPS_PER_BATCH, 0, -1):
         stop_if_cancelled()
-        change = _sweep(iterate, nodes, _SWEEPS_PER_ESTIMATE, False)
-        if change <= iterate.tolerance:
-            return True
-        if not change < before or change * (change / before) ** batches_left > iterate.tolerance:
-            break
-        before = change
+        before = values[nodes]
+        changes.append(_sweep(iterate, nodes, _SWEEPS_PER_BATCH, False))
+        if changes[-1] <= iterate.tolerance:
+            return bool(np.isfinite(values[nodes]).all())
+        move = values[nodes] - before
+        if len(changes) > 1 and (ratio := _common_ratio(last_move, move)):
+            values[nodes] += move * (ratio / (1 - ratio))
+            changes.clear()
+        elif len(changes) > _BATCHES_PER_ESTIMATE:
+            rate = min(1.0, changes[-1] / changes[-2])
+            if changes[-1] * rate**batches_left > iterate.tolerance:
+                break
+        last_move = move
     return False
+
+
+def _common_ratio(earlier: Floats, later: Floats) -> float | None:
+    """The ratio of two moves, if they begin a geometric series whose sum can be trusted.
+
+    They do where a chain mixes quickly and is left rarely. That is also where a factorisation
+    fills up, so the rest of the series is added at once, as in Aitken's extrapolation.
+    """
+    with np.errstate(all="ignore"):
+        ratio = float(np.sum(later * earlier) / np.sum(earlier * earlier))
+        misfit = np.abs(later - ratio * earlier).max() / np.abs(later).max()
+    return ratio if 0 < ratio < 1 and misfit < (1 - ratio) / 4 else None
 
 
 def _solved(graph: Graph, iterate: Iterate, nodes: Indices) -> bool:

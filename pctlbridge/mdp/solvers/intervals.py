@@ -35,7 +35,8 @@ TINY = 1e-200
 """Far more than underflow can lose in one step. Values near it get wide bounds."""
 
 # The bounds are about 2ε apart for each step that a run is expected to take.
-_STEPS_ALLOWED_FOR = (1e5, 1e9)
+# If they are too far apart, ε shrinks by as much. If they fail the test, it shrinks by a guess.
+_STEPS_ALLOWED_FOR, _EXCESS_AFTER_FAILURE, _TRIES = 1e5, 100.0, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +92,20 @@ def _bounds(reduction: Reduction, precision: float | Fraction) -> Intervals:
     lower = np.zeros(equations.nodes)
     upper = np.full(equations.nodes, 1.0 if equations.reward_of is None else math.inf)
     lower[ONE_NODE], upper[:FIRST_UNKNOWN] = 1, (0, 1)
-    best = widest = Intervals(lower, upper, equations.graph.first_choice[:-1])
-    least = 4 * rounding_error(equations.graph)
-    margins = {max(least, min(float(precision), 1e-3) / each) for each in _STEPS_ALLOWED_FOR}
-    for margin in sorted(margins, reverse=True) if _fits_doubles(equations) else ():
+    best = Intervals(lower, upper, equations.graph.first_choice[:-1])
+    wanted, least = min(float(precision), 1e-3), 4 * rounding_error(equations.graph)
+    margin = max(least, wanted / _STEPS_ALLOWED_FOR)
+    for _ in range(_TRIES if _fits_doubles(equations) else 0):
+        excess = _EXCESS_AFTER_FAILURE
         if (found := _confirmed_bounds(equations, margin)) is not None:
-            best = Intervals(found.lower, np.minimum(found.upper, widest.upper), found.choice)
-            if not (best.wide(precision) & (best.upper > TINY * 1e30)).any():
+            best = Intervals(found.lower, np.minimum(found.upper, upper), found.choice)
+            wide = best.wide(precision) & (best.upper * wanted > TINY * 1e10)
+            if not wide.any():
                 break
+            excess = float(np.max(1 - best.lower[wide] / best.upper[wide])) / max(wanted, least)
+        if margin == least:
+            break
+        margin = max(least, margin / (4 * excess))
     assert best.choice is not None
     # The infinite node, -1, finds the entry that is appended.
     lower, upper = (np.append(x, math.inf)[reduction.node_of] for x in (best.lower, best.upper))
