@@ -19,6 +19,7 @@ import operator
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -1040,22 +1041,30 @@ def verify(folder: Path, source: Path | None = None) -> dict[str, Any]:
     return {"property": claims["property"], **found}
 
 
-def outcome(folder: Path, source: Path | None = None) -> tuple[int, dict[str, Any]]:
-    """The exit status, and the proven claims or else the `error`."""
+@contextmanager
+def long_numbers() -> Iterator[None]:
+    """Python refuses to read or write a number of more than 4,300 digits, unless told to."""
     digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
     try:
-        return 0, verify(folder, source)
+        yield
+    finally:
+        sys.set_int_max_str_digits(digits)
+        number.cache_clear()
+        distribution.cache_clear()
+
+
+def outcome(folder: Path, source: Path | None = None) -> tuple[int, dict[str, Any]]:
+    """The exit status, and the proven claims or else the `error`."""
+    try:
+        with long_numbers():
+            return 0, verify(folder, source)
     except Refuted as error:
         return 1, {"error": str(error)}
     except KeyError as error:
         return 2, {"error": f"{folder} cannot be read: {error} is missing or unknown"}
     except (OSError, ValueError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
         return 2, {"error": f"{folder} cannot be read: {error}"}
-    finally:
-        sys.set_int_max_str_digits(digits)
-        number.cache_clear()
-        distribution.cache_clear()
 
 
 if __name__ == "__main__":

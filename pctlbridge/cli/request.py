@@ -25,6 +25,7 @@ _OF_A_MODEL = ("constants", "properties", "property")
 _FIXED_BY_A_NEGOTIATION = (
     *("spec", "stages", "radius", "pieces", "method", "memory_limit", "workers", "scheduler"),
     *_OF_A_MODEL,
+    "precision",
 )
 
 
@@ -78,26 +79,30 @@ class Request:
                 )
             return saved.execution.engine.scenario
         scenario = load_scenario(self.file, self.specification(), self.stages, any_start=any_start)
-        _warn_of_slips(scenario)
+        _print_warnings(scenario)
         return scenario
 
     def negotiation(self) -> "Negotiation | None":
         """The saved negotiation that the file holds, worked out again."""
         return self._negotiation
 
-    def solve(self, share: float = 0.5) -> "Plan":
+    def solve(self, share: float = 0.5, precision: float | None = None) -> "Plan":
         """A search or a grid ends after this share of a time limit, to leave time for the rest."""
-        from pctlbridge.planning.solving import solve
+        from pctlbridge.planning.plan import Plan
+        from pctlbridge.planning.solving import scenario_source, solve
 
         if saved := self.negotiation():
             return _present_plan(saved)
         self.begin()
         options = {name: getattr(self, name) for name in _OF_A_MODEL} | asdict(self.settings)
+        options["precision"] = precision
         with time_share(share), warnings.catch_warnings(action="ignore", category=ModelWarning):
             if self.is_model():
                 plan = solve(self.file, self.spec, stages=self.stages, **options)
             else:
-                plan = solve(self.scenario(), **options)
+                scenario = self.scenario()
+                file = scenario_source(self.file, self.stages, self.settings)
+                plan = Plan(solve(scenario, **options).solved, source=file)
         _remark_on(plan)
         return plan
 
@@ -192,6 +197,6 @@ def _warn_of_radius(settings: Settings) -> None:
         note("The paper's radius is not a bound, so these figures are no guarantee.")
 
 
-def _warn_of_slips(scenario: "Scenario") -> None:
+def _print_warnings(scenario: "Scenario") -> None:
     for warning in scenario.warnings:
         note(f"Warning: {warning}")

@@ -13,7 +13,6 @@ from pctlbridge.logic.automata import LtlAutomaton
 from pctlbridge.logic.printing import format_path
 from pctlbridge.mdp.graph.attractors import attractor, staying_within
 from pctlbridge.mdp.model import Graph, Mdp, owners, spans
-from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
 from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
@@ -128,17 +127,14 @@ def product(mdp: Mdp, automaton: AutomatonTable, roots: Sequence[int] | Ints = (
     first_branch, branches = spans(graph.first_branch[choices], counts)
 
     probabilities = tuple(dict.fromkeys((*mdp.probabilities, Fraction(1))))
-    actions = tuple(dict.fromkeys((*mdp.actions, SINK_ACTION)))
-    probability_of, action_of = graph.probability_of[branches], mdp.action_of[choices]
+    probability_of = graph.probability_of[branches]
     probability_of[first_branch[loops]] = probabilities.index(Fraction(1))
-    action_of[loops] = actions.index(SINK_ACTION)
     rewards = (each.selected(state_of, choices, branches) for each in mdp.rewards)
     model = replace(
         mdp,
         graph=Graph(first_choice, first_branch, target, probability_of),
         probabilities=probabilities,
-        action_of=action_of,
-        actions=actions,
+        action_of=mdp.action_of[choices],
         label_of=mdp.label_of[state_of],
         cyclic=True,
         rewards=tuple(_without_gain(each, ended, loops, first_branch[loops]) for each in rewards),

@@ -1,27 +1,41 @@
 """A whole export: the model, its properties with their results, and the map of its states."""
 
+import math
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
+
 from pctlbridge.digits import exact_text
+from pctlbridge.errors import InputError
 from pctlbridge.formats.naming import DONE, NamedModel, named_model, quoted
 from pctlbridge.formats.text_lines import Vocabulary, blocks
 from pctlbridge.formats.writing import model_arguments, model_files, write_model
-from pctlbridge.logic.pctl import Pctl, literals_of
+from pctlbridge.logic.pctl import (
+    CoSafetyReward,
+    LtlQuery,
+    Pctl,
+    RewardBoundedQuery,
+    RewardQuery,
+    parts_of,
+)
 from pctlbridge.logic.printing import format_pctl, prism_number
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.graph.quotient import unfold
 from pctlbridge.mdp.histories import entries
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import Chain
+from pctlbridge.mdp.rewards import find_rewards
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
+from pctlbridge.mdp.values import Extended
 from pctlbridge.modelcheck.exported_properties import (
     MOST_TASKS_IN_LTL,
     ExportedProperties,
+    model_for,
     property_writer,
     untied,
     without_ties,
@@ -33,13 +47,14 @@ from pctlbridge.storage.json_output import LEFT_OUT, Jsonable
 from pctlbridge.storage.resources import template
 
 if TYPE_CHECKING:
-    from pctlbridge.mdp.solvers.evaluation import Evaluation
+    from pctlbridge.modelcheck.model_evaluation import ModelEvaluation
 
 PROPERTIES_FILE = "model.props"
 EXACT_PROPERTIES_FILE = "model.exact.props"
 STATE_MAP_FILE = "states.csv"
 
 _IMPORTED_BY_PRISM = ("explicit", "umb")
+_ALL_READERS = ("storm", "prism", "exact")
 _STORM_INPUT = {"prism": "--prism", "umb": "--explicit-umb", "drn": "--explicit-drn"}
 
 
@@ -58,13 +73,13 @@ class Export(Jsonable):
 class _Expectation:
     comments: tuple[str, ...]
     formula: str
-    result: Fraction | bool
+    result: Extended | bool
 
     @property
     def shown(self) -> str:
-        return (
-            str(self.result).lower() if isinstance(self.result, bool) else exact_text(self.result)
-        )
+        if isinstance(self.result, Fraction):
+            return exact_text(self.result)
+        return "Infinity" if self.result == math.inf else str(self.result).lower()
 
 
 def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
@@ -113,7 +128,7 @@ def write_bundle(
 
 def write_formula_bundle(
     folder: StrPath,
-    evaluation: "Evaluation",
+    evaluation: "ModelEvaluation",
     formula: Pctl,
     format: str = "prism",
     *,
@@ -121,15 +136,42 @@ def write_formula_bundle(
     notes: Sequence[str] = (),
 ) -> Export:
     """The same for a formula that is no chain of tasks."""
-    model, _ = named_model(evaluation.mdp, literals_of(formula), merge=merge)
-    asked, found = untied(evaluation, formula), evaluation.of(formula)[0]
+    model, _ = model_for(evaluation.mdp, formula, merge=merge)
+    _require_whole_rewards(evaluation.mdp, formula)
+    asked, result = (
+        untied(evaluation, formula),
+        evaluation.column(formula, np.zeros(1, np.int64))[0],
+    )
     comments = ["The result at the initial state."]
     comments += ["Thresholds that tie with values were moved beside them."] * (asked != formula)
-    result = found if isinstance(found, Fraction) else bool(found)
     expected = _Expectation(tuple(comments), property_writer(model, format)(asked), result)
     plain = property_writer(model, as_variables=True)(formula)
     head = [*notes, *_description(model, merge)]
-    return _write(folder, model, format, format_pctl(formula), head, [expected], plain, _parents)
+    asked_text, readers = format_pctl(formula), _readers(formula)
+    return _write(folder, model, format, asked_text, head, [expected], plain, _parents, readers)
+
+
+def _require_whole_rewards(mdp: Mdp, formula: Pctl) -> None:
+    queries = (part for part in parts_of(formula) if isinstance(part, RewardBoundedQuery))
+    for limit in (limit for query in queries for limit in query.limits):
+        if find_rewards(mdp.rewards, limit.reward).branch_reward_of is not None:
+            raise InputError(
+                "a bounded reward depends on the branch that is taken, and these formats have one "
+                "reward for each choice. Export with --certificate, whose files keep it."
+            )
+
+
+def _readers(formula: Pctl) -> set[str]:
+    """The tools that can answer the formula: "storm", "prism", and "exact" for PRISM's -exact."""
+    readers = set(_ALL_READERS)
+    for part in parts_of(formula):
+        if isinstance(part, RewardBoundedQuery):
+            readers -= {"prism", "exact"}
+        elif isinstance(part, RewardQuery) and isinstance(part.objective, CoSafetyReward):
+            readers -= {"storm", "exact"}
+        elif isinstance(part, LtlQuery | RewardQuery):
+            readers -= {"exact"}
+    return readers
 
 
 def write_bound_bundle(
@@ -161,11 +203,12 @@ def _write(
     expectations: list[_Expectation],
     over_variables: str,
     state_map: Callable[[NamedModel], Iterator[bytes]],
+    readers: Container[str] = _ALL_READERS,
 ) -> Export:
     files = bundle_files(folder, format)
-    commands = _commands(files[0], format)
+    commands = _commands(files[0], format, list(model.rewards), readers)
     with working(f"Writing {model.mdp.states:,} states"):
-        write_model(model, Path(folder), format, head)
+        of_model = write_model(model, Path(folder), format, head)
         with atomic_writer(files[-1]) as stream:
             stream.writelines(state_map(model))
     contents = {PROPERTIES_FILE: expectations}
@@ -183,7 +226,7 @@ def _write(
             expectations=expected,
         )
         write_text(Path(folder, name), text)
-    return Export(files, format, model.mdp.states, commands)
+    return Export(tuple(dict.fromkeys((*of_model, *files))), format, model.mdp.states, commands)
 
 
 def _unfolded(source: Mdp | Chain) -> Mdp | Chain:
@@ -227,16 +270,26 @@ def _of_chain(chain: Chain, properties: ExportedProperties) -> list[_Expectation
     return [_Expectation((comment,), text, chain.probability) for comment, text in formulas.items()]
 
 
-def _commands(model: Path, format: str) -> tuple[str, ...]:
+def _commands(
+    model: Path, format: str, rewards: list[str], readers: Container[str]
+) -> tuple[str, ...]:
     name, commands = Path(model.name), []
-    if format in _STORM_INPUT:
+    if format in _STORM_INPUT and "storm" in readers:
         commands.append(
             ["storm", _STORM_INPUT[format], model.name, "--prop", PROPERTIES_FILE, "--exact"]
         )
-    if format != "drn":
-        commands.append(["prism", *model_arguments(name), PROPERTIES_FILE, "-explicit", "-test"])
-    if format in _IMPORTED_BY_PRISM:
-        exact = model_arguments(name, exact=True)
+    if format != "drn" and "prism" in readers:
+        commands.append(
+            [
+                "prism",
+                *model_arguments(name, rewards=rewards),
+                PROPERTIES_FILE,
+                "-explicit",
+                "-test",
+            ]
+        )
+    if format in _IMPORTED_BY_PRISM and "exact" in readers:
+        exact = model_arguments(name, exact=True, rewards=rewards)
         commands.append(["prism", *exact, EXACT_PROPERTIES_FILE, "-exact", "-test"])
     return tuple(map(shlex.join, commands))
 

@@ -5,19 +5,34 @@ Both take a nested `P>=p` to mean "under every policy". `!(P<p)` means "under so
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pctlbridge.formats.naming import DONE, NamedModel
+from pctlbridge.formats.naming import DONE, NamedModel, named_model
 from pctlbridge.logic.formulas import Atom, Clauses, Literal
-from pctlbridge.logic.pctl import Bound, Pctl, StateFormula, rewritten
+from pctlbridge.logic.pctl import (
+    Bound,
+    Calculation,
+    Filter,
+    Pctl,
+    RewardBoundedQuery,
+    RewardLimit,
+    RewardQuery,
+    StateFormula,
+    literals_of,
+    rewards_of,
+    rewritten,
+)
 from pctlbridge.logic.printing import connected, prism_number, prism_text
 from pctlbridge.logic.specification import Specification, Threshold
+from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.solvers.task_chain import Solution
+from pctlbridge.mdp.values import INFINITY, as_fraction
+from pctlbridge.runtime.arrays import Indices
 
 if TYPE_CHECKING:
     from pctlbridge.mdp.solvers.evaluation import Evaluation
@@ -100,18 +115,44 @@ class ExportedProperties:
         return _proposition(self.model, name, self.format, self.as_variables)
 
 
+def model_for(
+    mdp: Mdp, formula: Pctl, *, merge: bool = True, initial: Sequence[int] = (0,)
+) -> tuple[NamedModel, Indices]:
+    """`named_model`, with the labels and the rewards that the formula needs."""
+    rewards = rewards_of(formula)
+    return named_model(mdp, literals_of(formula), merge=merge, rewards=rewards, initial=initial)
+
+
 def property_writer(
     model: NamedModel, format: str = "prism", as_variables: bool = False
 ) -> Callable[[Pctl], str]:
-    """Writes any formula over the model's labels. The options are those of `ExportedProperties`."""
+    """Writes any formula in the model's names. The options are those of `ExportedProperties`."""
+
+    def with_reward_names(formula: Any) -> Any:
+        if isinstance(formula, RewardBoundedQuery):
+            return replace(formula, limits=tuple(map(with_reward_names, formula.limits)))
+        if isinstance(formula, RewardQuery | RewardLimit):
+            return replace(formula, reward=model.reward_names[formula.reward])
+        return formula
 
     def renamed(part: StateFormula) -> StateFormula:
-        return Literal(*model.spelling[part]) if isinstance(part, Literal) else part
+        match part:
+            case Literal():
+                return Literal(*model.spelling[part])
+            case Bound(query):
+                return replace(part, query=with_reward_names(query))
+            case Filter(_, operand):
+                return replace(part, operand=with_reward_names(operand))
+            case Calculation(_, operands):
+                return replace(part, operands=tuple(map(with_reward_names, operands)))
+        return part
 
     def spell(name: Atom) -> str:
         return _proposition(model, str(name), format, as_variables)
 
-    return lambda formula: prism_text(rewritten(formula, renamed), spell, model.is_chain)
+    return lambda formula: prism_text(
+        with_reward_names(rewritten(formula, renamed)), spell, model.is_chain
+    )
 
 
 def _proposition(model: NamedModel, name: str, format: str, as_variable: bool) -> str:
@@ -144,11 +185,16 @@ def untied(evaluation: "Evaluation", formula: Pctl) -> Pctl:
     """`without_ties` for any formula."""
 
     def moved(part: StateFormula) -> StateFormula:
-        if not isinstance(part, Bound) or part.threshold in (0, 1):
+        if not isinstance(part, Bound) or not part.threshold:
             return part
-        values, is_above = evaluation.values(part.query).fractions(), _ABOVE[part.relation]
+        is_reward = isinstance(part.query, RewardQuery)
+        if part.threshold == 1 and not is_reward:
+            return part
+        numbers, is_above = evaluation.values(part.query).numbers, _ABOVE[part.relation]
+        values = [as_fraction(each) for each in numbers if each is not INFINITY]
+        highest = 2 * part.threshold if is_reward else Fraction(1)
         below = max((x for x in values if not is_above(x, part.threshold)), default=Fraction(0))
-        above = min((x for x in values if is_above(x, part.threshold)), default=Fraction(1))
+        above = min((x for x in values if is_above(x, part.threshold)), default=highest)
         return replace(part, threshold=_in_gap(part.threshold, below, above) or part.threshold)
 
     return rewritten(formula, moved)

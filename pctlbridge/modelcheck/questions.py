@@ -1,12 +1,15 @@
 """An imported model and what is asked of it, from the arguments of `solve`."""
 
+from fractions import Fraction
+
 from pctlbridge.errors import InputError, located
 from pctlbridge.formats.reading import open_model
 from pctlbridge.languages.model import ImportedModel
 from pctlbridge.languages.properties.formulas import ModelProperty
+from pctlbridge.logic.grammar import parse_formula
 from pctlbridge.logic.specification import Specification
-from pctlbridge.logic.syntax import parse_tree
 from pctlbridge.mdp.model import Mdp
+from pctlbridge.modelcheck.source_file import SourceFile, source_file
 from pctlbridge.storage.files import StrPath
 
 
@@ -17,17 +20,24 @@ def model_and_question(
     properties: StrPath | None,
     name: str | int | None,
 ) -> tuple[ImportedModel | Mdp, Specification | str | ModelProperty]:
-    """With a specification, the properties file only lends its constants and labels."""
+    """With a specification, the properties file only lends its constants and labels.
+
+    The model is built only up to the states that decide the question.
+    """
     if specification is not None and name is not None:
         raise InputError("give either --spec or --property")
     if isinstance(specification, str):
         with located("--spec"):
-            parse_tree(specification, "start")  # Before a long build.
+            parse_formula(specification)  # Before a long build.
     if isinstance(source, Mdp):
         if properties is not None or name is not None:
             raise InputError("a properties file needs the model's file, for its variables")
         return source, only_property(()) if specification is None else specification
-    opened = open_model(source, constants, properties)
+    text = None if specification is None else str(specification)
+    asked_alone = text is None and name is None
+    opened = open_model(
+        source, constants, properties, spec=text, only=name, every_property=asked_alone
+    )
     if specification is not None:
         return opened, specification
     with located(properties or source):
@@ -37,6 +47,20 @@ def model_and_question(
         names = property_names(opened)
         raise InputError(f"choose a property with --property: {', '.join(names[:20])}")
     return opened, only_property(opened.properties)
+
+
+def file_of(model: ImportedModel | Mdp) -> SourceFile | None:
+    if isinstance(model, Mdp) or model.path is None:
+        return None
+    return source_file(model.path, model.constants)
+
+
+def checked_precision(precision: object) -> float | None:
+    if precision is None:
+        return None
+    if not isinstance(precision, int | float | Fraction) or not 0 < float(min(precision, 1)) < 1:
+        raise InputError(f"--precision must lie between 0 and 1, such as 1e-6, not {precision!r}")
+    return float(precision)
 
 
 def property_names(model: ImportedModel) -> list[str]:

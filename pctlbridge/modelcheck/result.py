@@ -1,28 +1,38 @@
 """The result of a property on an imported model."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pctlbridge.digits import exact_text
 from pctlbridge.errors import InputError, TooLargeError
-from pctlbridge.logic.pctl import Bound, Pctl, Query
+from pctlbridge.logic.pctl import AnyQuery, Bound, Pctl, Query
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.policies import PaperFigures
-from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.task_chain import Solution, solve_mdp
-from pctlbridge.mdp.values import Values
+from pctlbridge.mdp.values import Extended
 from pctlbridge.modelcheck.ambiguity import other_readings
-from pctlbridge.modelcheck.decisions import Decision, decisions_of, query_rules, task_rules
-from pctlbridge.modelcheck.problem import Problem
+from pctlbridge.modelcheck.decisions import AnyDecision, query_decisions, task_decisions
+from pctlbridge.modelcheck.model_evaluation import ModelEvaluation
+from pctlbridge.modelcheck.problem import Problem, posed
 from pctlbridge.modelcheck.solved_tasks import SolvedTasks, require_policy_name
+from pctlbridge.modelcheck.verdicts import (
+    Enclosure,
+    Verdict,
+    as_json,
+    differ,
+    is_reward,
+    shown,
+    verdict_of,
+)
 from pctlbridge.runtime.progress import stop_if_cancelled, working
 
-Verdict = bool | Fraction | tuple[Fraction, Fraction]
-"""What a property comes to. Several initial states can give a range."""
+if TYPE_CHECKING:
+    from pctlbridge.languages.model import ImportedModel
+    from pctlbridge.languages.properties.formulas import ModelProperty
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,14 +41,16 @@ class ModelResult:
 
     If the property is a chain of tasks, it can also be solved in the paper's reading, where every
     bound asks for some policy. A result that was made in that reading has its `solved_tasks`.
+    With a `precision`, a number is enclosed by proved bounds. A policy is always solved exactly.
     """
 
     problem: Problem
     solved_tasks: SolvedTasks | None = None
+    precision: float | None = None
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
-        result = cls(problem)
+    def of(cls, problem: Problem, precision: float | None = None) -> Self:
+        result = cls(replace(problem, tasks=None) if precision else problem, precision=precision)
         _ = result.verdict
         return result
 
@@ -50,8 +62,12 @@ class ModelResult:
         return cls(problem, SolvedTasks(solve_mdp(problem.mdp, problem.tasks, reuse)))
 
     @cached_property
-    def evaluation(self) -> Evaluation:
-        return Evaluation(self.problem.mdp)
+    def evaluation(self) -> ModelEvaluation:
+        if self.precision is None:
+            return ModelEvaluation(self.problem.mdp, self.problem.source)
+        from pctlbridge.modelcheck.precision import IntervalEvaluation
+
+        return IntervalEvaluation(self.problem.mdp, self.problem.source, self.precision)
 
     @property
     def states(self) -> int:
@@ -62,52 +78,76 @@ class ModelResult:
         return self.problem.text
 
     @property
-    def query(self) -> Query | None:
+    def query(self) -> AnyQuery | None:
         """The outermost operator, if there is just one."""
         formula = self.problem.formula
         top = formula.query if isinstance(formula, Bound) else formula
-        return top if isinstance(top, Query) else None
+        return top if isinstance(top, AnyQuery) else None
 
     @cached_property
     def verdict(self) -> Verdict:
         problem = self.problem
         with working(f"Solving {self.states:,} states"):
-            if problem.formula is None:
-                from pctlbridge.modelcheck.filters import answer
-
-                assert problem.source and problem.property
-                return answer(problem.source, problem.property)
             if isinstance(problem.formula, Query) and self._is_solved_as_tasks:
                 return self.tasks.solution.value
             return self._verdict_of(problem.formula)
 
     @cached_property
-    def value(self) -> Fraction | None:
-        """None for a property that gives only a truth value, or a range."""
-        if isinstance(self.verdict, Fraction):
+    def number(self) -> Verdict | None:
+        """The verdict if that is no truth, and else the value of the operator that it bounds."""
+        if not isinstance(self.verdict, bool):
             return self.verdict
         if self.is_task_chain and (self._is_solved_as_tasks or self.query is None):
             return self.tasks.solution.value
         if self.query is None:
             return None
         maximise = self.query.maximise or self.is_task_chain
-        found = self._verdict_of(replace(self.query, maximise=maximise))
-        return found if isinstance(found, Fraction) else None
+        return self._verdict_of(replace(self.query, maximise=maximise))
+
+    @property
+    def deciding_number(self) -> Verdict | None:
+        """For a bound, the value that is compared with its threshold."""
+        return (
+            self._verdict_of(self.query) if self.query and isinstance(self.verdict, bool) else None
+        )
+
+    @property
+    def value(self) -> Extended | None:
+        """The exact number. None for a truth alone, for a range, and for bounds that differ."""
+        if isinstance(self.number, Enclosure):
+            return self.number.lower if self.number.lower == self.number.upper else None
+        return self.number if isinstance(self.number, Fraction | float) else None
+
+    @property
+    def bounds(self) -> tuple[Extended, Extended] | None:
+        """A lower and an upper bound on the number. Without a `precision`, both are the value."""
+        if isinstance(self.number, Enclosure):
+            return self.number.lower, self.number.upper
+        return None if self.value is None else (self.value, self.value)
 
     @property
     def has_probability(self) -> bool:
-        return self.value is not None
+        is_finite = self.bounds is not None and math.inf not in self.bounds
+        return is_finite and not is_reward(self.problem.formula)
 
     @property
     def probability(self) -> Fraction:
-        """The value, or for several tasks the best chance to finish them all."""
+        """The value or its lower bound, or for several tasks the best chance to finish them all."""
         if self.is_task_chain and len(self.specification.tasks) > 1:
             return self.tasks.solution.probability
-        if self.value is None:
+        return self._probability_bounds[0]
+
+    @property
+    def upper_bound(self) -> Fraction:
+        return self._probability_bounds[1] if self.precision else self.probability
+
+    @property
+    def _probability_bounds(self) -> tuple[Fraction, Fraction]:
+        if not self.bounds or not self.has_probability:
             raise InputError(
                 f"{self.formula[:200]} gives {shown(self.verdict)}, not one probability"
             )
-        return self.value
+        return Fraction(self.bounds[0]), Fraction(self.bounds[1])
 
     @property
     def paper(self) -> PaperFigures | None:
@@ -121,19 +161,18 @@ class ModelResult:
     def satisfied(self) -> bool | None:
         if isinstance(self.verdict, bool):
             return self.verdict
-        if self.is_task_chain and self.value is not None:
+        if self.is_task_chain and isinstance(self.value, Fraction):
             return self.specification.tasks[0].threshold.met_by(self.value)
         return None
 
     @property
     def details(self) -> dict[str, Any]:
         """The keys of `--json` that only a model has."""
-        verdict, query = self.verdict, self.query
-        deciding = self._verdict_of(query) if query and isinstance(verdict, bool) else None
+        verdict, deciding = self.verdict, self.deciding_number
         return {
             "name": self.problem.name,
-            "range": list(map(exact_text, verdict)) if isinstance(verdict, tuple) else None,
-            "decided_by": exact_text(deciding) if isinstance(deciding, Fraction) else None,
+            "range": as_json(verdict) if isinstance(verdict, tuple) else None,
+            "decided_by": as_json(deciding) if isinstance(deciding, Fraction | float) else None,
             "warnings": self.warnings,
         }
 
@@ -141,21 +180,30 @@ class ModelResult:
     def warnings(self) -> list[str]:
         return [*(self.problem.source.notes if self.problem.source else ()), *self._ambiguities]
 
-    def decisions(self, policy: str = "optimal", forced: bool = True) -> Iterator[Decision]:
+    def decisions(self, policy: str = "optimal", forced: bool = True) -> Iterator[AnyDecision]:
         """The policy, state by state. Without `forced`, only at states that offer a choice."""
         require_policy_name(policy)
-        self.problem.plain_formula("a policy")
         if not forced and self.problem.mdp.choices == self.states:
             return iter(())
         if self.maximises_tasks:
-            rules = task_rules(self.tasks.solution, policy)
-            return decisions_of(self.as_tasks.problem, rules, forced)
+            return task_decisions(self.as_tasks.problem, self.tasks.solution, policy, forced)
         if self.query is None or policy != "optimal":
             raise InputError(f"{self.formula[:200]} has no {policy} policy")
-        return decisions_of(self.problem, query_rules(self.evaluation, self.query), forced)
+        return query_decisions(self.problem, self.evaluation, self.query, forced)
 
     def from_scratch(self) -> "ModelResult":
-        return self.of_tasks(self.problem) if self.solved_tasks else self.of(self.problem)
+        if self.solved_tasks:
+            return self.of_tasks(self.problem)
+        return self.of(self.problem, self.precision)
+
+    def whole(self) -> "ModelResult":
+        """The exact result on the whole model, also beyond the states that decide the property."""
+        return self._on_whole_model if self.problem.is_partial() or self.precision else self
+
+    @cached_property
+    def _on_whole_model(self) -> "ModelResult":
+        problem = self.problem.whole()
+        return self.of_tasks(problem) if self.solved_tasks else self.of(problem)
 
     # As a chain of tasks.
 
@@ -188,6 +236,8 @@ class ModelResult:
 
     def revised(self, specification: Specification) -> "ModelResult":
         """The result of a chain of tasks on the same model."""
+        if self.problem.is_partial():
+            return self.whole().revised(specification)
         if not self.is_task_chain:
             return self.of_tasks(self.problem.revised(specification))
         return self.of_tasks(self.as_tasks.problem.revised(specification), self.tasks.solution)
@@ -206,24 +256,17 @@ class ModelResult:
     @cached_property
     def _ambiguities(self) -> list[str]:
         problem, found = self.problem, []
-        if problem.formula and problem.mdp.choices > problem.mdp.states and not self.solved_tasks:
+        if problem.mdp.choices > problem.mdp.states and not self.solved_tasks:
             for sentence, formula in other_readings(problem.formula, problem.property is None):
                 with contextlib.suppress(TooLargeError):
-                    if (other := self._verdict_of(formula)) != self.verdict:
-                        found.append(f"{sentence} {shown(other)}. Write Pmin or Pmax to say which.")
+                    if differ(other := self._verdict_of(formula), self.verdict):
+                        found.append(sentence.format(shown(other)))
         return found
 
     def _verdict_of(self, formula: Pctl) -> Verdict:
-        found, starts = self.evaluation.of(formula), self.problem.starts()
-        if not isinstance(found, Values):
-            return bool(found[starts].all())
-        low, high = found.extremes(starts)
-        return low if low == high else (low, high)
+        return verdict_of(self.evaluation, formula, self.problem.starts(), self.precision)
 
 
-def shown(verdict: Verdict) -> str:
-    if isinstance(verdict, tuple):
-        return " to ".join(map(shown, verdict))
-    if isinstance(verdict, bool):
-        return str(verdict).lower()
-    return str(verdict) if verdict.denominator < 10**20 else f"about {float(verdict):.10g}"
+def answer(model: "ImportedModel", property: "ModelProperty") -> Verdict:
+    """What one of a model's properties comes to."""
+    return ModelResult(replace(posed(model, property), tasks=None)).verdict

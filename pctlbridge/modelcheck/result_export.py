@@ -12,6 +12,7 @@ def export_result(
 ) -> Export:
     """The arguments are those of `pctlbridge.export`."""
     result.problem.plain_formula("an export")
+    result = result.whole()
     if result.maximises_tasks:
         problem, notes = after_history(result.as_tasks.problem, history)
         result = ModelResult.of_tasks(problem) if history else result.as_tasks

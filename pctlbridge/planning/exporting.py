@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pctlbridge.errors import InputError
 from pctlbridge.formats.writing import MODEL_FILES
-from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES
+from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES, remove_certificate
 from pctlbridge.modelcheck.export import Export, bundle_files
-from pctlbridge.modelcheck.problem_export import certify
+from pctlbridge.modelcheck.problem_export import POLICY_FILE
 from pctlbridge.modelcheck.result_export import export_result
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
@@ -34,7 +34,8 @@ def export(
     `policy`, "optimal" or "paper", writes the Markov chain that the policy induces; after a
     search there is nothing else to write, so the chain is the default there.
     `certificate` writes explicit files and certificate.json, for `pctlbridge verify`.
-    The files replace those of the same names all at once, and others in the folder are kept.
+    The files replace those of the same names all at once, and others in the folder are kept,
+    except that the certificate of an earlier export is removed.
     """
     bundle_files(folder, format)
     if not isinstance(history, str):
@@ -50,21 +51,27 @@ def export(
             require_policy(plan.engine.model, policy or "optimal")
             here = plan.advanced(parse_driven(plan.engine.scenario, history)) if history else plan
             written = here.engine.model.export(draft, format, merge, policy)
+        if not certificate and remove_certificate(Path(folder)):
+            remark = "The certificate of an earlier export was removed."
+            written = replace(written, remarks=(*written.remarks, remark))
     files = tuple(Path(folder, path.name) for path in written.files)
     return replace(written, files=files, remarks=(*written.remarks, *_leftovers(folder, files)))
 
 
 def _certified(plan: Plan, folder: Path, merge: bool) -> Export:
     if plan.result:
-        return certify(plan.result.problem, folder)
+        from pctlbridge.modelcheck.certification import certify
+
+        return certify(plan.result, folder, plan.source)
     if not isinstance(model := plan.engine.model, CertifiableModel):
         raise InputError(f"the method {plan.method!r} cannot give a certificate")
-    return model.certify(folder, merge)
+    return model.certify(folder, merge, plan.source)
 
 
 def _leftovers(folder: StrPath, written: tuple[Path, ...]) -> list[str]:
     """Files with the names of another format may be the user's own, so they are only named."""
     known = {path for format in MODEL_FILES for path in bundle_files(folder, format)}
-    known |= {Path(folder, name) for name in CERTIFICATE_FILES}
+    known |= {Path(folder, name) for name in (*CERTIFICATE_FILES, POLICY_FILE)}
+    known |= {*Path(folder).glob("model*.[st]rew")}
     names = sorted(path.name for path in known - {*written} if path.exists())
     return [f"Left as they were, and no part of this export: {', '.join(names)}."] * bool(names)

@@ -24,7 +24,8 @@ _BUILT_IN_LABELS = ("init", "deadlock")
 def statistics_of(result: ModelResult) -> Statistics:
     # `solve --json` calls every solve of all states "tree".
     size, remarks = f"{result.states:,} states", tuple(result.warnings)
-    return Statistics("tree", result.states, size, remarks=remarks, value=result.value)
+    value = result.value if isinstance(result.value, Fraction) else None
+    return Statistics("tree", result.states, size, remarks=remarks, value=value)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,7 +59,7 @@ class ModelTasks(SolvedMission):
 
     def can_hold(self, goal: Clauses, hold: Clauses) -> bool:
         """Whether both are true in some state."""
-        both, mdp = Task(hold, goal), self.result.problem.mdp
+        both, mdp = Task(hold, goal), self.result.whole().problem.mdp
         labels = mdp.labels_over(Specification((both,)).literals)
         used = (labels[number] for number in set(mdp.label_of.tolist()))
         return any(both.goal_in(label) and both.holds_in(label) for label in used)

@@ -1,7 +1,7 @@
 """The public face of a solved scenario, and of a property's result on an imported model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -10,8 +10,11 @@ from pctlbridge.drawable import Drawable
 from pctlbridge.errors import InputError
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.policies import Chain, PaperFigures
-from pctlbridge.modelcheck.decisions import Decision
+from pctlbridge.mdp.values import Extended
+from pctlbridge.modelcheck.decisions import AnyDecision
 from pctlbridge.modelcheck.result import ModelResult
+from pctlbridge.modelcheck.source_file import SourceFile
+from pctlbridge.modelcheck.verdicts import as_double, as_json
 from pctlbridge.planning.model_tasks import ModelTasks, statistics_of
 from pctlbridge.storage.json_output import JsonFraction, WithExact
 from pctlbridge.synthesis.changes import NO_VEHICLE
@@ -30,14 +33,22 @@ from pctlbridge.world.scenario import Scenario
 
 @dataclass(frozen=True, repr=False, init=False)
 class Plan(Drawable):
-    """What `solve` returns. A figure that the method cannot give is None."""
+    """What `solve` returns. A figure that the method cannot give is None.
+
+    `source` is the file that was solved, as it was then.
+    """
 
     solved: AnyEngine | ModelResult
     settings: Settings
+    source: SourceFile | None = field(compare=False)
 
     def __init__(
-        self, solved: SolvedMission | ModelResult, settings: Settings | None = None
+        self,
+        solved: SolvedMission | ModelResult,
+        settings: Settings | None = None,
+        source: SourceFile | None = None,
     ) -> None:
+        object.__setattr__(self, "source", source)
         settings = solved.settings if isinstance(solved, SolvedMission) else settings or Settings()
         object.__setattr__(self, "settings", settings)
         object.__setattr__(
@@ -91,7 +102,7 @@ class Plan(Drawable):
 
     @property
     def upper_bound(self) -> Fraction:
-        return self.probability if self.result else self.engine.upper_bound
+        return self.solved.upper_bound
 
     @property
     def satisfied(self) -> bool | None:
@@ -114,8 +125,14 @@ class Plan(Drawable):
         return self.statistics.complete
 
     @property
-    def value(self) -> Fraction | None:
-        return self.statistics.value
+    def value(self) -> Any:
+        """The property's exact value as a `Fraction`, or None. A reward may be `math.inf`."""
+        return self.result.value if self.result else self.statistics.value
+
+    @property
+    def bounds(self) -> tuple[Extended, Extended] | None:
+        """A lower and an upper bound on a model's value. They differ only with a `precision`."""
+        return self.result.bounds if self.result else None
 
     @property
     def states(self) -> int:
@@ -135,14 +152,14 @@ class Plan(Drawable):
             raise InputError(f"the method {self.method!r} cannot give its policy as a Markov chain")
         return model.chain(policy)
 
-    def decisions(self, policy: str = "optimal") -> list[Decision]:
+    def decisions(self, policy: str = "optimal") -> list[AnyDecision]:
         """An imported model's policy, in the model's own variables and action names."""
         if self.result is None:
             raise InputError("only the policy of an imported model is a table of its states")
         return list(self.result.decisions(policy))
 
     def revised(self, specification: Specification) -> "Plan":
-        return Plan(self.solved.revised(specification), self.settings)
+        return Plan(self.solved.revised(specification), self.settings, self.source)
 
     def advanced(self, branches: Sequence[Driven | int], finished: int = 0) -> "Plan":
         """The plan after more stages, in which the first `finished` tasks were done."""
@@ -150,7 +167,7 @@ class Plan(Drawable):
         return Plan(self.engine.advanced(driven, finished))
 
     def from_scratch(self) -> "Plan":
-        return Plan(self.solved.from_scratch(), self.settings)
+        return Plan(self.solved.from_scratch(), self.settings, self.source)
 
     def to_json(self) -> dict[str, Any]:
         has_probability = self.result is None or self.result.has_probability
@@ -159,7 +176,7 @@ class Plan(Drawable):
         }
         figures = _Figures(
             self.formula,
-            self.value,
+            None if self.result else self.value,
             self.probability if has_probability else None,
             self.upper_bound if has_probability else None,
             self.satisfied,
@@ -171,7 +188,9 @@ class Plan(Drawable):
         ).to_json()
         if self.expected_time is not None:
             figures["expected_time"] = float(self.expected_time)
-        return figures | (self.result.details if self.result else {})
+        if self.result:
+            figures |= _number_keys(self.result, figures) | self.result.details
+        return figures
 
     def __repr__(self) -> str:
         about = (
@@ -180,6 +199,16 @@ class Plan(Drawable):
             else f"for {self.formula}"
         )
         return f"<Plan {about} by {self.method}, {self.states:,} states>"
+
+
+def _number_keys(result: ModelResult, figures: dict[str, Any]) -> dict[str, Any]:
+    """A model's `value`, which may be infinite. With a precision, it is the lower bound."""
+    lower, upper = result.bounds or (None, None)
+    numbers = {"lower": lower, "upper": upper} if result.precision else {}
+    exact = {"value": result.value, **numbers}
+    texts = {key: None if each is None else as_json(each) for key, each in exact.items()}
+    doubles = {key: as_double(each) for key, each in {"value": lower, **numbers}.items()}
+    return doubles | {"exact": figures["exact"] | texts}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pctlbridge.formats.reading import is_model_file
 from pctlbridge.logic.parser import parse_specification
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.model import Mdp
+from pctlbridge.modelcheck.source_file import SourceFile, source_file
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.memory import memory_limited_to
 from pctlbridge.runtime.time_limit import limited_to
@@ -32,15 +33,18 @@ def solve(
     scheduler: str | None = None,
     properties: StrPath | None = None,
     property: str | int | None = None,
+    precision: float | None = None,
 ) -> Plan:
     """Solve a scenario or a model, given as a value or as a file.
 
-    A model takes any PCTL formula, or the `property` of that name or position in `properties`.
+    A model takes any formula of PCTL, rewards and LTL, or the `property` of that name or position
+    in `properties`. With a `precision`, its value is not exact but has proved `bounds`, which
+    differ by at most that share of the upper one.
     """
     settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
     if isinstance(source, Mdp) or (not isinstance(source, Scenario) and is_model_file(source)):
         from pctlbridge.modelcheck.problem import posed
-        from pctlbridge.modelcheck.questions import model_and_question
+        from pctlbridge.modelcheck.questions import checked_precision, file_of, model_and_question
         from pctlbridge.modelcheck.result import ModelResult
 
         if stages is not None:
@@ -49,9 +53,10 @@ def solve(
             raise InputError(
                 f"a {method} needs a scenario; an imported model is solved as it stands"
             )
+        precision = checked_precision(precision)
         with limited_to(time_limit), memory_limited_to(memory_limit):
             asked = model_and_question(source, specification, constants, properties, property)
-            plan = Plan(ModelResult.of(posed(*asked)), settings)
+            plan = Plan(ModelResult.of(posed(*asked), precision), settings, file_of(asked[0]))
         for remark in plan.statistics.remarks:
             warnings.warn(remark, ModelWarning, stacklevel=2)
         return plan
@@ -59,12 +64,22 @@ def solve(
         raise InputError("--constants belongs to a model in the PRISM language, not to a scenario")
     if properties is not None or property is not None:
         raise InputError("--properties and --property belong to a model, not to a scenario")
+    if precision is not None:
+        raise InputError("--precision belongs to a model: a scenario's figures are exact")
     from pctlbridge.synthesis.choice import solve_scenario
 
     if isinstance(specification, str):
         specification = parse_specification(specification)
     with limited_to(time_limit), memory_limited_to(memory_limit):
-        return Plan(solve_scenario(_as_asked(source, specification, stages), settings))
+        scenario = _as_asked(source, specification, stages)
+        file = None if isinstance(source, Scenario) else scenario_source(source, stages, settings)
+        return Plan(solve_scenario(scenario, settings), source=file)
+
+
+def scenario_source(path: StrPath, stages: int | None, settings: Settings) -> SourceFile | None:
+    """A scenario's file, with the options that its model depends on as the constants."""
+    options = {"radius": settings.radius, "pieces": settings.pieces}
+    return source_file(path, options if stages is None else {**options, "stages": stages})
 
 
 def _as_asked(

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pctlbridge.checkers.checker import Checker
     from pctlbridge.checkers.comparison import CheckResult
     from pctlbridge.modelcheck.export import Export
+    from pctlbridge.modelcheck.source_file import SourceFile
 
 
 class PlanModel(ABC):
@@ -49,7 +50,7 @@ class CertifiableModel(PlanModel):
     """A model whose value is known at every state, which is what a certificate lists."""
 
     @abstractmethod
-    def certify(self, folder: Path, merge: bool) -> "Export":
+    def certify(self, folder: Path, merge: bool, source: "SourceFile | None") -> "Export":
         """Write the model with a certificate of its figures."""
 
 

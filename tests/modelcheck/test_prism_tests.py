@@ -18,7 +18,7 @@ import pytest
 from pctlbridge.errors import InputError
 from pctlbridge.formats.reading import open_model, read_model
 from pctlbridge.languages.properties.file import read_properties
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 
 OTHER_MODELS = r"\b(ctmc|stochastic|pta|pomdp|popta|observables?|clock)\b|->\s*\["
 OTHER_SWITCHES = {"-param", "-fair"}

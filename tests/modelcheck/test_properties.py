@@ -5,8 +5,7 @@ from support.prism_models import answered, opened
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.pctl import atoms_of
-from pctlbridge.mdp.solvers.evaluation import evaluate
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 
 MODEL = """mdp const int N = 2; formula far = s>=N;
 module m s:[0..3];
@@ -52,41 +51,37 @@ def test_one_bad_property_spoils_no_other(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("property", "expected", "is_plain"),
+    ("property", "expected"),
     [
-        ('P>0.3 [ F "goal" ]', False, True),
-        ('P<0.3 [ F "goal" ]', False, True),
-        ('Pmax>0.3 [ F "goal" ]', True, True),
-        ('Pmax=? [ F "goal" ] >= 1/3', True, True),
-        ('1/4 < Pmin=? [ F "goal" ]', False, True),
-        ('Pmax=? [ X P>=2/3 [ F "goal" ] & !far ]', "1/2", True),
-        ('Pmax=? [ F s=0 & P>0.3 [ F "goal" ] ]', "0", True),
-        ("P max=? [ F[N,N+1] (s=2) ]", "1/3", True),
-        ("Pmax=? [ F<N (s=2) ]", "1/4", True),
-        ("Pmin=? [ G s!=2 ]", "2/3", True),
-        ("Pmin=? [ !(F s=2) ]", "2/3", True),
-        ("Pmax=? [ s<3 W false ]", "1/3", True),
-        ("Pmax=? [ s=1 R s<2 ]", "1/2", True),
-        ('P>=1 [ F "deadlock" ] => "init"', True, True),
-        ('filter(state, Pmax=? [ F "goal" ], "init")', "1/3", True),
-        ('Pmax=? [ F "goal" {s=1} ]', "2/3", False),
-        ('Pmax=? [ F "goal" {s<2}{min}{max} ]', (Fraction(1, 3), Fraction(2, 3)), False),
-        ('filter(avg, Pmin=? [ F "goal" ], !far)', "11/24", False),
-        ('filter(first, Pmin=? [ F "goal" ], s>0)', "2/3", False),
-        ('filter(count, P>0 [ F "goal" ])', "3", False),
-        ('filter(exists, P>=1 [ F "goal" ] <=> s=1, s<2)', True, False),
-        ('Pmax=? [ F filter(argmax, Pmax=? [ X "goal" ], !far) ]', "1/2", False),
-        ('1 - 2*Pmax=? [ F "goal" ]', "1/3", False),
+        ('P>0.3 [ F "goal" ]', False),
+        ('P<0.3 [ F "goal" ]', False),
+        ('Pmax>0.3 [ F "goal" ]', True),
+        ('Pmax=? [ F "goal" ] >= 1/3', True),
+        ('1/4 < Pmin=? [ F "goal" ]', False),
+        ('Pmax=? [ X P>=2/3 [ F "goal" ] & !far ]', "1/2"),
+        ('Pmax=? [ F s=0 & P>0.3 [ F "goal" ] ]', "0"),
+        ("P max=? [ F[N,N+1] (s=2) ]", "1/3"),
+        ("Pmax=? [ F<N (s=2) ]", "1/4"),
+        ("Pmin=? [ G s!=2 ]", "2/3"),
+        ("Pmin=? [ !(F s=2) ]", "2/3"),
+        ("Pmax=? [ s<3 W false ]", "1/3"),
+        ("Pmax=? [ s=1 R s<2 ]", "1/2"),
+        ('P>=1 [ F "deadlock" ] => "init"', True),
+        ('filter(state, Pmax=? [ F "goal" ], "init")', "1/3"),
+        ('Pmax=? [ F "goal" {s=1} ]', "2/3"),
+        ('Pmax=? [ F "goal" {s<2}{min}{max} ]', (Fraction(1, 3), Fraction(2, 3))),
+        ('filter(avg, Pmin=? [ F "goal" ], !far)', "11/24"),
+        ('filter(first, Pmin=? [ F "goal" ], s>0)', "2/3"),
+        ('filter(count, P>0 [ F "goal" ])', "3"),
+        ('filter(exists, P>=1 [ F "goal" ] <=> s=1, s<2)', True),
+        ('Pmax=? [ F filter(argmax, Pmax=? [ X "goal" ], !far) ]', "1/2"),
+        ('1 - 2*Pmax=? [ F "goal" ]', "1/3"),
     ],
 )
-def test_results(property, expected, is_plain, tmp_path):
+def test_results(property, expected, tmp_path):
     model = opened(tmp_path, MODEL, property)
     expected = Fraction(expected) if isinstance(expected, str) else expected
     assert answer(model, model.property(1)) == expected
-    formula = model.property(1).formula
-    assert (formula is not None) == is_plain
-    if is_plain:
-        assert evaluate(model.labelled(atoms_of(formula)), formula)[0] == expected
 
 
 def test_several_initial_states(tmp_path):

@@ -144,7 +144,7 @@ def test_several_initial_states_give_a_range(tmp_path):
     assert solve(path, "P=? [ F s=2 ]").to_json()["range"] == ["1/4", "1/2"]
     assert solve(path, "P>=0.3 [ F s=2 ]").satisfied is False
     with pytest.raises(InputError, match="one initial state"):
-        pctlbridge.export(solve(path, "P=? [ F s=2 ]"), tmp_path, certificate=True)
+        pctlbridge.export(solve(path, "P=? [ F s=2 ]"), tmp_path)
 
 
 def test_a_result_beyond_pythons_limit_on_digits(run, tmp_path):

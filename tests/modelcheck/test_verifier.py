@@ -125,7 +125,7 @@ def test_a_changed_rank_names_its_state(tmp_path):
         ("certificate.json", "[ F ", "[ F<=1 ", 2, "left over"),
         ("certificate.json", "Pmax", "P", 2, "cannot be read"),
         ("certificate.json", '"upper"', '"uper"', 2, "'upper' is missing"),
-        ("certificate.json", '"version": 1', '"version": 3', 2, "versions 1 and 2"),
+        ("certificate.json", '"version": 2', '"version": 3', 2, "versions 1 and 2"),
         ("certificate.json", "}\n", "", 2, "cannot be read"),
     ],
 )

@@ -1,13 +1,12 @@
 """Properties of a model, with their names resolved in the model's scope."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from pctlbridge.errors import InputError
 from pctlbridge.languages.expressions.evaluation import exact_number, value_of
 from pctlbridge.languages.expressions.scope import Scope, quoted
-from pctlbridge.languages.expressions.temporal import OperatorHead
 from pctlbridge.languages.expressions.terms import Term, Type
 from pctlbridge.languages.properties.file import PropertyEntry
 from pctlbridge.logic import pctl
@@ -42,7 +41,6 @@ class ModelProperty:
     formula: pctl.Pctl | None = None
     refusal_on_mdp: str | None = None
     tasks: Specification | None = None
-    term: Term | None = None
 
     def on_model(self, chooses: bool, one_start: bool) -> "ModelProperty":
         """For a model that has been built, of which it is known whether it has a choice."""
@@ -66,9 +64,9 @@ def file_property(entry: PropertyEntry, scope: Scope) -> ModelProperty:
         return ModelProperty(*about, str(error))
 
 
-def spec_property(text: str, scope: Scope) -> ModelProperty:
+def spec_property(text: str, scope: Scope | None) -> ModelProperty:
     """The property of `--spec`, whose atoms stay text. One that cannot be read raises an error."""
-    asked = parse_question(text, _SpecVocabulary(scope))
+    asked = parse_question(text, _SpecVocabulary(scope or Scope({})))
     queries = (part for part in pctl.parts_of(asked.formula) if isinstance(part, pctl.Query))
     as_in_paper = asked.tasks and all(query.maximise for query in queries)
     shown = str(asked.tasks) if as_in_paper else format_pctl(asked.formula)
@@ -147,45 +145,4 @@ def _type(formula: pctl.Pctl) -> Type:
 def bound_property(
     entry: PropertyEntry, scope: Scope, chooses: bool, one_start: bool
 ) -> ModelProperty:
-    return _as_term(file_property(entry, scope).on_model(chooses, one_start), entry, scope)
-
-
-def _as_term(read: ModelProperty, entry: PropertyEntry, scope: Scope) -> ModelProperty:
-    """For `modelcheck.filters`, which evaluates terms."""
-    if read.formula is None or entry.body is None:
-        return read
-    parts = list(pctl.parts_of(read.formula))
-    if any(isinstance(x, pctl.AnyQuery) and not isinstance(x, pctl.Query) for x in parts):
-        return replace(read, formula=None, refusal=f"line {read.line}: rewards are not supported")
-    is_plain = not any(isinstance(part, pctl.Filter | pctl.Calculation) for part in parts)
-    return replace(read, term=scope.term(entry.body), formula=read.formula if is_plain else None)
-
-
-def operator_formula(term: Term, state_formula: Callable[[Term], pctl.StateFormula]) -> pctl.Pctl:
-    """A P operator, with its operands as `state_formula` gives them."""
-    question: OperatorHead = term.value
-    path = _path(term.operands[0], state_formula)
-    query = pctl.Query(question.optimum != "min", path, implied=question.optimum is None)
-    if question.relation is None:
-        return query
-    if question.optimum is None:
-        return pctl.for_every_policy(question.relation, question.bound, path)
-    return pctl.Bound(query, question.relation, question.bound)
-
-
-def _path(term: Term, state_formula: Callable[[Term], pctl.StateFormula]) -> pctl.Until:
-    if term.type == "bool":
-        return pctl.eventually(state_formula(term), 0, 0)
-    if term.operator == "!":
-        return ~_path(term.operands[0], state_formula)
-    operands = list(map(state_formula, term.operands))
-    if term.operator == "X":
-        return pctl.following(operands[0])
-    builders: dict[str, Callable[..., pctl.Until]] = {
-        "F": pctl.eventually,
-        "G": pctl.always,
-        "U": pctl.Until,
-        "W": pctl.weak_until,
-        "R": pctl.release,
-    }
-    return builders[term.operator](*operands, *term.value)
+    return file_property(entry, scope).on_model(chooses, one_start)

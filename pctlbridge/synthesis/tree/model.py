@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pctlbridge.checkers.checker import Checker
     from pctlbridge.checkers.comparison import CheckResult
     from pctlbridge.modelcheck.export import Export
+    from pctlbridge.modelcheck.source_file import SourceFile
 
 _PRUNING_NOTE = (
     "The figures of later tasks at the start belong to the pruned model, and are not to be quoted."
@@ -48,11 +49,13 @@ class TreeModel(ChainModel, CertifiableModel):
         source = self.chain(policy) if policy else self.tasks.solution.mdp
         return write_export(self.engine, source, policy, folder, format, merge)
 
-    def certify(self, folder: Path, merge: bool) -> "Export":
+    def certify(self, folder: Path, merge: bool, source: "SourceFile | None") -> "Export":
         from pctlbridge.modelcheck.certificate_folder import write_certificate
 
         mdp, tasks = self.tasks.solution.mdp, self.engine.specification
-        return write_certificate(folder, mdp, task_queries(tasks)[0], tasks, merge=merge)
+        return write_certificate(
+            folder, mdp, task_queries(tasks)[0], tasks, merge=merge, source=source
+        )
 
 
 @dataclass(frozen=True, eq=False)
