@@ -71,6 +71,12 @@ class _Printer:
         if isinstance(formula, AnyQuery):
             optimum = "" if self.is_chain else _optimum(formula)
             return f"{_letter(formula)}{optimum}=? [ {self._body(formula)} ]"
+        if isinstance(formula, Calculation):
+            texts = [
+                self.whole(x) if isinstance(x, AnyQuery) else self._state(x)
+                for x in formula.operands
+            ]
+            return re.sub(r"<(\d+)>", lambda found: texts[int(found[1])], formula.expression.text)
         return self._state(formula)
 
     def ltl(self, path: PathFormula) -> str:
@@ -109,10 +115,8 @@ class _Printer:
                 return self._bound(formula)
             case Filter(kind, operand, states):
                 return f"filter({kind}, {self.whole(operand)}, {self._state(states)})"
-            case Calculation(expression, inner):
-                texts = [self.whole(each) for each in inner]
-                filled = re.sub(r"<(\d+)>", lambda at: f"({texts[int(at[1])]})", expression.text)
-                return f"({filled})"
+            case Calculation():
+                return f"({self.whole(formula)})"
 
     def _bound(self, bound: Bound) -> str:
         query, relation = bound.query, bound.relation

@@ -1,5 +1,6 @@
 """From a syntax tree to the formula tree, with checks of types and of the supported fragment."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
@@ -11,7 +12,7 @@ from pctlbridge.logic.automata import LtlAutomaton
 from pctlbridge.logic.formulas import And, Not, Or
 from pctlbridge.logic.limits import read_limits, reward_key, step_count
 from pctlbridge.logic.pctl import AnyQuery, Bound, PathFormula, Pctl, StateFormula
-from pctlbridge.logic.syntax import Syntax
+from pctlbridge.logic.syntax import ASCII, Syntax
 from pctlbridge.logic.vocabulary import CONNECTIVES, Vocabulary
 
 MAX_PARTS = 200_000
@@ -177,7 +178,7 @@ class FormulaReader:
             case "<=>":
                 return And((self._implication(*operands), self._implication(*operands[::-1])))
         test, chosen, *rest = operands
-        otherwise = rest[0] if len(rest) == 1 else syntax._replace(operands=tuple(rest))
+        otherwise = rest[0] if len(rest) == 1 else syntax.made("?", *rest)
         return And((self._implication(test, chosen), Or((self.path(test), self.path(otherwise)))))
 
     def _implication(self, premise: Syntax, conclusion: Syntax) -> PathFormula:
@@ -262,22 +263,21 @@ class FormulaReader:
         return None
 
     def _calculation(self, syntax: Syntax) -> pctl.Calculation:
-        operands: list[Pctl] = []
+        holes: list[Syntax] = []
 
-        def hollowed(part: Syntax) -> tuple[Syntax, Syntax]:
-            """With placeholders: once with the places in the source, and once for printing."""
+        def hollowed(part: Syntax) -> Syntax:
             if not self.has_operator(part):
-                return part, part
-            if part.operator in ("name", *OPERATORS, *PATH_OPERATORS):
-                operands.append(self.value(part))
-                name = pctl.placeholder(len(operands) - 1)
-                placed = part._replace(operator="name", operands=(), value=name)
-                return placed, placed._replace(stop=0)
-            kept, printed = zip(*map(hollowed, part.operands), strict=True)
-            return part._replace(operands=kept), part._replace(operands=printed, stop=0)
+                return part
+            if part.operator not in ("name", *OPERATORS, *PATH_OPERATORS):
+                return part._replace(operands=tuple(map(hollowed, part.operands)))
+            holes.append(part)
+            return part._replace(
+                operator="name", operands=(), value=pctl.placeholder(len(holes) - 1)
+            )
 
-        expression, printed = hollowed(syntax)
-        return self.vocabulary.calculation(expression, str(printed), operands)
+        expression = hollowed(syntax)
+        text = _with_placeholders(expression, holes)
+        return self.vocabulary.calculation(expression, text, list(map(self.value, holes)))
 
     def _defined(self, name: Syntax) -> Pctl:
         definition = self.vocabulary.definition(name)
@@ -298,6 +298,18 @@ class FormulaReader:
         finally:
             self.vocabulary = outer
             self._open_names.pop()
+
+
+def _with_placeholders(expression: Syntax, holes: list[Syntax]) -> str:
+    """The text of the expression. One that is not from a text has its placeholders already."""
+    if not expression.stop:
+        return str(expression)
+    text, start = "", expression.start
+    for index, hole in enumerate(holes):
+        text += expression.source.text[start : hole.start] + pctl.placeholder(index)
+        start = hole.stop
+    text += expression.source.text[start : expression.stop]
+    return " ".join(re.sub("//.*", "", text).translate(str.maketrans(ASCII)).split())
 
 
 @contextmanager

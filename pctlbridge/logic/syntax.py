@@ -204,10 +204,3 @@ def parse_number(text: str) -> Fraction:
         raise InputError(f"{text} divides by zero") from None
     except ValueError:
         raise InputError(f"{text[:40]!r} is not a decimal or a fraction") from None
-
-
-def parse_tree(text: str, start: str) -> None:
-    """Refuse a formula with a syntax error."""
-    import importlib
-
-    importlib.import_module("pctlbridge.logic.grammar").parse_formula(text)

@@ -5,6 +5,7 @@ from support.prism_models import answered, opened
 
 from pctlbridge.errors import InputError
 from pctlbridge.logic.pctl import atoms_of
+from pctlbridge.logic.printing import format_pctl
 from pctlbridge.modelcheck.result import answer
 
 MODEL = """mdp const int N = 2; formula far = s>=N;
@@ -82,6 +83,11 @@ def test_results(property, expected, tmp_path):
     model = opened(tmp_path, MODEL, property)
     expected = Fraction(expected) if isinstance(expected, str) else expected
     assert answer(model, model.property(1)) == expected
+
+
+def test_arithmetic_on_queries_prints_as_it_was_written(tmp_path):
+    model = opened(tmp_path, MODEL, '"miss": 1 - Pmax=? [ X "goal" ]; 2*"miss" // why\n ≥ s')
+    assert format_pctl(model.property(2).formula) == "2*(1 - Pmax=? [ X goal ]) >= s"
 
 
 def test_several_initial_states(tmp_path):
