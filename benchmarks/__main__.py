@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-COMPARABLE = ("commands", "library")
+COMPARABLE = ("commands", "library", "large_models")
 NAMES = (*COMPARABLE, "grid", "tightness", "solvers", "writers", "qvbs", "live_map")
 
 parser = argparse.ArgumentParser("python -m benchmarks")

@@ -88,7 +88,7 @@ def test_commands_that_are_shown_but_not_run_have_real_options():
 
 def test_the_stored_formats_are_listed_with_their_versions():
     page = (ROOT / "docs" / "architecture.md").read_text()
-    listed = dict(re.findall(r"^\| \[(.*?)\]\(.*?\) \| (\d+) \|", page, re.M))
+    listed = dict(re.findall(r"^\| \[(.*?)\]\(.*?\) \| (\d+)\b", page, re.M))
     assert int(listed["Scenario"]) == schema.VERSION
     assert int(listed["Saved negotiation"]) == negotiation_file.VERSION
     assert int(listed["Policy file"]) == policy_file.VERSION

@@ -37,11 +37,11 @@ def command(
 ) -> None:
     """Write the model and its properties for Storm or PRISM."""
     from pctlbridge.mdp.histories import parse_history
-    from pctlbridge.modelcheck.export import bundle_files
+    from pctlbridge.modelcheck.export import export_files
     from pctlbridge.planning.exporting import export
 
     parse_history(history)
-    files = bundle_files(out, "explicit" if certificate else format)
+    files = export_files(out, "explicit" if certificate else format)
     for given in filter(None, (request.file, request.properties)):
         if given.resolve() in {path.resolve() for path in files}:
             raise InputError(f"{given}: the export would replace it. Choose another --out.")

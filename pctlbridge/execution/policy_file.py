@@ -6,6 +6,7 @@ import re
 from pydantic import ConfigDict
 
 from pctlbridge.errors import InputError, located
+from pctlbridge.modelcheck.policy_table import policy_json
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath, read_bytes, write_text
 from pctlbridge.storage.stored_json import (
@@ -62,7 +63,7 @@ def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
     if existing and not re.search(b'"pctlbridge (model )?policy"', existing):
         raise InputError(f"{path} exists and is not a policy file; choose another name")
     if plan.scenario is None:
-        write_text(path, _table_text(plan, policy))
+        write_text(path, policy_json(plan.formula, plan.decisions(policy)))
         return None
     require_policy(plan.engine.model, policy)
     if plan.scenario.tracking:
@@ -94,15 +95,6 @@ def save_policy(plan: Plan, path: StrPath, policy: str = "optimal") -> None:
         return write_text(path, stored_text("policy", 1, content))
     content = {"kind": strategy.kind, "speeds": strategy.speeds, **content}
     return write_text(path, stored_text("policy", 2, content))
-
-
-def _table_text(plan: Plan, policy: str) -> str:
-    """An imported model's policy is for people and other programs. Nothing here reads it back."""
-    rows = [
-        {key: each for key, each in row._asdict().items() if each is not None}
-        for row in plan.decisions(policy)
-    ]
-    return stored_text("model policy", 1, {"specification": plan.formula, "decisions": rows})
 
 
 def load_policy(path: StrPath) -> Policy | Plan:

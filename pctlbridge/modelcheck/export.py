@@ -82,7 +82,7 @@ class _Expectation:
         return "Infinity" if self.result == math.inf else str(self.result).lower()
 
 
-def bundle_files(folder: StrPath, format: str) -> tuple[Path, ...]:
+def export_files(folder: StrPath, format: str) -> tuple[Path, ...]:
     exact = [EXACT_PROPERTIES_FILE] if format in _IMPORTED_BY_PRISM else []
     extras = (Path(folder, name) for name in (PROPERTIES_FILE, *exact, STATE_MAP_FILE))
     return *model_files(Path(folder), format), *extras
@@ -100,7 +100,7 @@ def _parents(model: NamedModel) -> Iterator[bytes]:
         yield words.lines(state, ",", parent[state], action, outcome[state], "\n")
 
 
-def write_bundle(
+def write_task_export(
     folder: StrPath,
     source: Mdp | Chain,
     specification: Specification,
@@ -126,7 +126,7 @@ def write_bundle(
     return _write(folder, model, format, str(specification), head, expectations, formula, state_map)
 
 
-def write_formula_bundle(
+def write_formula_export(
     folder: StrPath,
     evaluation: "ModelEvaluation",
     formula: Pctl,
@@ -174,7 +174,7 @@ def _readers(formula: Pctl) -> set[str]:
     return readers
 
 
-def write_bound_bundle(
+def write_bound_export(
     folder: StrPath,
     model: NamedModel,
     specification: Specification,
@@ -205,7 +205,7 @@ def _write(
     state_map: Callable[[NamedModel], Iterator[bytes]],
     readers: Container[str] = _ALL_READERS,
 ) -> Export:
-    files = bundle_files(folder, format)
+    files = export_files(folder, format)
     commands = _commands(files[0], format, list(model.rewards), readers)
     with working(f"Writing {model.mdp.states:,} states"):
         of_model = write_model(model, Path(folder), format, head)

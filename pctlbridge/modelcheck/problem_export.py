@@ -9,7 +9,7 @@ from pctlbridge.formats.naming import quoted, reachable_part
 from pctlbridge.logic.pctl import AnyQuery
 from pctlbridge.mdp.histories import state_after
 from pctlbridge.modelcheck.decisions import AnyDecision
-from pctlbridge.modelcheck.export import Export, policy_note, write_formula_bundle
+from pctlbridge.modelcheck.export import Export, policy_note, write_formula_export
 from pctlbridge.modelcheck.model_evaluation import ModelEvaluation
 from pctlbridge.modelcheck.optimal_policy import counts_steps, under_policy
 from pctlbridge.modelcheck.policy_table import policy_csv
@@ -47,7 +47,7 @@ def export_formula(
         evaluation, notes = ModelEvaluation(chain), [*notes, policy_note("optimal")]
     elif policy:
         remarks.append(f"The model is written whole. The policy is in {POLICY_FILE}.")
-    written = write_formula_bundle(folder, evaluation, formula, format, merge=merge, notes=notes)
+    written = write_formula_export(folder, evaluation, formula, format, merge=merge, notes=notes)
     return replace(written, remarks=tuple(remarks))
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pctlbridge.modelcheck.export import Export, policy_note, write_bundle
+from pctlbridge.modelcheck.export import Export, policy_note, write_task_export
 from pctlbridge.modelcheck.problem_export import after_history, export_formula, with_policy
 from pctlbridge.modelcheck.result import ModelResult
 
@@ -19,7 +19,7 @@ def export_result(
         notes += [policy_note(policy)] if policy else []
         source = result.tasks.chain(policy) if policy else problem.mdp
         tasks = result.specification
-        written = write_bundle(folder, source, tasks, format, merge=merge, notes=notes)
+        written = write_task_export(folder, source, tasks, format, merge=merge, notes=notes)
         return with_policy(written, folder, list(result.decisions(policy))) if policy else written
     problem, notes = after_history(result.problem, history)
     result = ModelResult(problem) if history else result

@@ -7,7 +7,7 @@ from pathlib import Path
 from pctlbridge.errors import InputError
 from pctlbridge.formats.writing import MODEL_FILES
 from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES, remove_certificate
-from pctlbridge.modelcheck.export import Export, bundle_files
+from pctlbridge.modelcheck.export import Export, export_files
 from pctlbridge.modelcheck.problem_export import POLICY_FILE
 from pctlbridge.modelcheck.result_export import export_result
 from pctlbridge.planning.plan import Plan
@@ -37,7 +37,7 @@ def export(
     The files replace those of the same names all at once, and others in the folder are kept,
     except that the certificate of an earlier export is removed.
     """
-    bundle_files(folder, format)
+    export_files(folder, format)
     if not isinstance(history, str):
         plan, history = plan.advanced(history) if len(history) else plan, ""
     if certificate and (history or policy):
@@ -70,7 +70,7 @@ def _certified(plan: Plan, folder: Path, merge: bool) -> Export:
 
 def _leftovers(folder: StrPath, written: tuple[Path, ...]) -> list[str]:
     """Files with the names of another format may be the user's own, so they are only named."""
-    known = {path for format in MODEL_FILES for path in bundle_files(folder, format)}
+    known = {path for format in MODEL_FILES for path in export_files(folder, format)}
     known |= {Path(folder, name) for name in (*CERTIFICATE_FILES, POLICY_FILE)}
     known |= {*Path(folder).glob("model*.[st]rew")}
     names = sorted(path.name for path in known - {*written} if path.exists())

@@ -118,13 +118,19 @@ def test_drive_goes_on_as_the_negotiation_would_and_leaves_the_file(run, states)
     assert Path("talk.json").read_text() == before
 
 
-def test_drive_refuses_a_run_that_no_longer_gives_what_was_saved(run, states):
+def test_drive_warns_of_other_figures_and_refuses_moves_that_are_not_proved_safe(run, states):
     states["under way"].save("talk.json")
     data = json.loads(Path("talk.json").read_text())
     data["steps"][-1]["probability"] = "1/7"
     Path("talk.json").write_text(json.dumps(data))
     result = run("drive", "talk.json", input="")
-    assert (result.exit_code, result.stdout) == (2, "") and "no longer give" in result.stderr
+    assert result.exit_code == 0 and "was saved with 1/7" in result.stderr
+    assert json.loads(result.stdout)["probability"] == float(states["under way"].probability)
+    data["steps"].pop()
+    data["steps"][-1]["finished"] = len(states["under way"].specification.tasks)
+    Path("talk.json").write_text(json.dumps(data))
+    result = run("drive", "talk.json", input="")
+    assert (result.exit_code, result.stdout) == (2, "") and "do not prove" in result.stderr
 
 
 def test_a_scheduled_update_numbers_the_tasks_of_the_whole_mission(run, states):

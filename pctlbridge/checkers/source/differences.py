@@ -10,12 +10,12 @@ from pctlbridge.errors import InputError
 from pctlbridge.formats.detection import format_of
 from pctlbridge.languages.expressions.operators import RELATIONS
 from pctlbridge.languages.expressions.scope import Definition, Scope
-from pctlbridge.languages.expressions.syntax import Syntax, bounded_recursion
 from pctlbridge.languages.expressions.terms import Term, folded, literal
 from pctlbridge.languages.model import ImportedModel
 from pctlbridge.languages.prism.declarations import Declared, Item, ModelType, Module, System
 from pctlbridge.languages.prism.modules import program_of
 from pctlbridge.languages.prism.parsing import parse_model, read_source
+from pctlbridge.logic.syntax import Syntax, bounded_recursion
 
 _RESERVED = {
     "Storm": {"ma", "smg", "ctmdp", "floor", "ceil", "atLeastOneOf", "atMostOneOf", "exactlyOneOf"},

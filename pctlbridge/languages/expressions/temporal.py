@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pctlbridge.errors import nearest_hint
 from pctlbridge.languages.expressions.evaluation import exact_number, value_of
-from pctlbridge.languages.expressions.syntax import Syntax
 from pctlbridge.languages.expressions.terms import SOLVED, Term, Type, compound
 from pctlbridge.languages.expressions.types import require_type
+from pctlbridge.logic.syntax import Syntax
 
 PATHS = ("X", "F", "G", "U", "W", "R")
 TEMPORAL = frozenset(("P", "filter", *PATHS))

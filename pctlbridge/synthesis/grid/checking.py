@@ -16,7 +16,7 @@ from pctlbridge.errors import TooLargeError
 from pctlbridge.formats.naming import NamedModel, Proposition, named_model
 from pctlbridge.formats.umb_writer import write_umb
 from pctlbridge.mdp.model import Mdp
-from pctlbridge.modelcheck.export import Export, write_bound_bundle
+from pctlbridge.modelcheck.export import Export, write_bound_export
 from pctlbridge.runtime.arrays import Floats, Indices, Ints
 from pctlbridge.runtime.progress import working
 from pctlbridge.synthesis.grid.induced import (
@@ -177,7 +177,7 @@ def export_policy(
         f"  {QUERY}",
     ]
     rows = _state_map(table, visits, len(engine.history), starts, number_of)
-    return write_bound_bundle(
+    return write_bound_export(
         folder,
         model,
         engine.specification,

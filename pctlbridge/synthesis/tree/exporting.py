@@ -14,7 +14,7 @@ from pctlbridge.mdp.graph.quotient import tree_size
 from pctlbridge.mdp.histories import entries
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import SINK_ACTION, Chain
-from pctlbridge.modelcheck.export import Export, policy_note, write_bundle
+from pctlbridge.modelcheck.export import Export, policy_note, write_task_export
 from pctlbridge.runtime.arrays import Flags, Floats, Indices
 from pctlbridge.runtime.kernels import kernel
 from pctlbridge.synthesis.interface import StageEngine
@@ -49,7 +49,7 @@ def write_export(
                 f"{settings.memory_limit:g} MB. Export it merged, or under a history."
             )
     steps = steps_of(scenario, engine.history)
-    return write_bundle(
+    return write_task_export(
         folder,
         source,
         engine.specification,
