@@ -1,6 +1,8 @@
 """The Quantitative Verification Benchmark Set, beside Storm's exact mode. All times are processor.
 
-QVBS names the folder with results.json, by default ../shared/qvbs. QVBS_STATES is the largest
+The first table has the instances of results.json, in the PRISM language. The second has those of
+jani.json, mostly rewards, as whole commands. `python -m benchmarks.qvbs jani` runs only that.
+QVBS names the folder with both, by default ../shared/qvbs. QVBS_STATES is the largest
 model to run, and QVBS_SECONDS is Storm's time limit.
 """
 
@@ -17,13 +19,14 @@ from benchmarks.common import print_header, print_row
 from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.reading import open_model
+from pctlbridge.modelcheck.problem import posed
+from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.planning.plan import Plan
-from pctlbridge.synthesis.choice import solve_model
-from pctlbridge.synthesis.settings import Settings
 
 FOLDER = Path(os.environ.get("QVBS", Path(__file__).parents[2] / "shared" / "qvbs"))
 MOST_STATES = int(os.environ.get("QVBS_STATES", 200_000))
 STORM_LIMIT = float(os.environ.get("QVBS_SECONDS", 60))
+COMMANDS = ("`solve`", "`export --certificate`", "`verify`")
 
 _built: list[object] = []
 
@@ -62,10 +65,11 @@ def storm_seconds(row: dict) -> float | None:
 
 def our_seconds(row: dict) -> float:
     """The better of two tries, so that loading kernels and libraries is left out."""
-    model, times = open_model(FOLDER / row["file"], row["constants"] or None), []
+    model = open_model(FOLDER / row["file"], row["constants"] or None, spec=row["property"])
+    times = []
     for _ in range(2):
         start = time.process_time()
-        Plan(solve_model(model, row["property"], Settings())).to_json()
+        Plan(ModelResult.of(posed(model, row["property"]))).to_json()
         times.append(time.process_time() - start)
     return min(times)
 
@@ -77,25 +81,36 @@ def command(*words: object) -> tuple[dict, float]:
     return json.loads(output), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def whole_commands(row: dict) -> tuple[int, float, float]:
-    """The states, and the seconds to solve and to verify. Both must give the published result."""
-    asked = [FOLDER / row["file"], "--spec", row["property"]]
+def whole_commands(row: dict) -> tuple[int, float, float, float]:
+    """The states, and the seconds to solve, prove and verify. The result must be as published."""
+    asked = [
+        FOLDER / row["file"],
+        *(("--spec", row["property"]) if "property" in row else ("--property", row["name"])),
+    ]
     asked += ["--constants", row["constants"]] if row["constants"] else []
     solved, solving = command("solve", *asked)
     with tempfile.TemporaryDirectory() as folder:
-        command("export", *asked, "--certificate", "--out", folder)
+        _, proving = command("export", *asked, "--certificate", "--out", folder)
         proved, verifying = command("verify", folder)
-    found = solved["satisfied"] if isinstance(row["result"], bool) else solved["exact"]["value"]
-    if not found == proved["result"] == row["result"]:
-        raise SystemExit(f"{row['file']}: the result is not the published one")
-    return solved["states"], solving, verifying
+    found = solved["satisfied"] if isinstance(proved["result"], bool) else solved["exact"]["value"]
+    if len({str(each).lower() for each in (found, proved["result"], row["result"])}) > 1:
+        raise SystemExit(f"{row['file']}, {row['name']}: the result is not the published one")
+    return solved["states"], solving, proving, verifying
 
 
-def main() -> None:
-    if not (FOLDER / "results.json").is_file():
-        print(f"Skipped: there is no results.json in {FOLDER}. Name the folder in QVBS.")
-        return
-    print_header("Model", "Property", "States", "Ours", "Storm", "Ratio", "`solve`", "`verify`")
+def name_of(row: dict) -> str:
+    return f"{Path(row['file'].removesuffix('.gz')).stem} {row['constants']}".strip()
+
+
+def jani_table() -> None:
+    print_header("Model", "Property", "States", *COMMANDS)
+    for row in json.loads((FOLDER / "jani.json").read_text()):
+        states, *seconds = whole_commands(row)
+        print_row(name_of(row), row["name"], states, *(f"{each:.1f}" for each in seconds))
+
+
+def storm_table() -> None:
+    print_header("Model", "Property", "States", "Ours", "Storm", "Ratio", *COMMANDS)
     finished = []
     for row in json.loads((FOLDER / "results.json").read_text()):
         if row["states"] > MOST_STATES:
@@ -103,12 +118,21 @@ def main() -> None:
         ours, theirs = our_seconds(row), storm_seconds(row)
         states, *whole = whole_commands(row)
         against = (f"{theirs:.3f}", f"{ours / theirs:.2f}") if theirs else ("no answer", "")
-        name = f"{Path(row['file']).stem} {row['constants']}".strip()
-        print_row(name, row["name"], states, f"{ours:.3f}", *against, *(f"{t:.1f}" for t in whole))
+        seconds = (f"{each:.1f}" for each in whole)
+        print_row(name_of(row), row["name"], states, f"{ours:.3f}", *against, *seconds)
         finished += [(ours, theirs)] if theirs else []
     ours, theirs = map(sum, zip(*finished, strict=True))
     about = f"The {len(finished)} that Storm answers in {STORM_LIMIT:g} s"
-    print_row(about, "", "", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", "", "")
+    print_row(about, "", "", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", "", "", "")
+
+
+def main() -> None:
+    if not (FOLDER / "results.json").is_file():
+        print(f"Skipped: there is no results.json in {FOLDER}. Name the folder in QVBS.")
+        return
+    if sys.argv[1:] != ["jani"]:
+        storm_table()
+    jani_table()
 
 
 if __name__ == "__main__":

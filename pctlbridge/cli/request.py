@@ -48,9 +48,11 @@ class Request:
 
     def is_stored(self) -> bool:
         """Whether the file is a saved negotiation or a policy file. A JANI model is JSON too."""
+        if self.is_model():
+            return False
         from pctlbridge.storage.stored_json import is_stored
 
-        return not self.is_model() and is_stored(self.file)
+        return is_stored(self.file)
 
     def begin(self) -> None:
         limit_command(self.settings.time_limit)

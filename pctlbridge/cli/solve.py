@@ -50,7 +50,8 @@ def command(
         _show_end(saved.execution)
         return
     plan = request.solve(share=1 if policy_path is None else 0.8, precision=precision)
-    keep_policy(plan, policy_path, policy)
+    if policy_path:
+        keep_policy(plan, policy_path, policy)
     found = _explanation(plan, saved.execution.finished if saved else 0)
     reasons, explanation = (found.sentences, found.to_json()) if found else ([], None)
     answer(lambda: {**plan.to_json(), "reasons": reasons, "explanation": explanation})

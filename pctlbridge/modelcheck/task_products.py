@@ -12,7 +12,7 @@ from pctlbridge.mdp.arithmetic import Arithmetic, Numerators
 from pctlbridge.mdp.model import Graph, Mdp, offsets, owners, rows
 from pctlbridge.mdp.solvers.task_chain import truth_tables
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 
 _FINISHED = -1
 _MOST_PAIRS = 2 * 10**8
@@ -127,7 +127,7 @@ def _after_reading(under_way: int, code: int, tasks: int) -> int:
     return _FINISHED if under_way >> tasks else under_way & code
 
 
-@kernel
+@tiered
 def _follow_sets(
     graph: Graph,
     weights: Numerators,

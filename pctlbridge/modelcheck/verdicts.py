@@ -75,7 +75,7 @@ def as_json(verdict: Verdict) -> Any:
         return list(map(as_json, verdict))
     if isinstance(verdict, bool):
         return verdict
-    return exact_text(verdict) if isinstance(verdict, Fraction) else "inf"
+    return "inf" if isinstance(verdict, float) else exact_text(verdict)
 
 
 def as_double(number: Extended | None) -> float | None:

@@ -9,6 +9,7 @@ from pctlbridge.errors import InputError
 from pctlbridge.logic.formulas import Atom, Clauses
 from pctlbridge.logic.specification import Specification, Task
 from pctlbridge.modelcheck.result import ModelResult
+from pctlbridge.planning.model_statistics import statistics_of
 from pctlbridge.runtime.memory import memory_limited_to
 from pctlbridge.synthesis.interface import SolvedMission
 from pctlbridge.synthesis.statistics import Statistics
@@ -19,13 +20,6 @@ if TYPE_CHECKING:
     from pctlbridge.checkers.comparison import Finding
 
 _BUILT_IN_LABELS = ("init", "deadlock")
-
-
-def statistics_of(result: ModelResult) -> Statistics:
-    # `solve --json` calls every solve of all states "tree".
-    size, remarks = f"{result.states:,} states", tuple(result.warnings)
-    value = result.value if isinstance(result.value, Fraction) else None
-    return Statistics("tree", result.states, size, remarks=remarks, value=value)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,9 +1,12 @@
-"""The public face of a solved scenario, and of a property's result on an imported model."""
+"""The public face of a solved scenario, and of a property's result on an imported model.
+
+The planner is imported only where it is used: it takes longer to load than a small model to solve.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pctlbridge.digits import exact_text
 from pctlbridge.drawable import Drawable
@@ -15,20 +18,14 @@ from pctlbridge.modelcheck.decisions import AnyDecision
 from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.modelcheck.source_file import SourceFile
 from pctlbridge.modelcheck.verdicts import as_double, as_json
-from pctlbridge.planning.model_tasks import ModelTasks, statistics_of
-from pctlbridge.storage.json_output import JsonFraction, WithExact
-from pctlbridge.synthesis.changes import NO_VEHICLE
-from pctlbridge.synthesis.interface import (
-    AnyEngine,
-    Engine,
-    SolvedMission,
-    is_satisfied,
-)
-from pctlbridge.synthesis.plan_model import ChainModel, require_policy
-from pctlbridge.synthesis.readings import Driven, as_driven
+from pctlbridge.planning.model_statistics import statistics_of
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.statistics import Statistics
-from pctlbridge.world.scenario import Scenario
+
+if TYPE_CHECKING:
+    from pctlbridge.synthesis.interface import AnyEngine, SolvedMission
+    from pctlbridge.synthesis.readings import Driven
+    from pctlbridge.world.scenario import Scenario
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -38,27 +35,31 @@ class Plan(Drawable):
     `source` is the file that was solved, as it was then.
     """
 
-    solved: AnyEngine | ModelResult
+    solved: "AnyEngine | ModelResult"
     settings: Settings
     source: SourceFile | None = field(compare=False)
 
     def __init__(
         self,
-        solved: SolvedMission | ModelResult,
+        solved: "SolvedMission | ModelResult",
         settings: Settings | None = None,
         source: SourceFile | None = None,
     ) -> None:
+        if not isinstance(solved, ModelResult):
+            from pctlbridge.planning.model_tasks import ModelTasks
+
+            settings = solved.settings
+            solved = solved.result if isinstance(solved, ModelTasks) else solved
+        object.__setattr__(self, "solved", solved)
+        object.__setattr__(self, "settings", settings or Settings())
         object.__setattr__(self, "source", source)
-        settings = solved.settings if isinstance(solved, SolvedMission) else settings or Settings()
-        object.__setattr__(self, "settings", settings)
-        object.__setattr__(
-            self, "solved", solved.result if isinstance(solved, ModelTasks) else solved
-        )
 
     @property
-    def engine(self) -> AnyEngine:
+    def engine(self) -> "AnyEngine":
         """The solved scenario, for work that needs a vehicle."""
-        if not isinstance(self.solved, Engine):
+        if isinstance(self.solved, ModelResult):
+            from pctlbridge.synthesis.changes import NO_VEHICLE
+
             raise InputError(NO_VEHICLE)
         return self.solved
 
@@ -73,14 +74,16 @@ class Plan(Drawable):
         return self.result is None or self.result.is_task_chain
 
     @property
-    def mission(self) -> SolvedMission:
+    def mission(self) -> "SolvedMission":
         """What a negotiation works on. A model's tasks are taken in the paper's reading."""
         if isinstance(self.solved, ModelResult):
+            from pctlbridge.planning.model_tasks import ModelTasks
+
             return ModelTasks(None, self.settings, result=self.solved.as_tasks)
         return self.solved
 
     @property
-    def scenario(self) -> Scenario | None:
+    def scenario(self) -> "Scenario | None":
         return None if self.result else self.engine.scenario
 
     @property
@@ -106,7 +109,11 @@ class Plan(Drawable):
 
     @property
     def satisfied(self) -> bool | None:
-        return self.result.satisfied if self.result else is_satisfied(self.engine)
+        if self.result:
+            return self.result.satisfied
+        from pctlbridge.synthesis.interface import is_satisfied
+
+        return is_satisfied(self.engine)
 
     @property
     def paper(self) -> PaperFigures | None:
@@ -147,6 +154,8 @@ class Plan(Drawable):
         """The Markov chain that a policy induces."""
         if self.result:
             return self.result.tasks.chain(policy)
+        from pctlbridge.synthesis.plan_model import ChainModel, require_policy
+
         require_policy(model := self.engine.model, policy)
         if not isinstance(model, ChainModel):
             raise InputError(f"the method {self.method!r} cannot give its policy as a Markov chain")
@@ -161,8 +170,10 @@ class Plan(Drawable):
     def revised(self, specification: Specification) -> "Plan":
         return Plan(self.solved.revised(specification), self.settings, self.source)
 
-    def advanced(self, branches: Sequence[Driven | int], finished: int = 0) -> "Plan":
+    def advanced(self, branches: Sequence["Driven | int"], finished: int = 0) -> "Plan":
         """The plan after more stages, in which the first `finished` tasks were done."""
+        from pctlbridge.synthesis.readings import as_driven
+
         driven = [as_driven(self.engine.scenario, each) for each in branches]
         return Plan(self.engine.advanced(driven, finished))
 
@@ -170,27 +181,38 @@ class Plan(Drawable):
         return Plan(self.solved.from_scratch(), self.settings, self.source)
 
     def to_json(self) -> dict[str, Any]:
-        has_probability = self.result is None or self.result.has_probability
-        paper = {
-            name: getattr(self.paper, name, None) for name in ("probability", "lower", "upper")
+        """Each figure twice: as a float, and under `exact` as a fraction or "inf".
+
+        With a precision, the float `value` is the lower bound, and `exact` has none.
+        """
+        result = self.result
+        figures = {"value": self.value, "probability": None, "upper_bound": None}
+        if result is None or result.has_probability:
+            figures |= {"probability": self.probability, "upper_bound": self.upper_bound}
+        doubles, paper = {name: as_double(each) for name, each in figures.items()}, self.paper
+        if result and result.precision:
+            lower, upper = result.bounds or (None, None)
+            figures |= {"lower": lower, "upper": upper}
+            doubles |= {
+                "value": as_double(lower),
+                "lower": as_double(lower),
+                "upper": as_double(upper),
+            }
+        of_paper = ("probability", "lower", "upper")
+        found = {
+            "specification": self.formula,
+            **doubles,
+            "satisfied": self.satisfied,
+            "states": self.states,
+            "paper": {name: as_double(getattr(paper, name, None)) for name in of_paper},
+            "method": self.method,
+            "complete": self.complete,
+            "radius": None if result else self.settings.radius,
+            "exact": {name: None if x is None else as_json(x) for name, x in figures.items()},
         }
-        figures = _Figures(
-            self.formula,
-            None if self.result else self.value,
-            self.probability if has_probability else None,
-            self.upper_bound if has_probability else None,
-            self.satisfied,
-            self.states,
-            paper,
-            self.method,
-            self.complete,
-            self.settings.radius if self.scenario else None,
-        ).to_json()
         if self.expected_time is not None:
-            figures["expected_time"] = float(self.expected_time)
-        if self.result:
-            figures |= _number_keys(self.result, figures) | self.result.details
-        return figures
+            found["expected_time"] = float(self.expected_time)
+        return found | (result.details if result else {})
 
     def __repr__(self) -> str:
         about = (
@@ -199,29 +221,3 @@ class Plan(Drawable):
             else f"for {self.formula}"
         )
         return f"<Plan {about} by {self.method}, {self.states:,} states>"
-
-
-def _number_keys(result: ModelResult, figures: dict[str, Any]) -> dict[str, Any]:
-    """A model's `value`, which may be infinite. With a precision, it is the lower bound."""
-    lower, upper = result.bounds or (None, None)
-    numbers = {"lower": lower, "upper": upper} if result.precision else {}
-    exact = {"value": result.value, **numbers}
-    texts = {key: None if each is None else as_json(each) for key, each in exact.items()}
-    doubles = {key: as_double(each) for key, each in {"value": lower, **numbers}.items()}
-    return doubles | {"exact": figures["exact"] | texts}
-
-
-@dataclass(frozen=True)
-class _Figures(WithExact):
-    exact_figures = ("value", "probability", "upper_bound")
-
-    specification: str
-    value: JsonFraction | None
-    probability: JsonFraction | None
-    upper_bound: JsonFraction | None
-    satisfied: bool | None
-    states: int
-    paper: dict[str, JsonFraction | None]
-    method: str
-    complete: bool
-    radius: str | None

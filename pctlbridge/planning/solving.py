@@ -1,7 +1,9 @@
 """`solve`: from a scenario or a model to a plan."""
 
+import os
 import warnings
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pctlbridge.errors import InputError, ModelWarning
 from pctlbridge.formats.reading import is_model_file
@@ -14,12 +16,13 @@ from pctlbridge.runtime.memory import memory_limited_to
 from pctlbridge.runtime.time_limit import limited_to
 from pctlbridge.storage.files import StrPath
 from pctlbridge.synthesis.settings import DEFAULT_MEMORY_LIMIT, DEFAULT_PIECES, Settings
-from pctlbridge.world.scenario import Scenario
-from pctlbridge.world.scenario_file import load_scenario
+
+if TYPE_CHECKING:
+    from pctlbridge.world.scenario import Scenario
 
 
 def solve(
-    source: Scenario | Mdp | StrPath,
+    source: "Scenario | Mdp | StrPath",
     specification: Specification | str | None = None,
     *,
     stages: int | None = None,
@@ -42,7 +45,7 @@ def solve(
     differ by at most that share of the upper one.
     """
     settings = Settings(radius, pieces, method, time_limit, memory_limit, workers, scheduler)
-    if isinstance(source, Mdp) or (not isinstance(source, Scenario) and is_model_file(source)):
+    if isinstance(source, Mdp) or (isinstance(source, str | os.PathLike) and is_model_file(source)):
         from pctlbridge.modelcheck.problem import posed
         from pctlbridge.modelcheck.questions import checked_precision, file_of, model_and_question
         from pctlbridge.modelcheck.result import ModelResult
@@ -72,7 +75,9 @@ def solve(
         specification = parse_specification(specification)
     with limited_to(time_limit), memory_limited_to(memory_limit):
         scenario = _as_asked(source, specification, stages)
-        file = None if isinstance(source, Scenario) else scenario_source(source, stages, settings)
+        file = None
+        if isinstance(source, str | os.PathLike):
+            file = scenario_source(source, stages, settings)
         return Plan(solve_scenario(scenario, settings), source=file)
 
 
@@ -83,8 +88,11 @@ def scenario_source(path: StrPath, stages: int | None, settings: Settings) -> So
 
 
 def _as_asked(
-    source: Scenario | StrPath, specification: Specification | None, stages: int | None
-) -> Scenario:
+    source: "Scenario | StrPath", specification: Specification | None, stages: int | None
+) -> "Scenario":
+    from pctlbridge.world.scenario import Scenario
+    from pctlbridge.world.scenario_file import load_scenario
+
     if not isinstance(source, Scenario):
         return load_scenario(source, specification, stages)
     vehicle = source.vehicle if stages is None else replace(source.vehicle, stages=stages)
