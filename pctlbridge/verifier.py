@@ -546,7 +546,9 @@ def progressed(
         if not formula.is_path:
             return DONE if holds[formula] == wanted else FAILED
         if formula.symbol == "X":
-            return remainder_of(formula.operands[0], wanted, may_wait)
+            # Even `X true` is fulfilled only at the next state, which matters to a reward.
+            at_once = Formula("U", (TRUE, *formula.operands), (Limit("", "<=", number("0")),))
+            return remainder_of(at_once, wanted, may_wait)
         (hold, goal), limits = formula.operands, formula.value
         if not all(ORDERS[relation](0, threshold) for _, relation, threshold in limits):
             goal = ~TRUE
@@ -592,28 +594,6 @@ def can_stay(model: Model, inside: set[int]) -> set[int]:
             inside.remove(state)
             doubtful |= into[state] & inside
     return inside
-
-
-def good_prefixes(start: Remainder, truths: dict[Formula, tuple[bool, ...]]) -> set[Remainder]:
-    """The remainders that every way to go on fulfils, such as that of `(X a) | (X !a)`.
-
-    As in PRISM, atoms are independent unless they hold in the same states, or in opposite ones.
-    """
-    varying = {atom: tuple(each != column[0] for each in column) for atom, column in truths.items()}
-    free = [column for column in set(varying.values()) if any(column)]
-    letters = []
-    for flips in itertools.product((False, True), repeat=len(free)):
-        flipped = dict(zip(free, flips, strict=True))
-        letters.append({a: truths[a][0] != flipped.get(varying[a], False) for a in truths})
-    found, numbers, automaton = [DONE, start], {DONE: 0, start: 1}, []
-    for remainder in found:
-        following = [progressed(remainder, letter, {}) for letter in letters]
-        for each in following:
-            if numbers.setdefault(each, len(found)) == len(found):
-                found.append(each)
-        automaton.append([[(numbers[each], number("1"))] for each in following])
-    avoiding = can_stay(automaton, {at for at, each in enumerate(found) if each != DONE})
-    return {each for at, each in enumerate(found) if at not in avoiding}
 
 
 class Product:
@@ -825,10 +805,8 @@ class Evaluator:
             )
         else:
             expect(False not in endless(body, True), "a reward needs a co-safety formula")
-            start, truths = remainder_of(body, True), self.truths(body)
-            product = Product(self.model, start, states, truths, {})
-            good = good_prefixes(start, truths)
-            goal = {index for index in range(len(product.model)) if product.read(index) in good}
+            product = Product(self.model, remainder_of(body, True), states, self.truths(body), {})
+            goal = {index for index in range(len(product.model)) if product.read(index) == DONE}
             sets = {"product": (body, product.states), "target": (ACCEPTING, goal)}
             gains = [gains[state] for state in product.states]
             values = self.proven(

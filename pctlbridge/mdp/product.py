@@ -78,25 +78,18 @@ class Product:
         return inside, choice
 
 
-def ltl_table(
-    mdp: Mdp, automaton: LtlAutomaton, truths: Sequence[Flags], good_prefixes: bool = False
-) -> AutomatonTable:
-    """The automaton, reading each state as it is entered. `truths` are its propositions' states.
-
-    With `good_prefixes`, a run is accepted as soon as no way to go on can fail.
-    """
+def ltl_table(mdp: Mdp, automaton: LtlAutomaton, truths: Sequence[Flags]) -> AutomatonTable:
+    """The automaton, reading each state as it is entered. `truths` are its propositions' states."""
     letter_of_state, examples = classes_of(truths, mdp.states)
     letters = [sum(int(each[at]) << bit for bit, each in enumerate(truths)) for at in examples]
     step = np.array(automaton.table(letters), np.int32)
     memories = range(len(step))
-    is_satisfied = automaton.is_good_prefix if good_prefixes else automaton.is_satisfied
-    satisfied = np.array(list(map(is_satisfied, memories)))
     return AutomatonTable(
         step,
         letter_of_state[mdp.graph.target],
         step[automaton.initial, letter_of_state],
-        satisfied | np.array(list(map(automaton.is_accepting, memories))),
-        satisfied | np.array(list(map(automaton.is_violated, memories))),
+        np.array(list(map(automaton.is_accepting, memories))),
+        np.array([automaton.is_satisfied(m) or automaton.is_violated(m) for m in memories]),
         lambda memory: format_path(automaton.remaining(memory)),
     )
 

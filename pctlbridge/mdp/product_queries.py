@@ -6,20 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pctlbridge.logic.automata import LtlAutomaton
-from pctlbridge.logic.formulas import FALSE, TRUE, And, Literal, Not, Or
+from pctlbridge.logic.formulas import TRUE, Literal
 from pctlbridge.logic.pctl import (
     AnyQuery,
     CoSafetyReward,
     LtlQuery,
-    LtlUntil,
-    PathFormula,
     Query,
     ReachabilityReward,
     RewardBoundedQuery,
     RewardQuery,
     StateFormula,
     Until,
-    is_state_formula,
 )
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.product import AutomatonTable, Product, ltl_table, product
@@ -78,52 +75,6 @@ def _table(mdp: Mdp, query: AnyQuery, truth: Truth) -> AutomatonTable:
         path = query.path
     else:
         assert isinstance(query, RewardQuery) and isinstance(query.objective, CoSafetyReward)
-        path = _with_distinct_atoms(query.objective.path, truth)
+        path = query.objective.path
     automaton = LtlAutomaton(path)
-    truths = list(map(truth, automaton.propositions))
-    return ltl_table(mdp, automaton, truths, good_prefixes=isinstance(query, RewardQuery))
-
-
-def _with_distinct_atoms(path: PathFormula, truth: Truth) -> PathFormula:
-    """With one formula for all that hold in the same states, or in opposite ones.
-
-    A reward stops once the formula is sure to hold, and PRISM judges that with such atoms.
-    """
-    everywhere = truth(TRUE)
-    known: dict[bytes, StateFormula] = {everywhere.tobytes(): TRUE, (~everywhere).tobytes(): FALSE}
-
-    def distinct(operand: StateFormula) -> StateFormula:
-        flags = truth(operand)
-        known.setdefault((~flags).tobytes(), Not(operand))
-        return known.setdefault(flags.tobytes(), operand)
-
-    return _with_state_formulas(path, distinct)
-
-
-def with_operands(query: AnyQuery, change: Callable[[StateFormula], StateFormula]) -> AnyQuery:
-    """The query with the change made to the greatest state formulas in it, from left to right."""
-    if isinstance(query, LtlQuery):
-        return replace(query, path=_with_state_formulas(query.path, change))
-    if not isinstance(query, RewardQuery):
-        hold, goal = change(query.path.hold), change(query.path.goal)
-        return replace(query, path=replace(query.path, hold=hold, goal=goal))
-    match query.objective:
-        case ReachabilityReward(target):
-            return replace(query, objective=ReachabilityReward(change(target)))
-        case CoSafetyReward(path):
-            return replace(query, objective=CoSafetyReward(_with_state_formulas(path, change)))
-    return query
-
-
-def _with_state_formulas(
-    path: PathFormula, change: Callable[[StateFormula], StateFormula]
-) -> PathFormula:
-    if is_state_formula(path):
-        return path if path in (TRUE, FALSE) else change(path)
-    if isinstance(path, Not):
-        return Not(_with_state_formulas(path.operand, change))
-    if isinstance(path, And | Or):
-        return type(path)(tuple(_with_state_formulas(each, change) for each in path.operands))
-    assert isinstance(path, LtlUntil)
-    hold, goal = (_with_state_formulas(each, change) for each in (path.hold, path.goal))
-    return replace(path, hold=hold, goal=goal)
+    return ltl_table(mdp, automaton, list(map(truth, automaton.propositions)))

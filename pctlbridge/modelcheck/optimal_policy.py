@@ -1,15 +1,27 @@
 """A query's best policy, if one choice for each state, or pair of state and memory, will do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pctlbridge.logic.formulas import Atom, Literal
-from pctlbridge.logic.pctl import AnyQuery, Query, RewardQuery, StateFormula
+from pctlbridge.logic.formulas import FALSE, TRUE, And, Atom, Literal, Not, Or
+from pctlbridge.logic.pctl import (
+    AnyQuery,
+    CoSafetyReward,
+    LtlQuery,
+    LtlUntil,
+    PathFormula,
+    Query,
+    ReachabilityReward,
+    RewardQuery,
+    StateFormula,
+    is_state_formula,
+)
 from pctlbridge.mdp.building import Transitions, assemble
 from pctlbridge.mdp.model import Mdp, owners, rows
 from pctlbridge.mdp.product import Product, product
-from pctlbridge.mdp.product_queries import needs_product, with_operands
+from pctlbridge.mdp.product_queries import needs_product
 from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.mdp.solvers.evaluation import Evaluation, last_step
 from pctlbridge.mdp.written_rewards import WrittenRewards
@@ -53,10 +65,6 @@ def under_policy(evaluation: Evaluation, query: AnyQuery) -> tuple[Mdp, AnyQuery
     """
     mdp, start = evaluation.mdp, np.zeros(1, np.int64)
     policy, state_of = optimal_policy(evaluation, query, start), np.arange(mdp.states)
-    if policy.product and isinstance(query, RewardQuery):
-        # Where a reward stops can depend on the states that a model has, so the goal is kept.
-        reduced, on_product = evaluation.product(query, start)
-        return under_policy(on_product, reduced.query)
     if policy.product:
         pairs = product(mdp, policy.product.automaton, start)  # This one has all the rewards.
         mdp, state_of = pairs.mdp, pairs.state_of.astype(np.int64)
@@ -68,7 +76,7 @@ def under_policy(evaluation: Evaluation, query: AnyQuery) -> tuple[Mdp, AnyQuery
         labels[name] = evaluation.truth(operand)[state_of]
         return Literal(name)
 
-    asked = with_operands(query, as_label)
+    asked = _with_operands(query, as_label)
     taken = np.where(policy.choice < 0, mdp.graph.first_choice[:-1], policy.choice)
     first_branch, branches = rows(mdp.graph.first_branch, taken)
     source = owners(first_branch)
@@ -90,3 +98,32 @@ def _on_rows(reward: RewardStructure, choices: Ints, branches: Ints) -> WrittenR
     by_branch = reward.branch_reward_of
     of_rows = reward.choice_reward_of[choices] if by_branch is None else by_branch[branches]
     return WrittenRewards(reward.name, reward.numbers, reward.state_reward_of, of_rows)
+
+
+def _with_operands(query: AnyQuery, change: Callable[[StateFormula], StateFormula]) -> AnyQuery:
+    """The query with the change made to the greatest state formulas in it, from left to right."""
+    if isinstance(query, LtlQuery):
+        return replace(query, path=_with_state_formulas(query.path, change))
+    if not isinstance(query, RewardQuery):
+        hold, goal = change(query.path.hold), change(query.path.goal)
+        return replace(query, path=replace(query.path, hold=hold, goal=goal))
+    match query.objective:
+        case ReachabilityReward(target):
+            return replace(query, objective=ReachabilityReward(change(target)))
+        case CoSafetyReward(path):
+            return replace(query, objective=CoSafetyReward(_with_state_formulas(path, change)))
+    return query
+
+
+def _with_state_formulas(
+    path: PathFormula, change: Callable[[StateFormula], StateFormula]
+) -> PathFormula:
+    if is_state_formula(path):
+        return path if path in (TRUE, FALSE) else change(path)
+    if isinstance(path, Not):
+        return Not(_with_state_formulas(path.operand, change))
+    if isinstance(path, And | Or):
+        return type(path)(tuple(_with_state_formulas(each, change) for each in path.operands))
+    assert isinstance(path, LtlUntil)
+    hold, goal = (_with_state_formulas(each, change) for each in (path.hold, path.goal))
+    return replace(path, hold=hold, goal=goal)
