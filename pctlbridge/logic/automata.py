@@ -9,8 +9,7 @@ formula exactly if its run stays among accepting states from some point on.
 """
 
 from collections.abc import Container, Iterable, Sequence
-from functools import cached_property
-from itertools import chain, product
+from itertools import chain
 
 from pctlbridge.logic.formulas import And, Literal, Or
 from pctlbridge.logic.pctl import PathFormula, StateFormula
@@ -19,13 +18,11 @@ from pctlbridge.logic.progression import (
     Progression,
     Residual,
     Span,
-    negation_normal_form,
     too_large,
 )
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED
 
 MAX_STATES = 100_000
-MAX_FREE_PROPOSITIONS = 16
 
 
 class LtlAutomaton:
@@ -45,7 +42,6 @@ class LtlAutomaton:
         self._residuals: list[frozenset[Residual]] = []
         self._states: dict[frozenset[Residual], int] = {}
         self._steps: dict[tuple[int, int, Span], int] = {}
-        self._good: dict[int, bool] = {}
         self._state(self._progression.start)
 
     @property
@@ -91,35 +87,16 @@ class LtlAutomaton:
         )
 
     def is_satisfied(self, state: int) -> bool:
-        """Whether this is the accepting sink, where no obligation is left."""
+        """Whether this is the accepting sink, where no obligation is left.
+
+        A reward until a co-safety formula stops here. So each X takes its step, even in `X true`,
+        as it does in PRISM.
+        """
         return not self._residuals[state]
 
     def is_violated(self, state: int) -> bool:
         """Whether this is the rejecting sink."""
         return VIOLATED in self._residuals[state]
-
-    def is_good_prefix(self, state: int) -> bool:
-        """Whether every way to go on reaches the accepting sink, as from `(X a) | (X !a)`.
-
-        A reward until a co-safety formula stops here. This may add states.
-        """
-        path, open_states = [(state, iter(self._two_valued_letters))], {state}
-        while state not in self._good:
-            current, letters = path[-1]
-            letter = next(letters, None)
-            if letter is None:
-                self._good[current] = True
-                open_states.remove(path.pop()[0])
-                continue
-            successor = self.step(current, letter)
-            if self.is_satisfied(successor) or self._good.get(successor):
-                continue
-            if successor in open_states or successor in self._good:
-                self._good.update(dict.fromkeys(open_states, False))
-            else:
-                path.append((successor, iter(self._two_valued_letters)))
-                open_states.add(successor)
-        return self._good[state]
 
     def waits(self, state: int) -> list[Duration]:
         """The times that the `G<=T` under way have left, shortest first."""
@@ -148,19 +125,6 @@ class LtlAutomaton:
             following = (progressed(each, letter, span) for each in self._residuals[state])
             self._steps[state, letter, span] = self._state(following)
         return self._steps[state, letter, span]
-
-    @cached_property
-    def _two_valued_letters(self) -> list[int]:
-        """All letters in which exactly one of a proposition and its negation holds."""
-        choices = []
-        bits = {proposition: bit for bit, proposition in enumerate(self.propositions)}
-        for proposition, bit in bits.items():
-            opposite = bits.get(negation_normal_form(proposition, True))
-            if opposite is None or bit < opposite:
-                choices.append((0 if opposite is None else 1 << opposite, 1 << bit))
-        if len(choices) > MAX_FREE_PROPOSITIONS:
-            raise too_large(self.formula, f"{MAX_FREE_PROPOSITIONS} propositions")
-        return list(map(sum, product(*choices)))
 
 
 def _holds(proposition: StateFormula, label: Container[Literal]) -> bool:

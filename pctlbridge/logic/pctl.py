@@ -109,7 +109,7 @@ class ReachabilityReward:
 
 @dataclass(frozen=True)
 class CoSafetyReward:
-    """The reward gathered until a co-safety formula is sure to hold."""
+    """The reward gathered until the steps so far show that a co-safety formula holds."""
 
     path: "PathFormula"
 

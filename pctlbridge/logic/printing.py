@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from pctlbridge.logic.formulas import TRUE, And, Atom, Literal, Not, Or
@@ -140,7 +140,7 @@ class _Printer:
             case ReachabilityReward(goal):
                 return f"F {self._state(goal)}"
             case CoSafetyReward(formula):
-                return self.ltl(formula)
+                return self.ltl(_negated_inwards(formula) if self.for_prism else formula)
             case CumulativeReward(steps):
                 return "C" if steps is None else f"C<={steps}"
             case InstantaneousReward(step):
@@ -171,6 +171,23 @@ class _Printer:
     def _negation(self, text: str) -> str:
         constant = {"true": "false", "false": "true"}.get(text)
         return constant or (f"(!{text})" if self.for_prism else f"!{text}")
+
+
+def _negated_inwards(path: PathFormula, negated: bool = False) -> PathFormula:
+    """With `X !a` for `!(X a)`, for which PRISM may stop a reward a step early."""
+    if is_state_formula(path):
+        return Not(path) if negated else path
+    if isinstance(path, Not):
+        return _negated_inwards(path.operand, not negated)
+    if isinstance(path, And | Or):
+        parts = tuple(_negated_inwards(each, negated) for each in path.operands)
+        return And(parts) if isinstance(path, And) != negated else Or(parts)
+    assert isinstance(path, LtlUntil)
+    if negated and (path.hold, path.first) != (TRUE, path.last):
+        return Not(path)
+    return replace(
+        path, hold=_negated_inwards(path.hold), goal=_negated_inwards(path.goal, negated)
+    )
 
 
 def _letter(query: AnyQuery) -> str:

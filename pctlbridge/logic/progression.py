@@ -85,7 +85,7 @@ class Progression:
     def _compiled(self, path: PathFormula, negated: bool, enclosing: PathFormula | None) -> _Node:
         """`enclosing` is the outermost unbounded operator around the path, with its negation."""
         if is_state_formula(path):
-            proposition = negation_normal_form(path, negated)
+            proposition = _negation_normal_form(path, negated)
             if proposition in (TRUE, FALSE):
                 return And(()) if proposition == TRUE else Or(())
             return self._propositions.setdefault(proposition, len(self._propositions))
@@ -182,14 +182,14 @@ def _joined(connective: Callable[[tuple[_Node, ...]], _Node], parts: Sequence[_N
     return parts[0] if len(parts) == 1 else connective(tuple(parts))
 
 
-def negation_normal_form(formula: StateFormula, negated: bool) -> StateFormula:
+def _negation_normal_form(formula: StateFormula, negated: bool) -> StateFormula:
     match formula:
         case Literal():
             return ~formula if negated else formula
         case Not(operand):
-            return negation_normal_form(operand, not negated)
+            return _negation_normal_form(operand, not negated)
         case And(operands) | Or(operands):
-            parts = tuple(negation_normal_form(each, negated) for each in operands)
+            parts = tuple(_negation_normal_form(each, negated) for each in operands)
             return And(parts) if isinstance(formula, And) != negated else Or(parts)
     return Not(formula) if negated else formula
 

@@ -75,21 +75,22 @@ def test_printed_formulas_and_what_remains_keep_their_meaning():
 
 
 @pytest.mark.parametrize(
-    ("text", "prefix", "is_good"),
+    ("text", "prefix", "stops"),
     [
-        ("(X a) | (X !a)", [], True),
-        ("(F a) | (F !a)", [], True),
+        ("(X a) | (X !a)", [""], False),
+        ("(F a) | (F !a)", [""], True),
         ("(X a) | (X b)", [""], False),
         ("F (a & (X b))", ["a"], False),
         ("F (a & (X b))", ["a", "b"], True),
-        ("F (a & (X X true))", ["a"], True),
+        ("F (a & (X X true))", ["a", ""], False),
+        ("F (a & (X X true))", ["a", "", ""], True),
         ("a U (X b)", ["", ""], False),
     ],
 )
-def test_good_prefixes(text, prefix, is_good):
+def test_a_reward_stops_where_it_does_in_prism(text, prefix, stops):
     automaton = LtlAutomaton(path_of(text))
     assert automaton.is_co_safety
-    assert automaton.is_good_prefix(after(automaton, *prefix)) == is_good
+    assert automaton.is_satisfied(after(automaton, *prefix)) == stops
 
 
 @pytest.mark.parametrize(
@@ -117,3 +118,8 @@ def test_an_automaton_past_its_limits_is_refused(monkeypatch):
     assert LtlAutomaton(path_of(pairs)).step(0, 1) == 1
     with pytest.raises(TooLargeError, match="1,024 alternatives"):
         LtlAutomaton(path_of(f"(F c) | {pairs}"))
+
+
+def test_prism_gets_no_negated_next_under_a_reward():
+    query = parse_question("Rmin=? [ X ((X c) => (F c)) ]").formula
+    assert prism_text(query, str) == "Rmin=? [ X ((X (!c)) | (F c)) ]"
