@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pctlbridge.errors import InputError, located
 from pctlbridge.formats.archives import archive_members
 from pctlbridge.formats.detection import is_tar
-from pctlbridge.languages.imported import MAX_FILE_BYTES
+from pctlbridge.languages.imported import MAX_FILE_BYTES, read_table_bytes
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
 from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
 from pctlbridge.runtime.kernels import tiered
-from pctlbridge.storage.files import read_text, read_unpacked
+from pctlbridge.storage.files import read_text
 
 Bytes = NDArray[np.uint8]
 
@@ -23,7 +23,7 @@ _NEWLINE, _MINUS, _ZERO = b"\n-0"
 
 def text_bytes(path: Path) -> bytes:
     """The file's text in UTF-8, ending in a newline. It may be alone in a tar archive."""
-    data = read_unpacked(path, MAX_FILE_BYTES)
+    data = read_table_bytes(path)
     if is_tar(data):
         with located(path):
             files = list(archive_members(data, "a tar archive").values())

@@ -16,14 +16,18 @@ from pctlbridge.formats.archives import archive_members
 from pctlbridge.formats.tokenizer import distinct_spans
 from pctlbridge.formats.umb_values import UmbValuations, decoded, is_number, type_size
 from pctlbridge.languages.expressions.evaluation import factorised
-from pctlbridge.languages.imported import MAX_FILE_BYTES, Imported, require_supported, table_rewards
+from pctlbridge.languages.imported import (
+    Imported,
+    read_table_bytes,
+    require_supported,
+    table_rewards,
+)
 from pctlbridge.logic.formulas import Atom
 from pctlbridge.mdp.building import Transitions, require_few_states
 from pctlbridge.mdp.model import owners
 from pctlbridge.mdp.probabilities import Probability, exact_number
 from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags, Indices
-from pctlbridge.storage.files import read_unpacked
 
 FORMAT_VERSION = 1
 
@@ -33,7 +37,7 @@ _Numbers = tuple[Indices, list[Probability]]
 
 
 def read(path: Path) -> Imported:
-    data = read_unpacked(path, MAX_FILE_BYTES)
+    data = read_table_bytes(path)
     with located(path), _reading_index():
         files = archive_members(data, "a UMB file")
         if "index.json" not in files:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pctlbridge.formats.matrix import sparse
 from pctlbridge.formats.naming import STATE_VARIABLE, NamedModel, Proposition
-from pctlbridge.mdp.model import Mdp
+from pctlbridge.mdp.model import Mdp, owners
 from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.runtime.arrays import Flags, Indices
 from pctlbridge.storage.files import atomic_writer
@@ -59,7 +59,7 @@ def write_umb(
             truth = proposition.truth[matrix.label_of]
             archive.add_bits(f"annotations/aps/{identifier}/states/values.bin", truth)
         for number, structure in enumerate(matrix.rewards):
-            for entity, reward_of in _reward_arrays(structure).items():
+            for entity, reward_of in _reward_arrays(structure, matrix, model.is_chain).items():
                 name = f"annotations/rewards/reward{number}/{entity}/values.bin"
                 archive.add_numbers(name, rewards[number], reward_of)
         size = matrix.states * (4 + (len(model.propositions) + 7) // 8)
@@ -93,10 +93,12 @@ def _encoded(numbers: Sequence[Fraction], exact: bool) -> _EncodedNumbers:
     return _EncodedNumbers(rows, {"type": "rational", "size": 16 * size})
 
 
-def _reward_arrays(rewards: RewardStructure) -> dict[str, Indices]:
-    """The rewards by what they apply to."""
+def _reward_arrays(rewards: RewardStructure, matrix: Mdp, is_chain: bool) -> dict[str, Indices]:
+    """The rewards by what they apply to. In a chain, PRISM ignores those of choices."""
     arrays = {"states": rewards.state_reward_of}
-    if rewards.has_choice_rewards:
+    if rewards.has_choice_rewards and is_chain:
+        arrays["branches"] = rewards.choice_reward_of[owners(matrix.graph.first_branch)]
+    elif rewards.has_choice_rewards:
         arrays["choices"] = rewards.choice_reward_of
     return arrays
 
@@ -145,7 +147,7 @@ def _index(
     structures = {
         f"reward{number}": {
             "alias": each.name,
-            "applies-to": list(_reward_arrays(each)),
+            "applies-to": list(_reward_arrays(each, matrix, model.is_chain)),
             "type": rewards[number].type,
         }
         for number, each in enumerate(matrix.rewards)

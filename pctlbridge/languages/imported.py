@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from pctlbridge.errors import InputError
@@ -11,8 +12,12 @@ from pctlbridge.mdp.arranging import ArrangedModel, ExactRows
 from pctlbridge.mdp.building import Transitions
 from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags
+from pctlbridge.runtime.memory import require_memory
+from pctlbridge.storage.files import read_unpacked
 
 MAX_FILE_BYTES = 2 * 2**30 - 2
+
+_PEAK_PER_FILE_BYTE = 8
 
 ValueNames = Mapping[str, tuple[str, ...]]
 """For a variable that stands for a JANI automaton's location, the name of each value."""
@@ -58,6 +63,13 @@ def shown_values(variables: Columns, state: int, names: ValueNames, most: int | 
 
     listed = list(variables)[:most]
     return ", ".join([*map(shown, listed), *["..."] * (len(listed) < len(variables))])
+
+
+def read_table_bytes(path: Path) -> bytes:
+    """The content of a file that lists a model's states, if reading it fits the memory limit."""
+    data = read_unpacked(path, MAX_FILE_BYTES)
+    require_memory(_PEAK_PER_FILE_BYTE * len(data), f"{path}: reading it")
+    return data
 
 
 def require_supported(model_type: str) -> None:

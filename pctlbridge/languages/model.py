@@ -60,9 +60,9 @@ class ImportedModel:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Where the model or its properties are not exact."""
-        of_properties = self.property_scope.notes() if self.property_scope else []
-        return tuple(dict.fromkeys((*self.imported.notes, *of_properties)))
+        """Where the model, its rewards or its properties are not exact."""
+        scope = self.property_scope or self.program_scope
+        return tuple(dict.fromkeys((*self.imported.notes, *(scope.notes() if scope else ()))))
 
     @cached_property
     def initial(self) -> NDArray[np.intp]:

@@ -86,16 +86,17 @@ class Capacity:
             raise TooLargeError(f"{cause}. {self._growth(space)}".rstrip(" ."))
 
     def _growth(self, space: StateSpace) -> str:
-        """A sentence on the variable whose values spread most in the later half of the search."""
+        """A sentence on the variable with the most values that only the later states have."""
         keys = space.states.keys[: space.states.used[0]]
         if space.progress[STATE] < 2:
             return ""
-        columns = PackedColumns(self.packing, keys[::-1][:: len(keys) // _SAMPLE + 1])
+        latest_first = keys[::-1][:: len(keys) // _SAMPLE + 1]
+        columns = PackedColumns(self.packing, latest_first)
         growth = {}
-        for name, column in columns.items():
-            if column.dtype != np.bool_:
-                values = column.tolist()
-                growth[name] = len(set(values) - set(values[len(values) // 2 :]))
+        for variable in self.packing.state_variables:
+            if variable.type != "bool" and not variable.value_names:
+                values = columns[variable.name].tolist()
+                growth[variable.name] = len(set(values) - set(values[len(values) // 2 :]))
         name = max(growth, key=growth.__getitem__, default="")
         if growth.get(name, 0) < 2:
             return ""

@@ -52,7 +52,8 @@ def typed(operator: str, operands: Sequence[Term], syntax: Syntax, casual: bool 
         return folded("element", operands, _widest(operands[1:]), syntax)
     if operator == "index":
         require("double")
-        return folded("index", (as_integer(operands[0], syntax), operands[1]), "int", syntax)
+        written = syntax.operands[0]
+        return folded("index", (as_integer(operands[0], written), operands[1]), "int", written)
     if operator in ("=", "!=") and operands[0].type == operands[1].type == "bool":
         return folded(operator, operands, "bool", syntax)
 
