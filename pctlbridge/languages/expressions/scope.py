@@ -7,9 +7,9 @@ from typing import NamedTuple
 from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.languages.expressions.evaluation import value_of
 from pctlbridge.languages.expressions.operators import TRANSCENDENTAL, Value
-from pctlbridge.languages.expressions.temporal import TEMPORAL, typed_temporal
 from pctlbridge.languages.expressions.terms import Range, Term, Type, literal, variable
 from pctlbridge.languages.expressions.types import FUNCTIONS, require_type, typed
+from pctlbridge.logic.reading import OPERATORS, PATH_OPERATORS
 from pctlbridge.logic.syntax import Syntax, parse_number
 
 
@@ -132,6 +132,8 @@ class Scope:
         return name
 
     def _bound(self, syntax: Syntax, casual: bool) -> Term:
+        if syntax.operator in (*OPERATORS, *PATH_OPERATORS):
+            raise syntax.error(f"{syntax.brief} cannot stand here: a plain expression is needed")
         operands = [self._bound(each, casual) for each in syntax.operands]
         term = self._combined(syntax, operands, casual)
         return self.watcher(syntax, operands, term) if self.watcher else term
@@ -144,8 +146,6 @@ class Scope:
             self.rounded += [syntax] if isinstance(value, float) else []
             whole: Type = "bool" if isinstance(value, bool) else "int"
             return literal(value, whole if isinstance(value, int) else "double", syntax)
-        if operator in TEMPORAL:
-            return typed_temporal(operands, syntax)
         term = typed(self.function(operator), operands, syntax, casual)
         is_root = operator == "pow" and not _is_whole(operands[1])
         if is_root or operator == "log" or operator in TRANSCENDENTAL:

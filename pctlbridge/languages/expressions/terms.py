@@ -9,14 +9,11 @@ from pctlbridge.errors import TooLargeError
 from pctlbridge.languages.expressions.operators import RELATIONS, Undefined, Value, apply
 from pctlbridge.logic.syntax import MAX_DEPTH, TOO_DEEP, Syntax
 
-Type = Literal["bool", "int", "double", "path"]
+Type = Literal["bool", "int", "double"]
 Range = tuple[int, int]
 
 MAX_SIZE = 5_000_000
 MACHINE_LIMIT = 2**61
-
-SOLVED = "<solved>"
-"""Among what a term reads, this says that it holds a P operator or a filter."""
 
 
 class Term(NamedTuple):

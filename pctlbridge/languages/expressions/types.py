@@ -6,7 +6,7 @@ from pctlbridge.languages.expressions.operators import RELATIONS, TRANSCENDENTAL
 from pctlbridge.languages.expressions.terms import Term, Type, folded, literal
 from pctlbridge.logic.syntax import Syntax
 
-_NAMES = {"bool": "a Boolean", "int": "an integer", "double": "a double", "path": "a path formula"}
+_NAMES = {"bool": "a Boolean", "int": "an integer", "double": "a double"}
 _ARGUMENTS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 _RESULTS: dict[str, Type] = {
     **dict.fromkeys(RELATIONS, "bool"),
@@ -39,9 +39,8 @@ def typed(operator: str, operands: Sequence[Term], syntax: Syntax, casual: bool 
             require_type(operands[position], type, syntax.operands[position])
 
     if operator in ("!", "&", "|", "=>", "<=>"):
-        on_paths = any(each.type == "path" for each in operands)
-        require("bool", [at for at, each in enumerate(operands) if each.type != "path"])
-        return _logical(operator, operands, "path" if on_paths else "bool", syntax)
+        require("bool")
+        return _logical(operator, operands, syntax)
     if operator == "?":
         values = [*range(1, len(operands), 2), len(operands) - 1]
         require("bool", range(0, len(operands) - 1, 2))
@@ -83,12 +82,12 @@ def _is_at_least(term: Term, least: int) -> bool:
     return term.range is not None and term.range[0] >= least
 
 
-def _logical(operator: str, operands: Sequence[Term], type: Type, syntax: Syntax) -> Term:
+def _logical(operator: str, operands: Sequence[Term], syntax: Syntax) -> Term:
     if operator == "=>":
         negation = syntax.made("!", syntax.operands[0])
-        unless = folded("!", operands[:1], operands[0].type, negation)
-        return folded("|", (unless, operands[1]), type, syntax)
-    return folded("=" if operator == "<=>" else operator, operands, type, syntax)
+        unless = folded("!", operands[:1], "bool", negation)
+        return folded("|", (unless, operands[1]), "bool", syntax)
+    return folded("=" if operator == "<=>" else operator, operands, "bool", syntax)
 
 
 def _as_number(term: Term) -> Term:
