@@ -18,7 +18,7 @@ from pctlbridge.languages.expressions.terms import Term
 from pctlbridge.languages.imported import Imported, shown_values
 from pctlbridge.languages.prism.parsing import parse_expression
 from pctlbridge.languages.properties.formulas import BoundExpression, ModelProperty
-from pctlbridge.logic.formulas import Atom
+from pctlbridge.logic.formulas import Atom, Expression
 from pctlbridge.logic.pctl import RewardKey
 from pctlbridge.logic.syntax import Source, Syntax, bounded_recursion
 from pctlbridge.mdp.arranging import ArrangedModel, arranged
@@ -161,7 +161,12 @@ class ImportedModel:
         """The atom for a checker that has the model's file but not the properties file."""
         if isinstance(atom, str):
             return self._written_out(quoted(atom) if quoted(atom) in self._scope else atom)
-        return f"({self._written_out(str(atom))})"
+        text = f"({self._written_out(str(atom))})"
+        # JANI's % and pow have values where those of the PRISM language have none.
+        is_doubtful = isinstance(atom, BoundExpression) and re.search(r"\b(mod|pow)\(", text)
+        if is_doubtful and not np.array_equal(self.where(Expression(text)), self.where(atom)):
+            raise InputError(f"{atom} has another meaning in the PRISM language")
+        return text
 
     def __repr__(self) -> str:
         return f"<ImportedModel with {self.mdp.states:,} states>"

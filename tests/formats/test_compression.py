@@ -10,7 +10,7 @@ from pctlbridge.formats.naming import named_model
 from pctlbridge.formats.reading import open_model, read_model
 from pctlbridge.formats.writing import write_model
 from pctlbridge.logic.formulas import Literal
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 from pctlbridge.storage import files
 
 PACKERS = {".gz": gzip.compress, ".xz": lzma.compress}

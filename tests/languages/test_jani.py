@@ -5,7 +5,7 @@ from support.prism_models import opened, random_program
 
 from pctlbridge.errors import InputError
 from pctlbridge.formats.reading import open_model
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 
 RACE = """{"jani-version": 1, "name": "race", "type": "mdp", "actions": [{"name": "go"}],
 "constants": [{"name": "p", "type": "real"}, {"name": "k", "type": "int"}],

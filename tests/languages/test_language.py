@@ -10,7 +10,7 @@ from pctlbridge.errors import InputError, TooLargeError
 from pctlbridge.formats.reading import open_model, read_model
 from pctlbridge.languages.builder import capacity
 from pctlbridge.logic.formulas import Expression, Literal
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 
 COUNTER = "dtmc module m s:[-3..3] init -3; [] s<3 -> (s'=s+1); endmodule\n"
 BASE = """mdp

@@ -4,7 +4,7 @@ import random
 from pathlib import Path
 
 from pctlbridge.formats.reading import open_model
-from pctlbridge.modelcheck.filters import answer
+from pctlbridge.modelcheck.result import answer
 
 CASES = Path(__file__).parents[1] / "languages" / "models"
 

@@ -12,7 +12,7 @@ from pctlbridge.languages.jani.variables import JaniVariables
 from pctlbridge.languages.properties.file import PropertyEntry
 from pctlbridge.logic.syntax import Syntax
 
-_FILTERS = {"∀": "forall", "∃": "exists", "values": "range"}
+_FILTERS = {"∀": "forall", "∃": "exists"}
 _STEPS, _EXIT = "steps", "exit"
 
 
@@ -86,6 +86,8 @@ class _PropertyTranslator(Translator):
             case "filter":
                 kind = _FILTERS.get(written["fun"], str(written["fun"]))
                 values, states = self(written["values"]), self(written["states"])
+                if kind == "values" and values.operator in ("P", "reward"):
+                    kind = "range"  # So that the property's text is valid in PRISM too.
                 return self.made("filter", values, states, value=kind)
             case "Pmin" | "Pmax":
                 return self.made("P", self(written["exp"]), value=(operator[1:], None))
