@@ -15,7 +15,7 @@ from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.languages.expressions.evaluation import Columns, exact_number, values_of
 from pctlbridge.languages.expressions.scope import Scope, quoted
 from pctlbridge.languages.expressions.terms import Term
-from pctlbridge.languages.imported import Imported, shown_values
+from pctlbridge.languages.imported import Imported, RewardSource, shown_values
 from pctlbridge.languages.prism.parsing import parse_expression
 from pctlbridge.languages.properties.formulas import BoundExpression, ModelProperty
 from pctlbridge.logic.formulas import Atom, Expression
@@ -26,8 +26,11 @@ from pctlbridge.mdp.arranging import with_labels as with_labels
 from pctlbridge.mdp.building import Transitions, exact_rows
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.rewards import RewardStructure, find_rewards
-from pctlbridge.mdp.written_rewards import exact_rewards
+from pctlbridge.mdp.written_rewards import WrittenRewards, exact_rewards
 from pctlbridge.runtime.arrays import Flags, Indices
+
+STEP_COUNT = "1 (steps)"
+"""The name of a reward structure that every model has: each step earns 1."""
 
 _WORD = re.compile(r'"[^"]*"|[\d.]+(?:[eE][+-]?\d+)?|\w+')
 
@@ -104,7 +107,7 @@ class ImportedModel:
         position = self._position(key)
         if position not in self._rewards:
             with located(self.path or "the model"):
-                written = self.imported.rewards[position].read(
+                written = self._reward_sources[position].read(
                     ArrangedModel(self.mdp, self.origin, self.tag_of)
                 )
                 self._rewards[position] = exact_rewards(written, self.mdp, self.describe)
@@ -119,7 +122,7 @@ class ImportedModel:
     def all_rewards(self) -> tuple[RewardStructure, ...]:
         """Every structure. One that cannot be read has the reason as its `refusal`."""
         found = []
-        for number, unread in enumerate(self._unread_rewards, 1):
+        for number, unread in enumerate(self._unread_rewards[:-1], 1):
             try:
                 found.append(self.reward(number))
             except InputError as error:
@@ -175,6 +178,11 @@ class ImportedModel:
     def _scope(self) -> Scope:
         return self.property_scope or self.model_scope
 
+    @property
+    def _reward_sources(self) -> list[RewardSource]:
+        """The file's structures, and last the one that counts steps."""
+        return [*self.imported.rewards, RewardSource(STEP_COUNT, _one_in_each_state)]
+
     @cached_property
     def _unread_rewards(self) -> list[RewardStructure]:
         """A stand-in of zeros for each structure, which keeps its name and its position."""
@@ -182,11 +190,13 @@ class ImportedModel:
         refusal = "this reward structure was not read, since the question does not use it"
         return [
             RewardStructure(each.name, (Fraction(0),), zeros[0], zeros[1], refusal=refusal)
-            for each in self.imported.rewards
+            for each in self._reward_sources
         ]
 
     def _position(self, key: RewardKey) -> int:
         structures = [replace(each, refusal=None) for each in self._unread_rewards]
+        if key != STEP_COUNT:
+            structures.pop()
         with located(self.path or "the model"):
             return structures.index(find_rewards(structures, key))
 
@@ -273,6 +283,10 @@ class _Renumbered(Mapping[str, NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self._columns)
+
+
+def _one_in_each_state(model: ArrangedModel) -> WrittenRewards:
+    return WrittenRewards(STEP_COUNT, [1], np.zeros(model.mdp.states, np.int32))
 
 
 def _name(name: str) -> Syntax:

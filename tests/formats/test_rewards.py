@@ -154,6 +154,14 @@ def test_a_bad_block_spoils_only_its_own_questions(item, message, tmp_path):
         answer(model, model.property(3))
 
 
+def test_every_model_can_count_its_steps(tmp_path):
+    text = "dtmc module m s:bool; [] !s -> 0.25:(s'=true) + 0.75:true; endmodule"
+    model = opened(tmp_path, text, 'R{"1 (steps)"}=? [ F s ]; R=? [ F s ]')
+    assert (answer(model, model.property(1)), model.all_rewards()) == (4, ())
+    with pytest.raises(InputError, match="the model has no rewards"):
+        answer(model, model.property(2))
+
+
 def test_loops_with_different_rewards_stay_a_choice(tmp_path):
     text = """module m s:bool; [a] true -> true; [b] true -> true; endmodule
     rewards [a] true : 1; [b] true : 5; endrewards"""
