@@ -5,6 +5,7 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -73,6 +74,8 @@ def test_storm_confirms_it_and_the_export_states_it(way, tmp_path):
     (theirs,) = (f.theirs for f in result.details if f.subject == "policy: reaches done")
     assert 0 <= theirs - plan.probability <= (0 if way.exact else Fraction(1, 10_000))
     pb.export(plan, tmp_path, policy="optimal")
+    made = f"Made by pctlbridge {version('pctlbridge')} with --method {plan.method}"
+    assert (made in (tmp_path / "model.prism").read_text()) == way.drives
     if way.exact:
         assert stated_results(tmp_path)[0] == plan.probability
     else:

@@ -30,6 +30,7 @@ from pctlbridge.synthesis.grid.policy_evaluation import Visits, evaluate
 from pctlbridge.synthesis.grid.stencil import ONE, Shorts
 from pctlbridge.synthesis.grid.strategy import ActionTable
 from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.provenance import provenance
 
 QUERY = 'Pmin=? [ F "done" ]'
 MOST_EXACT_BRANCHES = 3_000_000
@@ -172,6 +173,7 @@ def export_policy(
     model, number_of = named_model(mdp, [FINISHED], merge=merge)
     del mdp
     legend = [
+        provenance(engine),
         "This is the model under the grid's policy. Every choice in it is the adversary's: of the",
         "report that a cell gives, and of the cell in which a stage ends. Ask for the minimum:",
         f"  {QUERY}",

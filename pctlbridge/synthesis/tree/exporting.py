@@ -18,6 +18,7 @@ from pctlbridge.modelcheck.export import Export, policy_note, write_task_export
 from pctlbridge.runtime.arrays import Flags, Floats, Indices
 from pctlbridge.runtime.kernels import kernel
 from pctlbridge.synthesis.interface import StageEngine
+from pctlbridge.synthesis.provenance import provenance
 from pctlbridge.synthesis.readings import steps_of
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import arc_end
@@ -39,6 +40,7 @@ def write_export(
         engine.settings,
         [policy_note(owner)] if owner else [],
     )
+    notes.append(provenance(engine))
     if settings.radius == "paper":
         notes.append("The labels use the paper's radius, which is no guarantee.")
     if not merge:
