@@ -35,7 +35,6 @@ _UNSUPPORTED = {
     r"\bmulti\s*\(": "multi-objective properties are",
     r"\bquantile\s*\(": "quantiles are",
     r"<<|\[\[": "coalitions are",
-    rf"\bT(?:min|max)?{_ASKS}": "expected times are",
     rf"\b(?:S|LRA)(?:min|max)?{_ASKS}": "long-run probabilities are",
     r"\b[AE]\s*\[": "the path quantifiers A and E are",
     r"(?:\b[PR]|\})\s*(?:(?:min|max)\s*){2}=": "interval models are",

@@ -76,6 +76,8 @@ class LtlQuery:
 
 RewardKey = str | int | None
 """A reward structure: its name, its number counted from 1, or None for the first."""
+STEP_REWARD = "1 (steps)"
+"""The structure that every imported model has, with a reward of 1 for each step."""
 
 
 @dataclass(frozen=True)

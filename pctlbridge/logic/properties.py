@@ -47,7 +47,7 @@ def parse_question(text: str, names: Vocabulary | Constants | None = None) -> Qu
 def missing_optimum(reader: FormulaReader) -> str | None:
     """Why what the reader has read cannot be asked of a model that has choices."""
     for query in reader.open_queries:
-        letter = "P" if query.operator == "P" else "R"
+        letter = str(query).lstrip("( ")[0]
         cause = f"the model is an MDP, so {letter}=? must be {letter}min=? or {letter}max=?"
         return str(query.error(cause))
     return None

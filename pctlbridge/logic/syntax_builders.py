@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from lark import Token, Transformer
 
 from pctlbridge.errors import InputError, nearest_hint
+from pctlbridge.logic.pctl import STEP_REWARD
 from pctlbridge.logic.syntax import (
     ASCII,
     Declaration,
@@ -166,7 +167,9 @@ class PropertyBuilder(ExpressionBuilder):
                 "interval models are not supported, so write one min or max"
             )
         head = (word[1:] or optimum or None, relation)
-        if word[0] == "R":
+        if word[0] == "T" and structure is None:
+            asked = spanning(word, end, "reward", [path, *threshold], (*head, STEP_REWARD))
+        elif word[0] == "R":
             asked = spanning(word, end, "reward", [path, *threshold], (*head, structure))
         elif structure is None:
             asked = spanning(word, end, "P", [path, *threshold], head)

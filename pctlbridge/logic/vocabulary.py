@@ -17,8 +17,9 @@ CONNECTIVES = ("!", "&", "|", "=>", "<=>", "?")
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NAME = r"\w+(?:\.[^\W\d]\w*|\[[0-9]+\])*"
 _QUOTED = r""""(?:[^"\\]|\\.)*"|[“”„][^“”„"]*[“”]|['‘’][^'‘’\n]*['‘’]"""
-_WORD = re.compile(rf"//[^\n]*|{_QUOTED}|{_NUMBER}|\w+|<=>|=>|[<>!]=|[^\s\u200b\ufeff]", re.S)
+_WORD = re.compile(rf"//[^\n]*|{_QUOTED}|{_NUMBER}|{_NAME}|<=>|=>|[<>!]=|[^\s\u200b\ufeff]", re.S)
 _SPACED = ("&", "|", "=>", "<=>", "?", ":")
 # In these shapes, n is a name or a number, o an operator, r a relation and t true or false.
 _SIDE = r"-?n(?:[-o]n)*"

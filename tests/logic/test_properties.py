@@ -76,7 +76,9 @@ def test_rewards_and_filters(text, tree):
     assert formula(text) == tree == formula(format_pctl(tree))
 
 
-@pytest.mark.parametrize("name", ["R", "Rmin", "C", "I", "W", "label", "const", "rate", "filter"])
+@pytest.mark.parametrize(
+    "name", ["R", "Rmin", "T", "C", "I", "W", "label", "const", "rate", "filter"]
+)
 def test_the_words_of_other_operators_are_still_names(name):
     text = (
         f"Pmin=? [ {name}<5 U[1,2] {name} & P>0 [ F<=5 {name} ] & P>0 [ {name} R<=5 P>0 [ X a ] ] ]"
@@ -104,6 +106,8 @@ def test_some_policy_is_written_as_prism_reads_it():
         ("(b ? 1 : 0) = (x)", Expression("(b ? 1 : 0)=(x)")),
         ("(s=1 | t=1) != b", Expression("(s=1 | t=1)!=b")),
         ("min", "min"),
+        ("robot.pose[0] > 1", Comparison(("robot.pose[0]",), ">", ("1",))),
+        ("topic.valid", "topic.valid"),
     ],
 )
 def test_any_expression_is_an_atom(text, atom):

@@ -24,7 +24,7 @@ label "lost" = far & !"goal";
 "reward": R{"time"}min=? [ S ]
 "best": Pmax=? [ F<=k   // within k steps
                  "goal" ]
-Tmin=? [ F "goal" ];
+S=? [ "goal" ];
 "broken": P=? [ F ( ];
 "gap": "best"
   - "worst"
@@ -39,7 +39,7 @@ def test_one_bad_property_spoils_no_other(tmp_path):
     results = [each.refusal or answer(model, each) for each in model.properties]
     assert [each.line for each in model.properties] == [6, 7, 9, 10, 11, 13, 14, 15, 15]
     assert results[0].startswith("line 6: long-run rewards are not supported")
-    assert results[2].startswith("line 9, column 1: expected times are not supported")
+    assert results[2].startswith("line 9, column 1: long-run probabilities are not supported")
     assert results[3].startswith("line 10, column 21: syntax error")
     assert results[6].startswith('line 14: "broken" cannot be used: line 10')
     assert [results[at] for at in (1, 4, 5)] == [Fraction(1, n) for n in (3, 12, 4)]
@@ -134,3 +134,9 @@ def test_a_table_takes_a_properties_file_with_constants(tmp_path):
     assert answered(tmp_path, table, property, "k=3", "m.tra") == Fraction(9, 10)
     with pytest.raises(InputError, match="unknown constant 'j'"):
         answered(tmp_path, table, property, "j=3", "m.tra")
+
+
+def test_storms_time_operator_counts_steps(tmp_path):
+    assert answered(tmp_path, MODEL, "Tmax=? [ F far ]") == Fraction(3, 2)
+    with pytest.raises(InputError, match=r"T=\? must be Tmin"):
+        answered(tmp_path, MODEL, "T=? [ F far ]")
