@@ -1,7 +1,8 @@
 """The PRISM language.
 
-Both tools try every command in every state, so a command for each state takes quadratic time to
-load. Here a few commands look up their guards and successors in balanced `?:` tables.
+A small model gets a command for each choice, from `prism_listing.py`. But both tools try every
+command in every state, so that form takes quadratic time to load. In a large model, a few commands
+look up their guards, successors and rewards in balanced `?:` tables.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,12 +15,17 @@ from numpy.typing import NDArray
 
 from pctlbridge.formats.matrix import without_zeros
 from pctlbridge.formats.naming import STATE_VARIABLE, NamedModel, Names, quoted
+from pctlbridge.formats.prism_listing import listing
 from pctlbridge.logic.printing import prism_number
 from pctlbridge.mdp.model import Mdp, owners
+from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.runtime.arrays import Indices
-from pctlbridge.runtime.kernels import kernel
+from pctlbridge.runtime.kernels import tiered
 from pctlbridge.storage.files import atomic_writer
 from pctlbridge.storage.resources import template
+
+MOST_LISTED_CHOICES = 1000
+"""Storm loads that many commands in about a tenth of a second."""
 
 _ENTRIES_PER_LINE = 6
 _ENTRIES_PER_BLOCK = 4096
@@ -77,30 +83,66 @@ def _search(starts: list[int], values: list[str], low: int, high: int) -> str:
 
 @dataclass(frozen=True)
 class WrittenCommand:
-    """Each branch is a probability and a successor. `formulas` defines the names that they use."""
+    """Each branch is a probability and a successor. `formulas` defines the names that they use.
+
+    `rewards` has the reward of the command in each structure that gives it one.
+    """
 
     action: str
     guard: str
     branches: list[tuple[str, str]]
     formulas: dict[str, StepFunction]
+    rewards: dict[str, str]
 
 
 def write_language(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
-    mdp = without_zeros(model.mdp)
-    labels = [
-        (each, StepFunction.of_set(np.flatnonzero(each.truth[mdp.label_of]), mdp.states))
-        for each in model.propositions
-    ]
-    renamed = {new: quoted(old) for new, old in zip(model.actions, mdp.actions, strict=True)}
-    text = template("model.prism.j2").generate(
+    with atomic_writer(path) as stream:
+        stream.writelines(part.encode() for part in _commented(model, notes))
+
+
+def program_text(model: NamedModel) -> str:
+    """The program for a reader who knows nothing of pctlbridge: a small one has no comments."""
+    return listing(model) if _is_small(model) else "".join(_commented(model, ()))
+
+
+def _is_small(model: NamedModel) -> bool:
+    return model.mdp.choices <= MOST_LISTED_CHOICES
+
+
+def _commented(model: NamedModel, notes: Sequence[str]) -> Iterator[str]:
+    renamed = {new: quoted(old) for new, old in zip(model.actions, model.mdp.actions, strict=True)}
+    return template("model.prism.j2").generate(
         model=model,
         notes=notes,
         renamed={new: old for new, old in renamed.items() if old != quoted(new)},
-        commands=list(_commands(model, mdp)),
-        labels=labels,
+        averaged=[
+            name for name, each in model.rewards.items() if each.branch_reward_of is not None
+        ],
+        **({"listing": listing(model)} if _is_small(model) else _tables(model)),
     )
-    with atomic_writer(path) as stream:
-        stream.writelines(part.encode() for part in text)
+
+
+def _tables(model: NamedModel) -> dict[str, Any]:
+    mdp = without_zeros(model.mdp)
+    return {
+        "listing": None,
+        "commands": list(_commands(model, mdp)),
+        "initial": StepFunction.of_set(np.sort(model.initial), mdp.states),
+        "labels": [
+            (each, StepFunction.of_set(np.flatnonzero(each.truth[mdp.label_of]), mdp.states))
+            for each in model.propositions
+        ],
+        "state_rewards": {
+            name: _reward_table(each, np.arange(mdp.states), each.state_reward_of)
+            for name, each in model.rewards.items()
+        },
+    }
+
+
+def _reward_table(
+    rewards: RewardStructure, states: NDArray[Any], reward_of: Indices
+) -> StepFunction:
+    return StepFunction.of(states, reward_of, lambda index: prism_number(rewards.numbers[index]))
 
 
 def _commands(model: NamedModel, mdp: Mdp) -> Iterator[WrittenCommand]:
@@ -116,6 +158,8 @@ def _commands(model: NamedModel, mdp: Mdp) -> Iterator[WrittenCommand]:
     chances = [prism_number(probability) for probability in mdp.probabilities]
     for choices in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
         action, states = model.actions[mdp.action_of[choices[0]]], state_of[choices]
+        if repeat[choices[0]] and any(each.has_choice_rewards for each in model.rewards.values()):
+            action = names.new(action or "move", "")  # A reward finds its choice by the action.
         formulas: dict[str, StepFunction] = {}
 
         def defined(role: str, table: StepFunction, stem: str = action or "move") -> str:
@@ -132,14 +176,19 @@ def _commands(model: NamedModel, mdp: Mdp) -> Iterator[WrittenCommand]:
             target = np.where(graph.target[branch] == states, -1, graph.target[branch])
             successor = StepFunction.of(states, target, _successor)
             branches.append((defined(f"chance{index}", chance), defined(f"next{index}", successor)))
-        yield WrittenCommand(action, guard, branches, formulas)
+        rewards = {
+            name: defined(name, _reward_table(each, states, each.choice_reward_of[choices]))
+            for name, each in model.rewards.items()
+            if each.positive(each.choice_reward_of[choices]).any()
+        }
+        yield WrittenCommand(action, guard, branches, formulas, rewards)
 
 
 def _successor(target: int) -> str:
     return STATE_VARIABLE if target < 0 else str(target)
 
 
-@kernel
+@tiered
 def _count_repeats(
     first_choice: Indices, action_of: Indices, seen: Indices, repeat: Indices
 ) -> None:
