@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -24,10 +24,12 @@ class Answer:
     """State `s` has `values[value_of[s]]`, or no value if that index is -1.
 
     True is 1 and false is 0. The only float is the infinity of an expected reward.
+    With `is_initial_only`, the checker cannot give the other states' values.
     """
 
     values: tuple[Fraction | float, ...]
     value_of: Indices
+    is_initial_only: bool = False
 
     @classmethod
     def from_texts(cls, texts: Iterable[str]) -> "Answer":
@@ -46,7 +48,7 @@ class Answer:
         """The same answer, where state `s` is called `new_of[s]`."""
         value_of = np.full(new_of.max() + 1, -1, np.int32)
         value_of[new_of] = self.value_of
-        return Answer(self.values, value_of)
+        return replace(self, value_of=value_of)
 
 
 @dataclass(frozen=True, eq=False)

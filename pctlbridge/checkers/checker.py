@@ -44,6 +44,9 @@ class Checker(ABC):
     def limits(self) -> ProcessLimits:
         return ProcessLimits(self.time_limit, self.memory_limit)
 
+    def limit_to(self, limits: ProcessLimits) -> None:
+        self.time_limit, self.memory_limit = limits.seconds, limits.megabytes
+
     @property
     def knows_ltl(self) -> bool:
         return True
@@ -55,8 +58,8 @@ class Checker(ABC):
         self.require_format(format)
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
             path = write_model(model, Path(folder), format, for_prism=self.name == "PRISM")[0]
-            answers = self.evaluate_file(path, properties)
-        for answer in answers:
+            answers = self.evaluate_file(path, properties, list(model.rewards))
+        for answer in (each for each in answers if not each.is_initial_only):
             found = int((answer.value_of >= 0).sum())
             if found != model.mdp.states or len(answer.value_of) != found:
                 raise CheckerError(
@@ -73,14 +76,20 @@ class Checker(ABC):
             )
 
     @abstractmethod
-    def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
-        """Check a model that we wrote. States keep our numbers; one that is missing has -1."""
+    def evaluate_file(
+        self, path: Path, properties: Sequence[str], rewards: Sequence[str] = ()
+    ) -> list[Answer]:
+        """Check a model that we wrote, with these reward structures. States keep our numbers."""
 
     @abstractmethod
     def evaluate_program(
         self, path: Path, properties: Sequence[str], constants: str = ""
     ) -> FileAnswers:
         """Check any program in the PRISM language. `constants` is text such as "N=3,p=1/2"."""
+
+    @abstractmethod
+    def start(self) -> None:
+        """Start a process that stays, and learn the `version`. A first request does so too."""
 
     @abstractmethod
     def close(self) -> None:

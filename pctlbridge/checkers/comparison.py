@@ -1,6 +1,7 @@
 """The outcome of a cross-check, and how our values are held against a checker's."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Annotated, Any, Self
@@ -11,15 +12,17 @@ from pydantic import PlainSerializer, computed_field
 
 from pctlbridge.checkers.answers import Answer
 from pctlbridge.digits import exact_text
-from pctlbridge.runtime.arrays import Flags, Indices
+from pctlbridge.mdp.values import Extended
+from pctlbridge.runtime.arrays import Flags, Indices, Ints
 from pctlbridge.storage.json_output import Jsonable
 
 TOLERANCE = 1e-9
 """The relative error allowed to a checker that computes in floating point."""
 
 Value = Annotated[
-    Fraction | bool, PlainSerializer(lambda x: x if isinstance(x, bool) else exact_text(x))
+    Fraction | bool | float, PlainSerializer(lambda x: x if isinstance(x, bool) else _text(x))
 ]
+"""A float is the infinity of an expected reward."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,10 @@ class Disagreement(Jsonable):
 
 @dataclass(frozen=True)
 class Finding(Jsonable):
-    """One quantity, compared at `compared` states. `ours` and `theirs` are at the initial state."""
+    """One quantity, compared at `compared` states. `ours` and `theirs` are at the initial state.
+
+    If we have proved bounds in place of a value, `ours` is the lower and `upper` the upper one.
+    """
 
     subject: str
     formula: str
@@ -44,6 +50,7 @@ class Finding(Jsonable):
     theirs: Value
     disagreement: Disagreement | None = None
     note: str = ""
+    upper: Value | None = None
 
     @computed_field
     @property
@@ -93,22 +100,30 @@ class CheckResult(Jsonable):
     def __str__(self) -> str:
         if not self.agreed:
             return "\n".join((f"{self.checker} disagrees.", *self.disagreements))
+        if any(each.upper is not None for each in self.details):
+            return f"{self.checker} confirms all {self.comparisons:,} values and bounds."
         how = "exactly" if self.exact else f"to a relative error of {TOLERANCE:g}"
         return f"{self.checker} agrees {how} on all {self.comparisons:,} values."
 
 
 def _text(value: Value, exact: bool = True) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, bool | float):
         return str(value).lower()
     return exact_text(value) if exact else repr(float(value))
 
 
-def same(ours: Fraction, theirs: Fraction, exact: bool) -> bool:
-    return ours == theirs if exact else abs(ours - theirs) <= TOLERANCE * ours
+def same(ours: Extended, theirs: Extended, exact: bool) -> bool:
+    if exact or math.inf in (ours, theirs):
+        return ours == theirs
+    return abs(Fraction(ours) - Fraction(theirs)) <= Fraction(TOLERANCE) * abs(Fraction(ours))
+
+
+def _within(lower: Extended, upper: Extended, theirs: Extended, exact: bool) -> bool:
+    return lower <= theirs <= upper or same(lower, theirs, exact) or same(upper, theirs, exact)
 
 
 def compare_figure(
-    subject: str, formula: str, ours: Fraction, theirs: Fraction, exact: bool, note: str = ""
+    subject: str, formula: str, ours: Extended, theirs: Extended, exact: bool, note: str = ""
 ) -> Finding:
     found = None if same(ours, theirs, exact) else Disagreement(0, "", ours, theirs)
     return Finding(subject, formula, 1, ours, theirs, found, note)
@@ -141,6 +156,56 @@ def compare_states(
         state = int(np.flatnonzero(differs)[-1])
         found = Disagreement(state, history_to(state), *pair(state), int(differs.sum()))
     return Finding(subject, formula, int(compared.sum()), *pair(0), found)
+
+
+@dataclass(frozen=True, eq=False)
+class OurValues:
+    """Our side at some `states`: entry i lies between the `lower` and the `upper` of `index_of[i]`.
+
+    An exact value or a truth has no `upper`.
+    """
+
+    states: Ints
+    index_of: Indices
+    lower: Sequence[Extended | bool]
+    upper: Sequence[Extended] | None = None
+
+
+def compare_values(
+    subject: str,
+    formula: str,
+    ours: OurValues,
+    answer: Answer,
+    number_of: Indices,
+    exact: bool,
+    history_to: Callable[[int], str],
+) -> Finding:
+    """Like `compare_states`, for numbers without a common denominator. Each pair is judged once."""
+    lower, upper = ours.lower, ours.upper or ours.lower
+    their_index, width = answer.value_of[number_of[ours.states]], len(answer.values)
+    pairs, pair_of = np.unique(ours.index_of * np.int64(width) + their_index, return_inverse=True)
+    agrees = [
+        _within(lower[mine], upper[mine], answer.values[theirs], exact)
+        for mine, theirs in (divmod(pair, width) for pair in pairs.tolist())
+    ]
+    differing = np.flatnonzero(~np.array(agrees)[pair_of])
+
+    def pair_at(entry: int) -> tuple[Value, Value]:
+        index, theirs = ours.index_of[entry], answer.values[their_index[entry]]
+        if isinstance(lower[index], bool):
+            return lower[index], bool(theirs)
+        # Of two bounds, a disagreement shows the one that the checker's value has passed.
+        return upper[index] if theirs > upper[index] else lower[index], theirs
+
+    found = None
+    if len(differing):
+        state = int(ours.states[differing[-1]])
+        found = Disagreement(state, history_to(state), *pair_at(differing[-1]), len(differing))
+    first = ours.index_of[0]
+    highest = ours.upper[first] if ours.upper else None
+    return Finding(
+        subject, formula, len(ours.states), lower[first], pair_at(0)[1], found, "", highest
+    )
 
 
 def _differs(

@@ -11,6 +11,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,12 @@ import numpy as np
 from pctlbridge.checkers.answers import Answer, FileAnswers
 from pctlbridge.checkers.checker import DEFAULT_TIME_LIMIT, Checker
 from pctlbridge.checkers.prism_output import PrintedResult, PrismOutput
-from pctlbridge.checkers.prism_process import PrismLauncher, ResidentPrism
+from pctlbridge.checkers.prism_process import (
+    TRIAL_ARGUMENTS,
+    TRIAL_PROGRAM,
+    PrismLauncher,
+    ResidentPrism,
+)
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.writing import model_arguments
 from pctlbridge.runtime.processes import ProcessError, Symptom, ending
@@ -27,7 +33,7 @@ from pctlbridge.storage.files import StrPath
 # By default, value iteration may stop before a small change has reached the root.
 PRECISION = ("-epsilon", "1e-14", "-maxiters", "10000000")
 _EXPLICIT, _SYMBOLIC, _EXACT = ("-explicit", *PRECISION), ("-sparse", *PRECISION), ("-exact",)
-_QUERY = re.compile(r"[PR](\{[^}]*\})?(min|max)?\s*=\s*\?")
+_NUMBER = re.compile(r"[PR](\{[^}]*\})?(min|max)?\s*=\s*\?|1\*")
 _LABEL = re.compile(r'(?<!\{)"(\w+)"')
 
 
@@ -67,12 +73,24 @@ class Prism(Checker):
     def knows_ltl(self) -> bool:
         return not self.exact
 
-    def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
+    @property
+    def switches(self) -> Sequence[str]:
+        return self._engine(self.exact)
+
+    def made_exact(self) -> "Prism":
+        """The exact engine, in the same process if that is resident."""
+        other = copy(self)
+        other.exact = True
+        return other
+
+    def evaluate_file(
+        self, path: Path, properties: Sequence[str], rewards: Sequence[str] = ()
+    ) -> list[Answer]:
         if self.exact and path.suffix != ".prism":
             # This engine sees no imported label, but each has a variable of the same name.
             properties = [_LABEL.sub(r"\1", text) for text in properties]
-        model = model_arguments(Path(path.name), exact=self.exact)
-        output = self._at_every_state(path.parent, model, properties, self._engine(self.exact))
+        model = model_arguments(Path(path.name), exact=self.exact, rewards=rewards)
+        output = self._at_every_state(path.parent, model, properties, self.switches)
         return list(map(_in_our_numbering, output.results))
 
     def evaluate_program(
@@ -123,6 +141,12 @@ class Prism(Checker):
             raise ProcessError(message, Symptom.CRASH if status < 0 else Symptom.ERROR)
         return output
 
+    def start(self) -> None:
+        if not self.version:
+            with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
+                Path(folder, "model.prism").write_text(TRIAL_PROGRAM)
+                self.run(Path(folder), TRIAL_ARGUMENTS, 1)
+
     def close(self) -> None:
         self._launcher.close()
 
@@ -133,8 +157,9 @@ class Prism(Checker):
     def _at_every_state(
         self, folder: Path, model: Sequence[str], properties: Sequence[str], engine: Sequence[str]
     ) -> PrismOutput:
-        # Of a truth PRISM lists only some states, so each becomes a number.
-        numbers = (text if _QUERY.match(text) else f"({text}) ? 1 : 0" for text in properties)
+        # Of a truth PRISM lists only some states, so each becomes a number. A number is a query,
+        # or begins with `1*`.
+        numbers = (text if _NUMBER.match(text) else f"({text}) ? 1 : 0" for text in properties)
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as scratch:
             queries = Path(scratch, "queries.props")
             queries.write_text("".join(f"filter(printall, {text});\n" for text in numbers))

@@ -13,6 +13,9 @@ from pctlbridge.errors import CheckerError
 from pctlbridge.runtime.child_process import START_LIMITS
 from pctlbridge.runtime.processes import ProcessLimits, end_program, run_program, wait_within
 
+TRIAL_PROGRAM = "mdp module m s : [0..1]; [] true -> (s'=1); endmodule\n"
+TRIAL_ARGUMENTS = ("model.prism", "-pf", "Pmax=? [ F s=1 ]", "-explicit")
+
 _LOOP = Path(__file__).with_name("PrismLoop.java")
 _READY = "pctlbridge: ready"
 # For many small models, the optimising compiler and a parallel collector cost more than they save.
@@ -94,9 +97,8 @@ class ResidentPrism(PrismLauncher):
 
     def _load_classes(self) -> None:
         """The first run takes a second longer, which must not count towards a time limit."""
-        program = "mdp module m s : [0..1]; [] true -> (s'=1); endmodule\n"
-        (self._folder / "model.prism").write_text(program)
-        self._exchange("model.prism\t-pf\tPmax=? [ F s=1 ]\t-explicit\n", START_LIMITS)
+        (self._folder / "model.prism").write_text(TRIAL_PROGRAM)
+        self._exchange("\t".join(TRIAL_ARGUMENTS) + "\n", START_LIMITS)
 
     def _exchange(self, request: str, limits: ProcessLimits) -> tuple[PrismOutput, int]:
         process, printed, has_ended = self._process, bytearray(), False

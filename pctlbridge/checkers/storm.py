@@ -28,31 +28,46 @@ def require_stormpy() -> None:
 
 
 class Storm(Checker):
-    """Storm's sparse engine: in its exact mode, or else in its sound floating-point one."""
+    """Storm's sparse engine: in its exact mode, or else in its sound floating-point one.
+
+    `precision` is the relative error allowed to the latter, if not Storm's default.
+    """
 
     name = "Storm"
     formats = ("prism", "umb", "drn")
     quickest_format = "umb"
 
-    def __init__(self, time_limit: float = DEFAULT_TIME_LIMIT, *, exact: bool = True) -> None:
+    def __init__(
+        self,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        *,
+        exact: bool = True,
+        precision: float | None = None,
+    ) -> None:
         super().__init__(time_limit, exact)
+        self.arithmetic = storm_child.StormArithmetic(exact, precision)
         self._child = SpawnedChild(self.name)
 
-    def evaluate_file(self, path: Path, properties: Sequence[str]) -> list[Answer]:
-        return self.call(storm_child.evaluate, path.resolve(), list(properties), self.exact)
+    def evaluate_file(
+        self, path: Path, properties: Sequence[str], rewards: Sequence[str] = ()
+    ) -> list[Answer]:
+        return self.call(storm_child.evaluate, path.resolve(), list(properties), self.arithmetic)
 
     def evaluate_program(
         self, path: Path, properties: Sequence[str], constants: str = ""
     ) -> FileAnswers:
-        arguments = path.resolve(), constants, list(properties), self.exact
+        arguments = path.resolve(), constants, list(properties), self.arithmetic
         return self.call(storm_child.evaluate_program, *arguments)
 
     def call(self, function: Callable[..., Returned], *arguments: object) -> Returned:
         """Run a module-level function in the child, where it may import stormpy."""
+        self.start()
+        return self._child.call(self.limits, function, *arguments)
+
+    def start(self) -> None:
         if not self._child.is_running:
             require_stormpy()
             self.version = self._child.call(START_LIMITS, load_storm)
-        return self._child.call(self.limits, function, *arguments)
 
     def close(self) -> None:
         self._child.close()

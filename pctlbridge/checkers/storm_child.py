@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,46 +13,64 @@ from pctlbridge.errors import CheckerError
 from pctlbridge.formats.naming import STATE_VARIABLE
 from pctlbridge.runtime.arrays import Flags, Floats, Indices
 
+JANI_PROPERTY = "the file's own property "
+"""With a name after it, this stands in place of a property's text."""
 
-def evaluate(path: Path, properties: list[str], exact: bool) -> list[Answer]:
+
+class StormArithmetic(NamedTuple):
+    """Fractions, or else doubles to a relative `precision`. None is Storm's default."""
+
+    exact: bool
+    precision: float | None = None
+
+
+def evaluate(path: Path, properties: list[str], arithmetic: StormArithmetic) -> list[Answer]:
     """On a model that we wrote, in our numbering."""
     import stormpy
 
-    model, ours = load_model(path, exact)
-    return [_answer(model, stormpy.parse_property(text)).renumbered(ours) for text in properties]
+    model, ours = load_model(path, arithmetic.exact)
+    parsed = map(stormpy.parse_property, properties)
+    return [_answer(model, each, arithmetic).renumbered(ours) for each in parsed]
 
 
-def evaluate_program(path: Path, constants: str, properties: list[str], exact: bool) -> FileAnswers:
+def evaluate_program(
+    path: Path, constants: str, properties: list[str], arithmetic: StormArithmetic
+) -> FileAnswers:
     """On a program in the PRISM language or in JANI."""
     import stormpy
 
     if path.suffix == ".jani":
-        program = stormpy.parse_jani_model(path)[0]
+        program, own = stormpy.parse_jani_model(path)
     else:
-        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-    parsed = [stormpy.parse_property(text, program) for text in properties]
+        program, own = stormpy.parse_prism_program(str(path), prism_compatibility=True), []
+    named = {JANI_PROPERTY + each.get_name(): each for each in own}
+    if unknown := [
+        each for each in properties if each.startswith(JANI_PROPERTY) and each not in named
+    ]:
+        raise CheckerError(f"Storm did not read {unknown[0]}")
+    parsed = [named.get(text) or stormpy.parse_property(text, program) for text in properties]
     if constants:
         program, parsed = stormpy.instantiate_constants(program, constants, parsed)
     # Given a single formula, Storm would build only the states that matter to it.
     options = stormpy.BuilderOptions([each.get_raw_formula() for each in parsed] * 2)
     options.set_build_all_labels()
     options.set_build_state_valuations()
-    model = stormpy.build_model[stormpy.Rational if exact else float](program, options=options)
-    return _file_answers(model, parsed)
+    number = stormpy.Rational if arithmetic.exact else float
+    return _file_answers(stormpy.build_model[number](program, options=options), parsed, arithmetic)
 
 
 def evaluate_table(
-    path: Path, labels: Mapping[str, Flags], properties: list[str], exact: bool
+    path: Path, labels: Mapping[str, Flags], properties: list[str], arithmetic: StormArithmetic
 ) -> FileAnswers:
     """On UMB or DRN. Storm cannot evaluate an expression there, so those come as `labels`."""
     import stormpy
 
-    model, _ = load_model(path, exact)
+    model, _ = load_model(path, arithmetic.exact)
     for name, flags in labels.items():
         model.labeling.add_label(name)
         for state in np.flatnonzero(flags).tolist():
             model.labeling.add_label_to_state(name, state)
-    return _file_answers(model, list(map(stormpy.parse_property, properties)))
+    return _file_answers(model, list(map(stormpy.parse_property, properties)), arithmetic)
 
 
 def first_values(path: Path, query: str, count: int) -> Floats:
@@ -88,22 +107,45 @@ def load_model(path: Path, exact: bool) -> tuple[Any, Indices]:
     return model, np.arange(model.nr_states, dtype=np.int32)
 
 
-def _file_answers(model: Any, properties: list[Any]) -> FileAnswers:
+def _file_answers(model: Any, properties: list[Any], arithmetic: StormArithmetic) -> FileAnswers:
     from pctlbridge.formats.stormpy_reader import variables_of
 
-    answers = [_answer(model, each) for each in properties]
-    variables = {name: column.astype(np.int64) for name, column in variables_of(model).items()}
+    answers = [_answer(model, each, arithmetic) for each in properties]
+    variables = {
+        name: column.astype(np.int64)
+        for name, column in variables_of(model).items()
+        if column.dtype != object
+    }
     return FileAnswers(answers, variables, list(model.initial_states), model.is_exact)
 
 
-def _answer(model: Any, property: Any) -> Answer:
+def _answer(model: Any, property: Any, arithmetic: StormArithmetic) -> Answer:
     import stormpy
 
-    result = stormpy.model_checking(model, property)
+    environment = stormpy.environments.default(model)
+    if arithmetic.precision:
+        for solver in (environment.solver().min_max(), environment.solver().native()):
+            solver.precision = stormpy.Rational(arithmetic.precision)
+    check = partial(stormpy.model_checking, model, property, environment=environment)
+    is_initial_only = False
+    try:
+        result = check()
+    except RuntimeError as error:
+        if "initial states" not in str(error):  # As it says of a bound on a reward.
+            raise
+        result, is_initial_only = check(only_initial_states=True), True
     if result is None:
         raise CheckerError(f"Storm cannot check {property.get_raw_formula()}")
-    if not hasattr(result, "get_truth_values_vector"):
-        return Answer.from_texts(map(str, result.get_value_vector()))
-    value_of = np.zeros(model.nr_states, np.int32)
-    value_of[np.fromiter(result.get_truth_values_vector(), np.int64)] = 1
-    return Answer((Fraction(0), Fraction(1)), value_of)
+    states = list(model.initial_states) if is_initial_only else range(model.nr_states)
+    if hasattr(result, "get_truth_values_vector"):
+        truths = np.zeros(model.nr_states, np.int32)
+        truths[np.fromiter(result.get_truth_values_vector(), np.int64)] = 1
+        found = Answer((Fraction(0), Fraction(1)), truths[states] if is_initial_only else truths)
+    else:
+        values = map(result.get_value, states) if is_initial_only else result.get_value_vector()
+        found = Answer.from_texts(map(str, values))
+    if not is_initial_only:
+        return found
+    value_of = np.full(model.nr_states, -1, np.int32)
+    value_of[states] = found.value_of
+    return Answer(found.values, value_of, is_initial_only)

@@ -13,7 +13,12 @@ from typing import Any
 PRECISION = 1e-6
 """The relative error that Storm's sound methods allow themselves by default."""
 
-_REFUSALS = ("NotSupportedException", "NotImplementedException", "The model is not acyclic")
+_REFUSALS = (
+    "NotSupportedException",
+    "NotImplementedException",
+    "InvalidPropertyException",
+    "The model is not acyclic",
+)
 
 
 @dataclass(frozen=True)
@@ -88,16 +93,19 @@ def value_by(method: StormMethod, program: str, property: str) -> str | None:
     model, engine = _built(program, method.environment == "exact", method.engine), method.engine
     options = {
         "environment": _environment(method, model.model_type.name == "DTMC"),
+        "only_initial_states": True,
         "engine": getattr(stormpy.Engine, engine),
     }
     try:
-        result = stormpy.model_checking(model, stormpy.parse_property(property), True, **options)
+        result = stormpy.model_checking(model, stormpy.parse_property(property), **options)
     except RuntimeError as error:
         if any(words in str(error) for words in _REFUSALS):
             return None
         raise
+    if result is None:
+        return None
     if engine == "SPARSE":
-        return None if result is None else str(result.get_value(model.initial_states[0]))
+        return str(result.get_value(model.initial_states[0]))
     return str(stormpy.filter_initial_states(result, model).get_min())
 
 

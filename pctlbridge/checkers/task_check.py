@@ -40,6 +40,8 @@ from pctlbridge.modelcheck.task_products import (
 from pctlbridge.runtime.arrays import Indices
 from pctlbridge.runtime.progress import working
 
+TIES_NOTE = "A threshold that ties with a value was moved into the gap beside it."
+
 _MOST_UNFOLDED = 20_000_000
 _MOST_UNFOLDED_INTERPRETED = 500_000
 
@@ -71,7 +73,7 @@ def cross_check(
     model, number_of = named_model(solution.mdp, specification.literals)
     asked = specification if checker.exact else without_ties(solution)
     if asked != specification:
-        notes.append("A threshold that ties with a value was moved into the gap beside it.")
+        notes.append(TIES_NOTE)
     subjects = [_Subject("", solution, number_of)]
     if unfolded:
         limit = _MOST_UNFOLDED if solution.values[0].dtype != object else _MOST_UNFOLDED_INTERPRETED

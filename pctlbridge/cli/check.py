@@ -61,8 +61,12 @@ def print_check(result: "CheckResult") -> None:
     rows = [
         (
             each.subject,
-            _cell(each.ours),
-            _cell(each.theirs, result.exact),
+            _cell(each.ours)
+            if each.upper is None
+            else f"{float(each.ours):.12g} to {float(each.upper):.12g}",
+            _cell(each.theirs, result.exact)
+            if each.upper is None
+            else f"{float(each.theirs):.12g}",
             f"{each.compared:,}",
             "agrees" if each.agreed else "DISAGREES",
         )
@@ -76,8 +80,8 @@ def print_check(result: "CheckResult") -> None:
     say(str(result))
 
 
-def _cell(value: Fraction | bool, exact: bool = True) -> str:
-    if isinstance(value, bool):
+def _cell(value: Fraction | bool | float, exact: bool = True) -> str:
+    if isinstance(value, bool | float):
         return str(value).lower()
     # Rounding down would show a floating-point 0.49999999999999994 as 0.4999 beside our 0.5000.
     return shown(value if exact else Fraction(f"{float(value):.12g}"))

@@ -58,5 +58,5 @@ def check(
     """
     with open_checker(checker, time_limit=time_limit, prism=prism) as tool:
         if plan.result:
-            return check_result(plan.result.whole(), tool, format)
+            return check_result(plan.result, tool, format)
         return plan.engine.model.check(tool, format, unmerged)

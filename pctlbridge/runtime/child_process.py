@@ -93,9 +93,14 @@ class SpawnedChild(_Child):
     def call(
         self, limits: ProcessLimits, function: Callable[..., Returned], *arguments: object
     ) -> Returned:
+        """Starting the child and importing the function's module do not count towards `limits`."""
+        if not self.is_running or function.__module__ not in self._imported:
+            self._exchange(START_LIMITS, (callable, function))  # Unpickling imports it.
+            self._imported.add(function.__module__)
         return cast(Returned, self._exchange(limits, (function, *arguments)))
 
     def _start(self) -> tuple[int, IO[bytes], IO[bytes]]:
+        self._imported: set[str] = set()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the child)
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE],

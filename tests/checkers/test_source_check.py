@@ -8,7 +8,7 @@ import pytest
 from support.prism_models import CASES, TRICKY, opened, random_expression, random_program
 
 from pctlbridge.checkers.prism import Prism
-from pctlbridge.checkers.source.check import check_original, reads_original
+from pctlbridge.checkers.source.asking import check_original, reads_original
 from pctlbridge.checkers.source.differences import differences
 from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import CheckerError

@@ -2,9 +2,10 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,14 +14,24 @@ from pctlbridge.checkers.checker import Checker
 from pctlbridge.checkers.prism import Prism
 from pctlbridge.checkers.source.differences import DialectDifference, differences
 from pctlbridge.checkers.storm import Storm
-from pctlbridge.checkers.storm_child import evaluate_table
+from pctlbridge.checkers.storm_child import JANI_PROPERTY, evaluate_table
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.detection import format_of
 from pctlbridge.formats.explicit_reader import sibling
 from pctlbridge.languages.imported import MAX_FILE_BYTES
 from pctlbridge.languages.model import ImportedModel
 from pctlbridge.logic.formulas import Atom
-from pctlbridge.logic.pctl import Pctl, atoms_of
+from pctlbridge.logic.pctl import (
+    AnyQuery,
+    Bound,
+    Pctl,
+    RewardBoundedQuery,
+    RewardLimit,
+    RewardQuery,
+    atoms_of,
+    is_boolean,
+    rewritten,
+)
 from pctlbridge.logic.printing import prism_text
 from pctlbridge.runtime.arrays import Indices
 from pctlbridge.storage.files import read_text, read_unpacked
@@ -47,9 +58,12 @@ def reads_original(model: ImportedModel, checker: Checker) -> bool:
 
 
 def check_original(
-    model: ImportedModel, checker: Checker, formulas: Sequence[Pctl]
+    model: ImportedModel, checker: Checker, formulas: Sequence[Pctl], name: str | None = None
 ) -> SourceAnswers:
-    """A checker's refusal is a `CheckerError` that names the expressions at fault."""
+    """A checker's refusal is a `CheckerError` that names the expressions at fault.
+
+    `name` is that of a property in a JANI file, for Storm to take in place of the one formula.
+    """
     if model.path is None or not reads_original(model, checker):
         raise CheckerError(f"{checker.name} cannot read the format of {model.path}")
     found = differences(model)
@@ -58,7 +72,7 @@ def check_original(
         files = _plain_copies(model.path, Path(folder))
         try:
             if isinstance(checker, Storm):
-                texts, results = _ask_storm(model, checker, files[0], formulas)
+                texts, results = _ask_storm(model, checker, files[0], formulas, name)
             else:
                 assert isinstance(checker, Prism)
                 texts, results = _ask_prism(model, checker, files, formulas)
@@ -67,7 +81,7 @@ def check_original(
             raise CheckerError("\n".join([message, *map(str, refusals[:10])])) from None
     states, theirs = len(results.answers[0].value_of), _their_numbers(model, results)
     answers = (
-        Answer(each.values, np.append(each.value_of, -1)[theirs]) for each in results.answers
+        replace(each, value_of=np.append(each.value_of, -1)[theirs]) for each in results.answers
     )
     exact = results.exact and _is_literal(model)
     standing = tuple(each for each in found if each not in refusals)
@@ -98,10 +112,12 @@ def _own_constants(model: ImportedModel) -> str:
 
 
 def _ask_storm(
-    model: ImportedModel, storm: Storm, path: Path, formulas: Sequence[Pctl]
+    model: ImportedModel, storm: Storm, path: Path, formulas: Sequence[Pctl], name: str | None
 ) -> tuple[list[str], FileAnswers]:
+    formulas = [_with_reward_names(each, model) for each in formulas]
     if model.program_scope:
         texts = [prism_text(each, model.spelled) for each in formulas]
+        texts = [f"{JANI_PROPERTY}{name}"] if name else texts
         return texts, storm.evaluate_program(path, texts, _own_constants(model))
     names: dict[Atom, str] = {}
     labels = {}
@@ -113,7 +129,22 @@ def _ask_storm(
         else:
             labels[names.setdefault(atom, f"pctlbridge_atom_{len(names)}")] = flags
     texts = [prism_text(each, lambda atom: f'"{names[atom]}"') for each in formulas]
-    return texts, storm.call(evaluate_table, path, labels, texts, storm.exact)
+    return texts, storm.call(evaluate_table, path, labels, texts, storm.arithmetic)
+
+
+def _with_reward_names(formula: Pctl, model: ImportedModel) -> Pctl:
+    """Storm knows a reward structure only by its name."""
+
+    def renamed(part: Any) -> Any:
+        if isinstance(part, Bound):
+            return replace(part, query=renamed(part.query))
+        if isinstance(part, RewardBoundedQuery):
+            return replace(part, limits=tuple(map(renamed, part.limits)))
+        if isinstance(part, RewardQuery | RewardLimit):
+            return replace(part, reward=model.reward(part.reward).name or None)
+        return part
+
+    return cast(Pctl, renamed(rewritten(formula, renamed)))
 
 
 def _ask_prism(
@@ -128,10 +159,14 @@ def _ask_prism(
     elif constants := _own_constants(model):
         arguments += ["-const", constants]
     texts = [prism_text(each, model.spelled) for each in formulas]
+    numbers = [  # This tells `Prism` that a filter or a calculation is no truth.
+        text if is_boolean(each) or isinstance(each, AnyQuery) else f"1*{text}"
+        for each, text in zip(formulas, texts, strict=True)
+    ]
     # The exact engine cannot see imported labels.
     on_labels = any(atom in model.labels for each in formulas for atom in atoms_of(each))
     exact = prism.exact and _is_literal(model) and bool(model.program_scope or not on_labels)
-    return texts, prism.evaluate_source(files[0].parent, arguments, texts, exact)
+    return texts, prism.evaluate_source(files[0].parent, arguments, numbers, exact)
 
 
 def _their_numbers(model: ImportedModel, results: FileAnswers) -> Indices:
