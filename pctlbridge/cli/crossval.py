@@ -1,15 +1,19 @@
 """`pctlbridge crossval`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pctlbridge.cli.options import json_option
+from pctlbridge.cli.options import json_option, megabytes
 from pctlbridge.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
-    from pctlbridge.crossval.workbench import CrossValidation
+    from pctlbridge.crossval.scores import CrossValidation, Score
+
+_COLUMNS = ("Passed", "Unfinished", "Largest error", "Relative", "Claim", "Seconds")
+_SEEDS_SHOWN = 8
 
 
 @click.command()
@@ -19,8 +23,9 @@ if TYPE_CHECKING:
     "solvers",
     multiple=True,
     metavar="SOLVERS",
-    help="Any of ours, storm, storm-float, prism, prism-exact and FILE.py:FUNCTION, with commas "
-    "between. Each is compared with the first, or with ours if it is alone.  [default: ours,storm]",
+    help="Any of ours, storm, storm-float, prism, prism-exact, storm:METHOD, prism:ENGINE, "
+    "storm:all, prism:all and FILE.py:FUNCTION, with commas between. Each is compared with the "
+    "first, or with ours if it is alone.  [default: ours,storm]",
 )
 @click.option(
     "--command",
@@ -31,6 +36,13 @@ if TYPE_CHECKING:
 )
 @click.option("--cases", default=100, metavar="N", show_default=True, help="How many models.")
 @click.option("--cyclic", is_flag=True, help="Generate models with cycles, in place of trees.")
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="KINDS",
+    help="Give each case one question: reach or reward for plain problems, reward-formula or ltl.",
+)
+@click.option("--hard", is_flag=True, help="Generate numerically hard plain problems.")
 @click.option(
     "--formulas",
     default=2,
@@ -46,48 +58,109 @@ if TYPE_CHECKING:
     type=click.Path(path_type=Path, file_okay=False),
     default="crossval-reports",
     show_default=True,
-    help="Where disagreements are saved.",
+    help="Where reports are saved.",
 )
 @click.option(
     "--time-limit",
-    default=60.0,
+    type=float,
     metavar="SECONDS",
+    help="For each request to a solver.  [default: 60, or 5 if only methods get generated cases]",
+)
+@click.option(
+    "--memory-limit",
+    default="4G",
+    type=megabytes,
+    metavar="SIZE",
     show_default=True,
-    help="For each request to a program, and for shrinking each disagreement.",
+    help="For each solver's process, on Linux. In MB, or with a unit.",
 )
 @click.option("--prism", metavar="PATH", help="PRISM's bin/prism, if it is not on PATH.")
 @json_option
 def command(
-    solvers: tuple[str, ...], commands: tuple[str, ...], as_json: bool, **options: Any
+    solvers: tuple[str, ...],
+    commands: tuple[str, ...],
+    only: tuple[str, ...],
+    time_limit: float | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Compare solvers on random models, specifications and updates, or on those in FOLDER."""
+    from pctlbridge.crossval.scores import CrossValidationInterrupt
+    from pctlbridge.crossval.solver_names import is_method
     from pctlbridge.crossval.workbench import crossval
 
-    names = [name.strip() for text in solvers for name in text.split(",") if name.strip()]
-    result = crossval(names or ["ours" if commands else "storm"], commands=commands, **options)
-    if as_json:
-        print_json(result.to_json())
-    else:
-        _show(result)
+    names = _listed(solvers) or ["ours" if commands else "storm"]
+    if time_limit is None:
+        # A method needs milliseconds for a generated case, so a hang need not cost a minute.
+        are_quick = all(name == "ours" or is_method(name) for name in names)
+        time_limit = 5 if are_quick and not commands and not options["folder"] else 60
+    show = _print_as_json if as_json else _show
+    try:
+        result = crossval(
+            names, commands=commands, only=_listed(only), time_limit=time_limit, **options
+        )
+    except CrossValidationInterrupt as interrupt:
+        show(interrupt.result)
+        raise
+    show(result)
     if not result.agreed:
         raise SystemExit(1)
 
 
+def _listed(texts: tuple[str, ...]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
+
+def _print_as_json(result: "CrossValidation") -> None:
+    print_json(result.to_json())
+
+
 def _show(result: "CrossValidation") -> None:
-    reference, *others = result.solvers
-    rows = [[reference.name, "reference", "", "", "", f"{reference.seconds:.2f}"]]
-    for each in others:
-        counts = each.agreements, each.disagreements, each.failures, each.comparisons
-        rows.append([each.name, *(f"{count:,}" for count in counts), f"{each.seconds:.2f}"])
-    print_table(["Solver", "Agreed", "Disagreed", "Failed", "Comparisons", "Seconds"], rows)
-    for each in others:
-        if left := result.cases - each.agreements - each.disagreements - each.failures:
-            say(f"\n{each.name} kept failing, so it was not asked for the last {left:,} cases.")
+    """The findings, and then the closing table."""
     for report in result.reports:
-        say(f"\nSeed {report.seed}: {report.summary}\n  {report.specification}")
+        say(f"Seed {report.seed}: {report.summary}\n  {report.specification}")
         say(f"  From {report.origin}")
         say(f"  {report.states} of {report.states_before} states kept, in {report.folder}")
+        if others := [str(seed) for seed in report.seeds if seed != report.seed]:
+            listed = ", ".join(others[:_SEEDS_SHOWN] + ["..."] * (len(others) > _SEEDS_SHOWN))
+            say(f"  Of the same kind: {len(others):,} more, with the seeds {listed}")
+        say()
     for cause in result.skipped:
-        say(f"\nSkipped {cause}")
-    if result.agreed:
-        say(f"\nAll {result.cases:,} cases agree.")
+        say(f"Skipped {cause}\n")
+    held = [_row(each, each.wrong) for each in result.solvers if each.claim != "none"]
+    print_table(["Solver", "Right", "Wrong", *_COLUMNS], held)
+    if apart := [_row(each, each.imprecise) for each in result.solvers if each.claim == "none"]:
+        say("\nThese claim no precision, so a relative error over 1e-06 is no fault:")
+        print_table(["Solver", "Within", "Beyond", *_COLUMNS], apart)
+    say()
+    for line in _closing_lines(result):
+        say(line)
+
+
+def _row(score: "Score", off: int) -> list[str]:
+    counts = (f"{count:,}" for count in (score.right, off, score.passed, score.failures))
+    errors = (f"{error:.2g}" for error in (score.largest_error, score.largest_relative_error))
+    return [score.name, *counts, *errors, score.claim, f"{score.seconds:.2f}"]
+
+
+def _closing_lines(result: "CrossValidation") -> Iterator[str]:
+    for each in result.solvers[1:]:
+        if undecided := each.agreements + each.disagreements - each.right - each.wrong:
+            yield f"{each.name} disagreed on {undecided:,} more, where no certificate blames it."
+    for each in result.solvers:
+        asked = each.agreements + each.disagreements + each.imprecise + each.passed + each.failures
+        if (left := result.cases - asked) > 0:
+            yield f"{each.name} kept failing, so it was not asked for the last {left:,} cases."
+    if versions := dict.fromkeys(each.version for each in result.solvers if each.version):
+        yield f"Versions: {', '.join(versions)}."
+    if result.interrupted:
+        yield f"Stopped after {result.cases:,} cases, {result.interrupted}."
+    elif not any(each.comparisons or each.failures for each in result.solvers):
+        yield "Every case was passed, so nothing was compared."
+    elif result.agreed:
+        is_lenient = any(each.imprecise or each.passed for each in result.solvers)
+        yield (
+            f"No fault in {result.cases:,} cases."
+            if is_lenient
+            else f"All {result.cases:,} cases agree."
+        )

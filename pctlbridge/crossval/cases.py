@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from random import Random
 
@@ -14,6 +15,7 @@ from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.updates import LOWER, RAISE, Update, applicable_updates
 from pctlbridge.mdp.model import Graph, Mdp, offsets
 from pctlbridge.mdp.policies import SINK_ACTION
+from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 ATOMS = ("a", "b", "c", "d")
@@ -30,6 +32,20 @@ class Case:
     specifications: tuple[Specification, ...]
     updates: tuple[Update, ...] = ()
     formulas: tuple[Pctl, ...] = ()
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """Shared, so that what a generator has solved is not solved again."""
+        return Evaluation(self.mdp)
+
+    def asking(self, question: Specification | Pctl) -> "Case":
+        """The same model with only that question."""
+        if isinstance(question, Specification):
+            case = Case(self.mdp, (question,))
+        else:
+            case = Case(self.mdp, (), formulas=(question,))
+        vars(case)["evaluation"] = self.evaluation
+        return case
 
 
 def random_session(seed: int, most_updates: int) -> Case:

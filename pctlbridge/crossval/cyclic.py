@@ -13,7 +13,7 @@ from pctlbridge.crossval.cases import ATOMS, DENOMINATORS, Case, random_task, wi
 from pctlbridge.crossval.graphs import Choice, State, model_of
 from pctlbridge.logic import pctl
 from pctlbridge.logic.formulas import TRUE, And, Atom, Literal, Not, Or
-from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, Until
+from pctlbridge.logic.pctl import AnyQuery, Bound, Pctl, Query, StateFormula, Until
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.solvers.evaluation import Evaluation
@@ -58,22 +58,26 @@ def random_tasks(
 
 
 def random_cyclic_model(random: Random, sizes: tuple[int, int] = (3, 12)) -> Mdp:
-    """With self-loops, end components and a few sinks. One in five is a Markov chain."""
+    """A model of `random_states` in which the initial state reaches a cycle."""
     while True:
-        size, most = random.randint(*sizes), random.choice((1, 2, 2, 3, 3))
-        whole, sinks = random.choice(DENOMINATORS), random.randint(2, 3)
-        states = [
-            State(
-                frozenset(Literal(atom) for atom in ATOMS if random.random() < 0.5),
-                tuple(
-                    _random_choice(random, size, sinks, whole)
-                    for _ in range(random.randint(1, most) if state < size else 0)
-                ),
-            )
-            for state in range(size + sinks)
-        ]
-        if (mdp := model_of(states, frozenset(map(Literal, ATOMS)))).cyclic:
+        if (mdp := model_of(random_states(random, sizes), frozenset(map(Literal, ATOMS)))).cyclic:
             return mdp
+
+
+def random_states(random: Random, sizes: tuple[int, int] = (3, 12)) -> list[State]:
+    """With self-loops, end components and a few sinks at the end. One in five is a Markov chain."""
+    size, most = random.randint(*sizes), random.choice((1, 2, 2, 3, 3))
+    whole, sinks = random.choice(DENOMINATORS), random.randint(2, 3)
+    return [
+        State(
+            frozenset(Literal(atom) for atom in ATOMS if random.random() < 0.5),
+            tuple(
+                _random_choice(random, size, sinks, whole)
+                for _ in range(random.randint(1, most) if state < size else 0)
+            ),
+        )
+        for state in range(size + sinks)
+    ]
 
 
 def random_formula(random: Random, evaluation: Evaluation, atoms: Sequence[Atom] = ATOMS) -> Pctl:
@@ -82,7 +86,7 @@ def random_formula(random: Random, evaluation: Evaluation, atoms: Sequence[Atom]
         query = _random_query(random, evaluation, atoms, random.choice((0, 0, 1, 1, 2)))
         if 0 < evaluation.values(query)[0] < 1:
             break
-    return _tied(random, evaluation, query) if random.random() < 0.2 else query
+    return tied_bound(random, evaluation, query) if random.random() < 0.2 else query
 
 
 def _tries(random: Random) -> int:
@@ -109,7 +113,7 @@ def _random_query(
     def operand(connective: type[And[StateFormula] | Or[StateFormula]]) -> StateFormula:
         if not depth or random.random() < 0.3:
             return connective((literal(), literal()))
-        inner = _tied(random, evaluation, _random_query(random, evaluation, atoms, depth - 1))
+        inner = tied_bound(random, evaluation, _random_query(random, evaluation, atoms, depth - 1))
         return connective((literal(), Not(inner) if random.random() < 0.2 else inner))
 
     last = random.choice((None, None, random.randint(0, 6)))
@@ -126,7 +130,8 @@ def _random_query(
     return Query(random.random() < 0.5, path)
 
 
-def _tied(random: Random, evaluation: Evaluation, query: Query) -> Bound:
+def tied_bound(random: Random, evaluation: Evaluation, query: AnyQuery) -> Bound:
+    """A bound whose threshold is the query's value at some state. That value must be finite."""
     values = evaluation.values(query)
     threshold = values[random.choice((0, random.randrange(evaluation.mdp.states)))]
     return Bound(query, random.choice(list(pctl.RELATIONS)), threshold.limit_denominator(_LONGEST))

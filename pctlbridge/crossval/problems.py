@@ -1,4 +1,4 @@
-"""One model with one specification, as plain data and as files."""
+"""One model with one question, as a user's solver gets it: as plain data and as files."""
 
 import json
 from collections.abc import Iterable
@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pctlbridge.crossval.cases import Case
+from pctlbridge.crossval.plain import query_of
 from pctlbridge.crossval.solvers import checker_model
 from pctlbridge.formats.writing import write_model
 from pctlbridge.logic.formulas import Clauses
+from pctlbridge.logic.pctl import task_queries
 from pctlbridge.logic.printing import format_pctl
 from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
 from pctlbridge.storage.files import write_text
@@ -19,7 +21,7 @@ PROBLEM_VERSION = 1
 def problem_of(case: Case) -> dict[str, Any]:
     """The case's last specification, or else its first formula. Numbers are fractions."""
     mdp, last = case.mdp, case.specifications[-1:]
-    return {
+    problem = {
         "version": PROBLEM_VERSION,
         "labels": [sorted(map(str, mdp.labels[label])) for label in mdp.label_of],
         "choices": [list(map(mdp.branches_of, mdp.choices_of(s))) for s in range(mdp.states)],
@@ -35,6 +37,8 @@ def problem_of(case: Case) -> dict[str, Any]:
             for task in specification.tasks
         ],
     }
+    query = query_of(case, task_queries(last[0])[0] if last else case.formulas[0])
+    return problem | ({"query": query} if query else {})
 
 
 def asked_in(case: Case) -> str:

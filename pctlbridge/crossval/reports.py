@@ -1,78 +1,39 @@
-"""Finding where two solvers differ, and saving that for a bug report."""
+"""A finding as a folder that is ready to be filed with the solver's authors."""
 
+import json
+import platform
 import re
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pctlbridge.crossval.cases import Case
-from pctlbridge.crossval.problems import write_problem
-from pctlbridge.crossval.solvers import (
-    FORMULA,
-    QUANTITIES,
-    SATISFIED,
-    VALUE,
-    Figures,
-    Number,
-    Quantity,
-    Solver,
-    checker_model,
-)
-from pctlbridge.digits import exact_text
-from pctlbridge.logic.pctl import Query
+from pctlbridge.crossval.differences import Difference, PrecisionClaim
+from pctlbridge.crossval.findings import SolverFinding
+from pctlbridge.crossval.problems import asked_in, problem_of
+from pctlbridge.crossval.scores import FindingReport
+from pctlbridge.crossval.solvers import Solver
+from pctlbridge.crossval.sources import SourcedCase
+from pctlbridge.crossval.verdicts import CertifiedAnswer, certified, isolated
+from pctlbridge.formats.prism_writer import program_text
 from pctlbridge.logic.printing import format_pctl
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
-from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
+from pctlbridge.runtime.processes import ProcessLimits, Symptom
 from pctlbridge.storage.files import write_text
+from pctlbridge.storage.resources import template
 
-TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class Difference:
-    figure: Quantity
-    state: int
-    expected: Number
-    found: Number
-
-    def described(self, case: Case, reference: str, solver: str) -> str:
-        figure = self.figure
-        if figure.quantity == FORMULA:
-            formula = case.formulas[figure.task]
-            what, truth = f"`{format_pctl(formula)}`", not isinstance(formula, Query)
-        else:
-            what = f"`{figure.quantity}` of task {figure.task + 1}"
-            truth = figure.quantity == SATISFIED
-        after = f", after update {figure.step}" if figure.step else ""
-        return (
-            f"{what} at state {self.state}{after}: {reference} says "
-            f"{_shown(self.expected, truth)}, {solver} says {_shown(self.found, truth)}"
-        )
+SCRIPT = "reproduce.py"
+_LONGEST_QUOTED_MODEL = 20_000
 
 
-def _shown(number: Number, truth: bool) -> str:
-    if truth:
-        return str(bool(number)).lower()
-    return exact_text(number) if isinstance(number, Fraction) else str(number)
-
-
-def differ(one: Number, other: Number) -> bool:
-    exact = isinstance(one, Fraction) and isinstance(other, Fraction)
-    return one != other and (exact or abs(float(one) - float(other)) > TOLERANCE)
-
-
-def first_difference(expected: Figures, found: Figures) -> Difference | None:
-    """Later tasks come first, since an error there spreads to the earlier ones."""
-    shared, order = expected.keys() & found.keys(), (*QUANTITIES, FORMULA)
-    for figure in sorted(shared, key=lambda f: (f.step, -f.task, order.index(f.quantity))):
-        for state, (ours, theirs) in enumerate(zip(expected[figure], found[figure], strict=False)):
-            if differ(ours, theirs):
-                return Difference(figure, state, ours, theirs)
-    return None
-
-
-def comparisons(expected: Figures, found: Figures) -> int:
-    return sum(min(len(expected[key]), len(found[key])) for key in expected.keys() & found.keys())
+def blamed(
+    verdict: CertifiedAnswer, difference: Difference, pair: tuple[Solver, Solver]
+) -> list[Solver]:
+    """Those of the reference and the other solver whom the certificate proves wrong."""
+    if (right := verdict.right) is None:
+        return [each for each in pair if verdict.is_refuted and each.name == "ours"]
+    given = zip(pair, (difference.expected, difference.found), strict=True)
+    return [each for each, x in given if each.claim.binding and each.claim.excludes(right, x)]
 
 
 def report_folder(out: Path, solver: Solver, seed: int) -> Path:
@@ -80,66 +41,143 @@ def report_folder(out: Path, solver: Solver, seed: int) -> Path:
     return out / f"{name}-seed-{seed}"
 
 
-def save_report(
-    folder: Path, case: Case, origin: str, solvers: tuple[Solver, Solver], summary: str
+def reported(
+    finding: SolverFinding,
+    source: SourcedCase,
+    reference: Solver,
+    limits: ProcessLimits,
+    folder: Path | None,
+) -> FindingReport:
+    """Certify the finding, and save it if there is a folder."""
+    solver, difference = finding.solver, finding.difference
+    question, quantity = isolated(finding.case, *finding.place)
+    with TemporaryDirectory(prefix="pctlbridge-") as scratch:
+        verdict = certified(question, quantity, (folder or Path(scratch)) / "certificate")
+    wrong = blamed(verdict, difference, (reference, solver)) if difference else []
+    origin = source.origin
+    if finding.instance and finding.instance is not source.instance:
+        origin += f", eased to {finding.instance}"
+    report = FindingReport(
+        solver.name,
+        source.seed,
+        _summary(finding, reference, verdict, wrong),
+        asked_in(finding.case),
+        finding.case.mdp.states,
+        source.case.mdp.states,
+        str(folder) if folder else None,
+        verdict.proven,
+        tuple(each.name for each in wrong),
+        origin,
+        finding.symptom.value,
+    )
+    if folder:
+        accused = wrong[-1] if wrong else solver
+        _save(folder, report, replace(finding, solver=accused), (reference, solver), limits)
+    return report
+
+
+def _summary(
+    finding: SolverFinding, reference: Solver, verdict: CertifiedAnswer, wrong: list[Solver]
+) -> str:
+    name = finding.solver.name
+    if finding.difference is None:
+        failed = "" if finding.symptom == Symptom.WRONG else f"{name} failed: "
+        return failed + finding.message
+    dispute = finding.difference.described(finding.case, reference.name, name)
+    if verdict.proven is None:
+        return f"{dispute}. {verdict.obstacle}"
+    blame = f"{' and '.join(each.name for each in wrong)} {'are' if wrong[1:] else 'is'} wrong"
+    blame = blame if wrong else "each is within the tolerance"
+    return f"{dispute}. The certificate proves {verdict.proven}, so {blame}"
+
+
+def _save(
+    folder: Path,
+    report: FindingReport,
+    finding: SolverFinding,
+    pair: tuple[Solver, Solver],
+    limits: ProcessLimits,
 ) -> None:
-    """The model, its properties with the first solver's results, and `report.md`."""
-    write_problem(case, folder, {"prism", *(solver.format for solver in solvers)})
-    write_text(folder / "model.props", _properties(case, solvers[0].solve(case)))
-    steps = [f"    {each}" for each in case.specifications[:1]]
-    for update, specification in zip(case.updates, case.specifications[1:], strict=True):
-        steps += [f"    // {update}", f"    {specification}"]
-    steps += [f"    {format_pctl(formula)}" for formula in case.formulas]
-    lines = [
-        f"# {solvers[1].name} against {solvers[0].name}",
-        f"{summary}.",
-        *(
-            f"The exact value, {threshold.bound}, ties with the threshold {threshold}."
-            for last in case.specifications[-1:]
-            if 0 < (threshold := last.tasks[0].threshold).bound == solve_mdp(case.mdp, last).value
-        ),
-        "\n".join(
-            f"- {each.name}: {each.version or 'version unknown'}, {each.format} format"
-            if each.name != "ours"
-            else f"- ours: {each.version}"
-            for each in solvers
-        ),
-        f"It stems from {origin}.",
-        "## Specification",
-        "\n".join(steps),
-        "## Model",
-        f"```\n{_listing(case)}```",
-        f"## Properties\n\nEach result is that of {solvers[0].name}, at state 0.",
-        f"```\n{(folder / 'model.props').read_text()}```",
-    ]
-    write_text(folder / "report.md", "\n\n".join(lines) + "\n")
-
-
-def _properties(case: Case, expected: Figures) -> str:
-    model, lines = checker_model(case), []
-    for step, specification in reversed(list(enumerate(case.specifications))):
-        properties = ExportedProperties(model, specification)
-        for task in range(len(specification.tasks)):
-            if results := expected.get(Quantity(step, task, VALUE)):
-                lines.append(f"// RESULT: {_shown(results[0], False)}")
-            lines.append(f"{properties.value(task)};")
-            if results := expected.get(Quantity(step, task, SATISFIED)):
-                lines.append(f"// RESULT: {_shown(results[0], True)}")
-            lines.append(f"{properties.satisfied(task)};")
-    for index, formula in enumerate(case.formulas):
-        if results := expected.get(Quantity(0, index, FORMULA)):
-            lines.append(f"// RESULT: {_shown(results[0], not isinstance(formula, Query))}")
-        lines.append(f"{property_writer(model)(formula)};")
-    return "\n".join(lines) + "\n"
-
-
-def _listing(case: Case) -> str:
-    mdp, lines = case.mdp, []
-    for state in range(mdp.states):
-        label = ", ".join(sorted(map(str, mdp.labels[mdp.label_of[state]])))
-        choices = (
-            " + ".join(f"{chance} to {target}" for target, chance in mdp.branches_of(choice))
-            for choice in mdp.choices_of(state)
+    """The files show the disputed question alone, as the finding's solver gets it."""
+    question, quantity = isolated(finding.case, *finding.place)
+    reproduction = finding.solver.reproduction(question, quantity, folder)
+    program, claim = program_text(reproduction.model), finding.solver.claim
+    result = "" if report.proven is None else f"// RESULT: {report.proven}\n"
+    write_text(folder / "model.prism", program)
+    write_text(
+        folder / "model.props", f"{result.replace(': inf', ': Infinity')}{reproduction.property};\n"
+    )
+    write_text(folder / "problem.json", json.dumps(problem_of(question), default=str) + "\n")
+    has_script = bool(reproduction.tool and report.proven)
+    if has_script:
+        script = template(f"{SCRIPT}.j2").render(
+            reproduction=reproduction,
+            report=report,
+            claim=claim,
+            limits=limits,
+            literal=repr,
+            **reproduction.settings,
         )
-        lines.append(f"state {state} {{{label}}}: {'  or  '.join(choices)}\n")
-    return "".join(lines)
+        write_text(folder / SCRIPT, script)
+    paragraphs = [
+        f"# {finding.solver.name}: {_TITLES[finding.symptom]}",
+        f"{report.summary.rstrip('.')}.",
+        *_ties(finding.case),
+        "## Model and property",
+        f"```\n{program}```" if len(program) < _LONGEST_QUOTED_MODEL else "See `model.prism`.",
+        f"```\n{reproduction.property}\n```",
+        *_history(finding.case),
+        *_answer(report, claim),
+        *["## To reproduce it", _HOW_TO_RUN] * has_script,
+        "## Versions",
+        "\n".join(f"- {each.name}: {each.version or 'unknown'}" for each in dict.fromkeys(pair))
+        + f"\n- Python {platform.python_version()} on {platform.system()} {platform.machine()}",
+        f"This stems from {report.origin}.",
+    ]
+    write_text(folder / "report.md", "\n\n".join(paragraphs) + "\n")
+
+
+_TITLES = {
+    "wrong": "a wrong result",
+    "error": "an error in place of a result",
+    "crash": "a crash",
+    "hang": "no result within the time limit",
+    "memory": "out of memory",
+}
+_HOW_TO_RUN = (
+    f"Run `python {SCRIPT}`, which does not need pctlbridge. Its exit status is 0 only if the "
+    "solver gives the right answer."
+)
+
+
+def _answer(report: FindingReport, claim: PrecisionClaim) -> list[str]:
+    if report.proven is None:
+        return []
+    return [
+        "## The right answer",
+        f"It is {report.proven} at the initial state. The folder `certificate` has a proof, which "
+        f"`pctlbridge verify certificate` checks in exact arithmetic. The solver's claim of "
+        f"precision is: {claim.text}.",
+    ]
+
+
+def _ties(case: Case) -> list[str]:
+    return [
+        f"The exact value, {threshold.bound}, ties with the threshold {threshold}."
+        for last in case.specifications[-1:]
+        if 0 < (threshold := last.tasks[0].threshold).bound == solve_mdp(case.mdp, last).value
+    ]
+
+
+def _history(case: Case) -> list[str]:
+    """All that was asked, if shrinking could not bring it down to one question."""
+    if len(case.specifications) + len(case.formulas) == 1:
+        return []
+    lines = [str(each) for each in case.specifications[:1]]
+    for update, specification in zip(case.updates, case.specifications[1:], strict=True):
+        lines += [f"// {update}", str(specification)]
+    lines += map(format_pctl, case.formulas)
+    return [
+        "The fault showed when all of these were asked in turn:",
+        "\n".join(["```", *lines, "```"]),
+    ]

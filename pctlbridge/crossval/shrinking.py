@@ -1,55 +1,45 @@
-"""Making a case smaller for as long as it still shows a disagreement."""
+"""The smaller cases that shrinking tries in place of a case."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from time import monotonic
+from fractions import Fraction
+from typing import TypeVar
 
 from pctlbridge.crossval.cases import ATOMS, Case
-from pctlbridge.crossval.graphs import Choice, State, known_in, model_of, rooted_at, states_of
-from pctlbridge.crossval.solvers import FORMULA, Quantity
-from pctlbridge.logic.formulas import TRUE, And, Clauses, Literal, Not, Or
-from pctlbridge.logic.pctl import Bound, Pctl, Query, StateFormula, parts_of, task_queries
+from pctlbridge.crossval.differences import FORMULA, Quantity
+from pctlbridge.crossval.graphs import Choice, State, known_in, model_of, states_of
+from pctlbridge.crossval.simpler_formulas import simpler_formulas
+from pctlbridge.crossval.verdicts import isolated
+from pctlbridge.logic.formulas import Clauses, Literal
+from pctlbridge.logic.pctl import AnyQuery, Bound, parts_of, task_queries
 from pctlbridge.logic.specification import Specification, Task, Threshold
-from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
-
-def shrink(case: Case, disagrees: Callable[[Case], bool], seconds: float) -> Case:
-    """Take the first smaller case that still disagrees, until none does or the time is up."""
-    deadline = monotonic() + seconds
-    while True:
-        for candidate in _smaller_cases(case):
-            if monotonic() > deadline:
-                return case
-            if disagrees(candidate):
-                case = candidate
-                break
-        else:
-            return case
+Item = TypeVar("Item")
 
 
-def focused(case: Case, figure: Quantity, state: int) -> list[Case]:
+def focused(case: Case, quantity: Quantity, state: int) -> list[Case]:
     """Guesses at the core of a disagreement, smallest first. They spare a slow solver many tries.
 
-    Each starts at that state and asks only for that figure. For a task, the first keeps only the
+    Each starts at that state and asks only for that quantity. For a task, the first keeps only the
     sums that make up its value.
     """
-    mdp = rooted_at(case.mdp, state)
-    if figure.quantity == FORMULA:
-        return [Case(mdp, (), formulas=(case.formulas[figure.task],))]
-    specification = case.specifications[figure.step].after(figure.task)
-    evaluation, query, goal = Evaluation(mdp), task_queries(specification)[0], Literal(ATOMS[0])
+    alone = isolated(case, quantity, state)[0]
+    if quantity.kind == FORMULA:
+        return [alone]
+    mdp, specification = alone.mdp, alone.specifications[0]
+    evaluation, query, goal = alone.evaluation, task_queries(specification)[0], Literal(ATOMS[0])
     gate, best = evaluation.truth(query.path.goal), evaluation.reach(query).choice.tolist()
     sums = [
         State(frozenset([goal] if ends else []), (tuple(mdp.branches_of(choice)),) * (choice >= 0))
         for ends, choice in zip(gate, best, strict=True)
     ]
     reach = Specification((Task((), ((goal,),), specification.tasks[0].threshold),))
-    return [Case(model_of(sums, frozenset([goal])), (reach,)), Case(mdp, (specification,))]
+    return [Case(model_of(sums, frozenset([goal])), (reach,)), alone]
 
 
-def _smaller_cases(case: Case) -> Iterator[Case]:
-    """Each has fewer steps, operators, branches, literals, labels or nonzero thresholds."""
+def smaller_cases(case: Case) -> Iterator[Case]:
+    """Each has fewer steps, operators, branches, literals, labels, rewards or thresholds."""
     steps, states, known = case.specifications, states_of(case.mdp), known_in(case.mdp)
     if len(steps) + len(case.formulas) > 1:
         yield from (Case(case.mdp, (specification,)) for specification in steps)
@@ -64,9 +54,9 @@ def _smaller_cases(case: Case) -> Iterator[Case]:
         for part in dict.fromkeys(parts):
             yield from _with_ties(Case(case.mdp, (Specification(part),)))
     for formula in case.formulas if len(case.formulas) == 1 else ():
-        inner = [each for each in parts_of(formula) if isinstance(each, Query | Bound)]
-        for each in dict.fromkeys((*inner, *_simpler_formulas(formula))):
-            if each != formula and any(isinstance(part, Query) for part in parts_of(each)):
+        inner = [each for each in parts_of(formula) if isinstance(each, AnyQuery | Bound)]
+        for each in dict.fromkeys((*inner, *simpler_formulas(formula))):
+            if each != formula and any(isinstance(part, AnyQuery) for part in parts_of(each)):
                 yield replace(case, formulas=(each,))
     for smaller, root in _smaller_models(states):
         yield from _with_ties(replace(case, mdp=model_of(smaller, known, root)))
@@ -76,6 +66,8 @@ def _smaller_cases(case: Case) -> Iterator[Case]:
         for literal in sorted(state.label, key=str):
             plainer = _changed(states, index, state._replace(label=state.label - {literal}))
             yield replace(case, mdp=model_of(plainer, known))
+    for plainer in _plainer_rewards(states):
+        yield replace(case, mdp=model_of(plainer, known))
     for index, task in enumerate(alone.tasks if alone else ()):
         if alone and task.threshold.bound:
             yield Case(case.mdp, (alone.with_task(index, replace(task, threshold=Threshold())),))
@@ -92,8 +84,9 @@ def _with_ties(case: Case) -> Iterator[Case]:
                     tied = specification.with_task(0, replace(task, threshold=tie))
                     yield Case(case.mdp, (tied,))
         case [], [Bound(query, relation, threshold)]:
-            if (value := Evaluation(case.mdp).values(query)[0]) != threshold:
-                yield replace(case, formulas=(Bound(query, relation, value),))
+            number = case.evaluation.values(query).extended(0)
+            if isinstance(number, Fraction) and number != threshold:
+                yield replace(case, formulas=(Bound(query, relation, number),))
 
 
 def _smaller_models(states: list[State]) -> Iterator[tuple[list[State], int]]:
@@ -111,12 +104,14 @@ def _smaller_models(states: list[State]) -> Iterator[tuple[list[State], int]]:
         yield _changed(states, index, state._replace(choices=())), 0
         for heir in sorted({target for choice in state.choices for target, _ in choice} - {index}):
             yield [_redirected(each, index, heir) for each in states], 0 if index else heir
+        for position in range(len(state.choices)) if state.choices[1:] else ():
+            yield _changed(states, index, _without_choice(state, position)), 0
         for choices in _fewer_branches(state.choices):
             yield _changed(states, index, state._replace(choices=choices)), 0
 
 
-def _changed(states: list[State], index: int, state: State) -> list[State]:
-    return [*states[:index], state, *states[index + 1 :]]
+def _changed(items: list[Item], index: int, item: Item) -> list[Item]:
+    return [*items[:index], item, *items[index + 1 :]]
 
 
 def _redirected(state: State, old: int, new: int) -> State:
@@ -124,44 +119,34 @@ def _redirected(state: State, old: int, new: int) -> State:
     return state._replace(choices=tuple(choices))
 
 
+def _without_choice(state: State, position: int) -> State:
+    def rest(items: tuple[Item, ...]) -> tuple[Item, ...]:
+        return items[:position] + items[position + 1 :]
+
+    rewards = tuple(each._replace(choices=rest(each.choices)) for each in state.rewards)
+    return State(state.label, rest(state.choices), rewards)
+
+
+def _plainer_rewards(states: list[State]) -> Iterator[list[State]]:
+    """With one reward made 0, or else 1."""
+    for index, state in enumerate(states):
+        for at, rewards in enumerate(state.rewards):
+            amounts = [rewards.state, *rewards.choices[: len(state.choices)]]
+            for position, amount in enumerate(amounts):
+                for plainer in (0, 1)[: 0 if not amount else 1 if amount == 1 else 2]:
+                    own, *by_choice = _changed(amounts, position, Fraction(plainer))
+                    changed = rewards._replace(state=own, choices=tuple(by_choice))
+                    earned = tuple(_changed(list(state.rewards), at, changed))
+                    yield _changed(states, index, state._replace(rewards=earned))
+
+
 def _fewer_branches(choices: tuple[Choice, ...]) -> Iterator[tuple[Choice, ...]]:
     for index, choice in enumerate(choices):
         before, after = choices[:index], choices[index + 1 :]
-        if before or after:
-            yield before + after
         for dropped, (_, chance) in enumerate(choice):
             rest = choice[:dropped] + choice[dropped + 1 :]
             for heir, (target, own) in enumerate(rest):
                 yield (*before, (*rest[:heir], (target, own + chance), *rest[heir + 1 :]), *after)
-
-
-def _simpler_formulas(formula: Pctl) -> Iterator[Pctl]:
-    if isinstance(formula, Query):
-        return _simpler_queries(formula)
-    return _simpler_operands(formula)
-
-
-def _simpler_queries(query: Query) -> Iterator[Query]:
-    path = query.path
-    paths = [replace(path, hold=hold) for hold in (TRUE, *_simpler_operands(path.hold))]
-    paths += [replace(path, goal=goal) for goal in _simpler_operands(path.goal)]
-    paths += [replace(path, first=0), replace(path, negated=False)]
-    paths += [replace(path, last=(path.first + path.last) // 2)] if path.last else []
-    return (replace(query, path=each) for each in paths if each != path)
-
-
-def _simpler_operands(formula: StateFormula) -> Iterator[StateFormula]:
-    match formula:
-        case Not(operand):
-            yield operand
-            yield from map(Not, _simpler_operands(operand))
-        case And(operands) | Or(operands):
-            yield from operands
-            for index, operand in enumerate(operands):
-                for each in _simpler_operands(operand):
-                    yield type(formula)((*operands[:index], each, *operands[index + 1 :]))
-        case Bound(query):
-            yield from (replace(formula, query=each) for each in _simpler_queries(query))
 
 
 def _simpler_specifications(specification: Specification) -> Iterator[Specification]:

@@ -6,9 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
+from pctlbridge.checkers.support import has_filters
 from pctlbridge.crossval.cases import Case, random_session
 from pctlbridge.crossval.cyclic import cyclic_session, random_formula
-from pctlbridge.errors import InputError
+from pctlbridge.crossval.hard import HardInstance, hard_instance
+from pctlbridge.crossval.plain import PLAIN_KINDS
+from pctlbridge.crossval.random_queries import GENERATORS, random_query_case
+from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.formats.detection import format_of
 from pctlbridge.formats.naming import reachable_part
 from pctlbridge.formats.reading import open_model
@@ -21,27 +25,60 @@ from pctlbridge.storage.files import read_text
 
 _PROPERTY_SUFFIXES = (".props", ".prctl", ".pctl")
 # A model in explicit files is named once, by its .tra.
-_COMPANION = re.compile(r"\.(lab|sta|exact\.tra|double\.umb)(\.gz|\.xz)?$")
+_COMPANION = re.compile(r"\.(lab|sta|srew|trew|exact\.tra|double\.umb)(\.gz|\.xz)?$")
 
 
 @dataclass(frozen=True, eq=False)
 class SourcedCase:
-    """A case, and where it stems from. `problem` leads to the user's file, if there is one."""
+    """A case and its origin: the `problem` in a user's file, or the `instance` of a hard family."""
 
     case: Case
     seed: int
     origin: str
     problem: Problem | None = None
+    instance: HardInstance | None = None
 
 
-def generated(seed: int, updates: int, formulas: int | None) -> SourcedCase:
-    """A tree, unless there is a number of `formulas`."""
-    if formulas is None:
-        case, options = random_session(seed, updates), ""
-    else:
-        case, options = cyclic_session(seed, updates, formulas), f" --cyclic --formulas {formulas}"
-    command = f"pctlbridge crossval --cases 1 --seed {seed} --updates {updates}{options}"
-    return SourcedCase(case, seed, f"the case that `{command}` generates")
+@dataclass(frozen=True)
+class CaseGenerator:
+    """The options that decide which case a seed stands for."""
+
+    updates: int = 3
+    formulas: int = 2
+    cyclic: bool = False
+    only: tuple[str, ...] = ()
+    hard: bool = False
+
+    def __post_init__(self) -> None:
+        for kind in self.only:
+            if kind not in GENERATORS:
+                raise InputError(f"--only has no kind {kind!r}. {nearest_hint(kind, GENERATORS)}")
+            if self.hard and kind not in PLAIN_KINDS:
+                raise InputError(
+                    f"--hard has the kinds {' and '.join(PLAIN_KINDS)}, but not {kind}"
+                )
+
+    def case(self, seed: int) -> SourcedCase:
+        origin = (
+            f"the case that `pctlbridge crossval --cases 1 --seed {seed} {self._flags}` generates"
+        )
+        if self.hard:
+            instance = hard_instance(seed, self.only or PLAIN_KINDS)
+            return SourcedCase(instance.case(), seed, f"{origin}: {instance}", instance=instance)
+        if self.only:
+            case = random_query_case(seed, self.only)
+        elif self.cyclic:
+            case = cyclic_session(seed, self.updates, self.formulas)
+        else:
+            case = random_session(seed, self.updates)
+        return SourcedCase(case, seed, origin)
+
+    @property
+    def _flags(self) -> str:
+        if self.hard or self.only:
+            only = [f"--only {','.join(self.only)}"] * bool(self.only)
+            return " ".join(["--hard"] * self.hard + only)
+        return f"--updates {self.updates}" + f" --cyclic --formulas {self.formulas}" * self.cyclic
 
 
 def from_folder(
@@ -61,7 +98,6 @@ def from_folder(
             skipped.append(str(error))
             continue
         for problem in problems:
-            assert problem.formula
             mdp = reachable_part(problem.mdp)[0]
             case = Case(mdp, (), formulas=(problem.formula,))
             if problem.tasks and isinstance(problem.formula, Query):
@@ -75,8 +111,8 @@ def _problems(
 ) -> Iterator[Problem]:
     """Its properties, or if it has none, random formulas over its labels."""
     for asked in model.properties:
-        if asked.formula is None:
-            cause = asked.refusal or "it is more than PCTL"
+        if asked.formula is None or has_filters(asked.formula):
+            cause = asked.refusal or "it has a filter, or arithmetic on P or R"
             skipped.append(f"{model.path}: {asked.name or asked.text}: {cause}")
         else:
             yield posed(model, asked)

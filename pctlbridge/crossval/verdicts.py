@@ -1,49 +1,54 @@
-"""When two solvers differ, a certificate says which of them is wrong."""
+"""The certified answer to a question, which says who is wrong when two solvers differ."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 
+from pctlbridge.checkers.answers import parse_value
 from pctlbridge.crossval.cases import Case
+from pctlbridge.crossval.differences import FORMULA, PROBABILITY, SATISFIED, Number, Quantity
 from pctlbridge.crossval.graphs import rooted_at
-from pctlbridge.crossval.reports import Difference, differ
-from pctlbridge.crossval.solvers import FORMULA, PROBABILITY, SATISFIED
+from pctlbridge.errors import InputError
 from pctlbridge.logic.pctl import Pctl, task_bound, task_queries
-from pctlbridge.mdp.values import parse_exact
 from pctlbridge.modelcheck.certificate_folder import write_certificate
 from pctlbridge.verifier import outcome
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`proven` is the right answer as text, or None if the verifier refused our certificate."""
+class CertifiedAnswer:
+    """`proven` is the right answer as text. If it is None, `obstacle` says why."""
 
     proven: str | None
-    wrong: tuple[str, ...]
-    sentence: str
+    obstacle: str = ""
+    is_refuted: bool = False
+
+    @property
+    def right(self) -> Number | None:
+        return None if self.proven is None else parse_value(self.proven)
 
 
-def judge(case: Case, difference: Difference, names: tuple[str, str], folder: Path) -> Verdict:
-    """Writes the certificate of the disputed figure into `folder`, and has it verified."""
-    figure, tasks = difference.figure, None
+def isolated(case: Case, quantity: Quantity, state: int) -> tuple[Case, Quantity]:
+    """A case whose only question, at its initial state, is that quantity at that state."""
+    mdp, first = rooted_at(case.mdp, state), Quantity(0, 0, quantity.kind)
+    if quantity.kind == FORMULA:
+        return Case(mdp, (), formulas=(case.formulas[quantity.index],)), first
+    return Case(mdp, (case.specifications[quantity.step].after(quantity.index),)), first
+
+
+def certified(case: Case, quantity: Quantity, folder: Path) -> CertifiedAnswer:
+    """Write the certificate of an `isolated` question into the folder, and have it verified."""
     formula: Pctl
-    if figure.quantity == FORMULA:
-        formula = case.formulas[figure.task]
-    else:
-        tasks = case.specifications[figure.step].after(figure.task)
-        formula = task_queries(tasks)[0]
-        if figure.quantity == SATISFIED:
-            formula = task_bound(formula, tasks.tasks[0].threshold)
-    write_certificate(folder, rooted_at(case.mdp, difference.state), formula, tasks)
+    tasks = case.specifications[0] if case.specifications else None
+    formula = task_queries(tasks)[0] if tasks else case.formulas[0]
+    if tasks and quantity.kind == SATISFIED:
+        formula = task_bound(task_queries(tasks)[0], tasks.tasks[0].threshold)
+    try:
+        write_certificate(folder, case.mdp, formula, tasks)
+    except InputError as error:
+        return CertifiedAnswer(None, f"There is no certificate: {error}")
     status, said = outcome(folder)
     if status:
-        return Verdict(None, ("ours",), f"Our own certificate is refused: {said['error']}")
-    answer = said.get(PROBABILITY) if figure.quantity == PROBABILITY else None
-    answer = answer or said["result"]
-    right = Fraction(answer) if isinstance(answer, bool) else parse_exact(answer)
-    given = zip(names, (difference.expected, difference.found), strict=True)
-    wrong = tuple(name for name, number in given if differ(right, number))
-    proven = str(answer).lower()
-    blame = f"{' and '.join(wrong)} {'are' if wrong[1:] else 'is'} wrong"
-    blame = blame if wrong else "each is within the tolerance"
-    return Verdict(proven, wrong, f"The certificate proves {proven}, so {blame}")
+        return CertifiedAnswer(
+            None, f"Our own certificate is refused: {said['error']}", is_refuted=True
+        )
+    answer = said.get(PROBABILITY) if quantity.kind == PROBABILITY else None
+    return CertifiedAnswer(str(answer or said["result"]).lower())

@@ -1,99 +1,23 @@
-"""Running the same cases through several solvers, and keeping the score."""
+"""`crossval`: the same cases through several solvers."""
 
+import math
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from time import perf_counter
-from typing import Any
 
 from pctlbridge.checkers.checker import checked_time_limit
-from pctlbridge.checkers.comparison import CheckResult
-from pctlbridge.checkers.formula_check import with_original
-from pctlbridge.checkers.prism import Prism
-from pctlbridge.checkers.storm import Storm
-from pctlbridge.crossval.cases import Case
-from pctlbridge.crossval.own_solvers import (
-    CommandSolver,
-    FunctionSolver,
-    SolverFunction,
-    load_function,
-)
-from pctlbridge.crossval.problems import asked_in
-from pctlbridge.crossval.reports import (
-    Difference,
-    comparisons,
-    first_difference,
-    report_folder,
-    save_report,
-)
-from pctlbridge.crossval.shrinking import focused, shrink
-from pctlbridge.crossval.solvers import Figures, ModelChecker, Ours, Solver
-from pctlbridge.crossval.sources import SourcedCase, from_folder, generated
-from pctlbridge.crossval.verdicts import Verdict, judge
-from pctlbridge.errors import CheckerError, InputError, nearest_hint
-from pctlbridge.mdp.solvers.evaluation import Evaluation
-from pctlbridge.modelcheck.problem import Problem
+from pctlbridge.crossval.comparison_run import ComparisonRun
+from pctlbridge.crossval.own_solvers import SolverFunction
+from pctlbridge.crossval.scores import CrossValidation, CrossValidationInterrupt
+from pctlbridge.crossval.solver_names import solvers_named
+from pctlbridge.crossval.solvers import Ours
+from pctlbridge.crossval.sources import CaseGenerator, SourcedCase, from_folder
+from pctlbridge.errors import InputError
+from pctlbridge.runtime.processes import ProcessLimits
 from pctlbridge.runtime.progress import working
 from pctlbridge.storage.files import StrPath
 
-BUILT_IN = ("ours", "storm", "storm-float", "prism", "prism-exact")
-
-_REPORTS_PER_SOLVER = 3
-_MOST_FAILURES = 10
-
-
-@dataclass(frozen=True)
-class Score:
-    """Counts of cases, against the first solver. A failure is a crash, an error or a time-out."""
-
-    name: str
-    version: str = ""
-    agreements: int = 0
-    disagreements: int = 0
-    failures: int = 0
-    comparisons: int = 0
-    seconds: float = 0.0
-
-
-@dataclass(frozen=True)
-class FindingReport:
-    """A shrunk disagreement, or a failure. `folder` is None if it was not saved.
-
-    `proven` is the answer that the certificate proves, and `wrong` names those who gave another.
-    """
-
-    solver: str
-    seed: int
-    summary: str
-    specification: str
-    states: int
-    states_before: int
-    folder: str | None
-    proven: str | None = None
-    wrong: tuple[str, ...] = ()
-    origin: str = ""
-
-
-@dataclass(frozen=True)
-class CrossValidation:
-    cases: int
-    seed: int
-    solvers: tuple[Score, ...]
-    reports: tuple[FindingReport, ...]
-    skipped: tuple[str, ...] = ()
-
-    @property
-    def agreed(self) -> bool:
-        return all(score.agreements == self.cases for score in self.solvers)
-
-    def to_json(self) -> dict[str, Any]:
-        totals = {
-            key: sum(getattr(score, key) for score in self.solvers)
-            for key in ("disagreements", "failures", "comparisons")
-        }
-        return {"agreed": self.agreed, **totals, **asdict(self)}
+DEFAULT_MEMORY_LIMIT = 4000.0
 
 
 def crossval(
@@ -110,165 +34,62 @@ def crossval(
     formulas: int = 2,
     folder: StrPath | None = None,
     constants: str | None = None,
+    only: str | Iterable[str] = (),
+    hard: bool = False,
+    memory_limit: float = DEFAULT_MEMORY_LIMIT,
 ) -> CrossValidation:
     """Compare each solver with the first, on the cases of the seeds from `seed` on.
 
-    A solver is a built-in name, `file.py:function`, `module:function` or a function. One solver
-    alone is compared with ours. `time_limit` bounds each external request, and each shrinking.
+    A solver is a built-in name, `storm:METHOD`, `prism:ENGINE`, `file.py:function`,
+    `module:function` or a function. One solver alone is compared with ours. Each request to a
+    solver may take `time_limit` seconds and `memory_limit` megabytes.
+
     Cases are trees, or `cyclic` models that each come with that many `formulas` of all PCTL.
-    With a `folder`, they are its models and their properties, completed by `constants`.
-    The first few disagreements of each solver are shrunk, and saved under `out` if that is given.
+    With `only` they have one question each, of the kinds "reach", "reward", "reward-formula" or
+    "ltl". With `hard` they are numerically hard. With a `folder`, they are its models and their
+    properties, completed by `constants`.
+
+    Findings are grouped by cause. One of each group is shrunk, and saved under `out` if that is
+    given. Ctrl-C raises a `KeyboardInterrupt` whose `result` has what was found until then.
     """
     if cases < 1 or seed < 0 or updates < 0 or formulas < 0:
         raise InputError("cases must be at least 1, and the seed, updates and formulas at least 0")
-    time_limit = checked_time_limit(time_limit, "the time limit")
-    named = [solvers] if isinstance(solvers, str) else solvers
-    panel = [_solver(each, time_limit, prism) for each in dict.fromkeys(named)]
-    panel += [CommandSolver(command, time_limit) for command in dict.fromkeys(commands)]
-    if all(isinstance(solver, Ours) for solver in panel):
-        raise InputError("name a solver to compare ours with, such as storm")
-    bench = _Bench(panel if len(panel) > 1 else [Ours(), *panel], out, time_limit)
+    if math.isnan(memory_limit) or memory_limit <= 0:
+        raise InputError(f"the memory limit must be positive, not {memory_limit}")
+    limits = ProcessLimits(checked_time_limit(time_limit, "the time limit"), memory_limit)
+    kinds = tuple(dict.fromkeys(map(str.strip, only.split(",") if isinstance(only, str) else only)))
+    generator = CaseGenerator(updates, formulas, cyclic or folder is not None, kinds, hard)
     if constants and folder is None:
         raise InputError("constants belong to the models of a folder")
+    if folder is not None and (kinds or hard):
+        raise InputError(
+            "--only and --hard choose generated cases, so they do not go with a folder"
+        )
+    named = [solvers] if isinstance(solvers, str) else solvers
+    chosen = solvers_named(named, commands, prism, Ours(apart=folder is not None))
+    run = ComparisonRun(chosen, generator, limits, None if out is None else Path(out))
     skipped: list[str] = []
-    trials: Iterable[SourcedCase]
-    if folder is None:
-        others = formulas if cyclic else None
-        trials = (generated(number, updates, others) for number in range(seed, seed + cases))
-    else:
-        trials = from_folder(Path(folder), constants, seed, formulas, skipped)
-    work = working("Comparing", None) if folder else working(f"Comparing {cases:,} cases", cases)
-    with ExitStack() as stack, work as advance:
-        for solver in bench.solvers:
-            stack.enter_context(closing(solver))
-        bench.warm_up(generated(seed, 0, 0 if cyclic or folder else None).case)
-        for trial in trials:
-            bench.run(trial)
-            advance()
-    if not (count := bench.scores[bench.reference].agreements):
+    sources: Iterable[SourcedCase] = map(generator.case, range(seed, seed + cases))
+    work = working(f"Comparing {cases:,} cases", cases)
+    if folder is not None:
+        sources = from_folder(Path(folder), constants, seed, formulas, skipped)
+        work = working("Comparing")
+
+    def result(interrupted: str = "") -> CrossValidation:
+        found = run.scores, run.reports, tuple(skipped)
+        return CrossValidation(run.cases, seed, *found, interrupted)
+
+    try:
+        with ExitStack() as stack, work as advance:
+            for solver in chosen:
+                stack.enter_context(closing(solver)).start()
+            for source in sources:
+                run.add(source)
+                advance()
+    except KeyboardInterrupt:
+        raise CrossValidationInterrupt(result(f"while {run.activity}")) from None
+    if not run.cases:
         raise InputError(
             "\n".join([f"{folder} holds no model that can be compared", *skipped[:10]])
         )
-    scores = (replace(bench.scores[each], version=each.version) for each in bench.solvers)
-    return CrossValidation(count, seed, tuple(scores), tuple(bench.reports), tuple(skipped))
-
-
-def _solver(wanted: str | SolverFunction, time_limit: float, prism: StrPath | None) -> Solver:
-    if not isinstance(wanted, str):
-        return FunctionSolver(getattr(wanted, "__name__", type(wanted).__name__), wanted)
-    match wanted:
-        case "ours":
-            return Ours()
-        case "storm":
-            return ModelChecker(wanted, Storm(time_limit), "umb")
-        case "storm-float":
-            return ModelChecker(wanted, Storm(time_limit, exact=False))
-        case "prism" | "prism-exact":
-            checker = Prism(prism, time_limit, exact=wanted == "prism-exact")
-            return ModelChecker(wanted, checker, slow_to_start=True)
-    if ":" in wanted:
-        return FunctionSolver(wanted, load_function(wanted))
-    raise InputError(
-        f"unknown solver {wanted!r}. {nearest_hint(wanted, BUILT_IN)} "
-        "Name one of your own as file.py:function."
-    )
-
-
-def _misreading(solver: Solver, problem: Problem | None) -> str:
-    """What a checker that agrees on our export finds when it reads the user's file itself."""
-    if problem is None or not isinstance(solver, ModelChecker):
-        return ""
-    nothing = CheckResult(solver.name, (), solver.checker.exact)
-    result = with_original(nothing, problem, Evaluation(problem.mdp), solver.checker)
-    return " ".join((*result.disagreements, *result.notes)) if result.disagreements else ""
-
-
-class _Bench:
-    def __init__(self, solvers: list[Solver], out: StrPath | None, time_limit: float) -> None:
-        self.solvers, self.out, self.time_limit = solvers, out, time_limit
-        self.reference = solvers[0]
-        self.scores = {solver: Score(solver.name) for solver in solvers}
-        self.reports: list[FindingReport] = []
-
-    def warm_up(self, case: Case) -> None:
-        """Keeps starting and compiling out of the times, and finds a solver that cannot run."""
-        for solver in self.solvers:
-            try:
-                solver.solve(case)
-            except CheckerError as error:
-                raise CheckerError(f"{solver.name} failed on the first case: {error}") from None
-
-    def run(self, trial: SourcedCase) -> None:
-        case = trial.case
-        try:
-            expected = self._timed(self.reference, case)
-        except CheckerError as error:
-            raise CheckerError(f"{self.reference.name} failed on {trial.origin}: {error}") from None
-        self._count(self.reference, agreements=1)
-        for solver in self.solvers[1:]:
-            score = self.scores[solver]
-            if score.failures >= _MOST_FAILURES:
-                continue
-            try:
-                found = self._timed(solver, case)
-                difference = first_difference(expected, found)
-                misread = "" if difference else _misreading(solver, trial.problem)
-            except CheckerError as error:
-                self._count(solver, failures=1)
-                if score.failures < _REPORTS_PER_SOLVER:
-                    self._report(solver, trial, case, f"{solver.name} failed: {error}")
-                continue
-            self._count(solver, comparisons=comparisons(expected, found))
-            self._count(solver, **{"disagreements" if difference or misread else "agreements": 1})
-            if score.disagreements < _REPORTS_PER_SOLVER:
-                if difference:
-                    self._report(solver, trial, *self._shrunk(solver, case, difference))
-                elif misread:
-                    self._report(solver, trial, case, misread)
-
-    def _timed(self, solver: Solver, case: Case) -> Figures:
-        start = perf_counter()
-        try:
-            return solver.solve(case)
-        finally:
-            self._count(solver, seconds=perf_counter() - start)
-
-    def _count(self, solver: Solver, **more: float) -> None:
-        score = self.scores[solver]
-        totals = {key: getattr(score, key) + amount for key, amount in more.items()}
-        self.scores[solver] = replace(score, **totals)
-
-    def _shrunk(self, solver: Solver, case: Case, first: Difference) -> tuple[Case, Difference]:
-        differences = {case: first}
-
-        def disagrees(candidate: Case) -> bool:
-            try:
-                found = first_difference(self.reference.solve(candidate), solver.solve(candidate))
-            except CheckerError:
-                return False
-            if found:
-                differences[candidate] = found
-            return found is not None
-
-        guesses = focused(case, first.figure, first.state)
-        small = shrink(next(filter(disagrees, guesses), case), disagrees, self.time_limit)
-        return small, differences[small]
-
-    def _report(
-        self, solver: Solver, trial: SourcedCase, small: Case, what: Difference | str
-    ) -> None:
-        seed = trial.seed
-        folder = None if self.out is None else report_folder(Path(self.out), solver, seed)
-        summary, verdict = str(what), Verdict(None, (), "")
-        if isinstance(what, Difference):
-            names = self.reference.name, solver.name
-            with TemporaryDirectory(prefix="pctlbridge-") as scratch:
-                verdict = judge(small, what, names, (folder or Path(scratch)) / "certificate")
-            summary = f"{what.described(small, *names)}. {verdict.sentence}"
-        if folder:
-            save_report(folder, small, trial.origin, (self.reference, solver), summary)
-        sizes, saved = (small.mdp.states, trial.case.mdp.states), str(folder) if folder else None
-        report = FindingReport(solver.name, seed, summary, asked_in(small), *sizes, saved)
-        self.reports.append(
-            replace(report, proven=verdict.proven, wrong=verdict.wrong, origin=trial.origin)
-        )
+    return result()

@@ -1,0 +1,198 @@
+"""Putting each case to every solver, keeping the score, and grouping what goes wrong."""
+
+import shutil
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from pctlbridge.checkers.comparison import CheckResult
+from pctlbridge.checkers.source.findings import with_original
+from pctlbridge.crossval.differences import Figures, errors_of, first_difference, pairs_of
+from pctlbridge.crossval.findings import Shrinker, SolverFinding, claim_between, expected_of
+from pctlbridge.crossval.reports import blamed, report_folder, reported
+from pctlbridge.crossval.scores import FindingReport, Score
+from pctlbridge.crossval.solvers import ModelChecker, Solver
+from pctlbridge.crossval.sources import CaseGenerator, SourcedCase
+from pctlbridge.crossval.verdicts import certified, isolated
+from pctlbridge.errors import CheckerError
+from pctlbridge.modelcheck.model_evaluation import ModelEvaluation
+from pctlbridge.runtime.processes import ProcessLimits, Symptom
+
+MOST_FAILURES_IN_A_ROW = 10
+_SECOND_CHANCES = 5
+
+
+@dataclass(eq=False)
+class _Group:
+    """The seeds of the findings with one cause, and the report on the smallest."""
+
+    report: FindingReport
+    seeds: list[int]
+
+
+class ComparisonRun:
+    """The first solver is the reference. `activity` says what is under way, for Ctrl-C."""
+
+    def __init__(
+        self,
+        solvers: list[Solver],
+        generator: CaseGenerator,
+        limits: ProcessLimits,
+        out: Path | None,
+    ) -> None:
+        self._generator = generator
+        self.solvers, self.reference, self.limits, self.out = solvers, solvers[0], limits, out
+        self.cases, self.activity = 0, "starting the solvers"
+        self._scores = {solver: Score(solver.name) for solver in solvers}
+        self._failures_in_a_row = Counter[Solver]()
+        # A group is known by the cause of its findings as found, and by their cause once shrunk.
+        self._group_as_found: dict[object, _Group] = {}
+        self._group_once_shrunk: dict[object, _Group] = {}
+
+    @property
+    def scores(self) -> tuple[Score, ...]:
+        return tuple(
+            replace(score, version=solver.version, claim=solver.claim.text)
+            for solver, score in self._scores.items()
+        )
+
+    @property
+    def reports(self) -> tuple[FindingReport, ...]:
+        groups = self._group_once_shrunk.values()
+        return tuple(replace(group.report, seeds=tuple(group.seeds)) for group in groups)
+
+    def add(self, source: SourcedCase) -> None:
+        given, _ = self._answers(self.reference, source)
+        if given:
+            self._count(self.reference, agreements=1, right=1)
+        is_unrefuted = bool(given)
+        for solver in self.solvers[1:]:
+            found, seconds = self._answers(solver, source)
+            if not found:
+                continue
+            expected = expected_of(given, source.case)
+            if finding := self._compared(solver, source, expected, found):
+                wrong = self._blame(finding)
+                self._count(solver, disagreements=1, wrong=solver in wrong)
+                self._count(solver, right=wrong == [self.reference])
+                if self.reference in wrong and is_unrefuted:
+                    self._count(self.reference, right=-1, wrong=1)
+                    is_unrefuted = False
+                self._file(replace(finding, seconds=seconds), source)
+        self.cases += 1
+
+    def _answers(self, solver: Solver, source: SourcedCase) -> tuple[Figures, float]:
+        """With the seconds that they took. Empty if it passed, failed, or is no longer asked."""
+        if self._failures_in_a_row[solver] >= MOST_FAILURES_IN_A_ROW:
+            return {}, 0
+        self.activity = f"waiting for {solver.name} on seed {source.seed}"
+        start = perf_counter()
+        try:
+            figures = solver.solve(source.case, self.limits)
+        except CheckerError as error:
+            self._count(solver, failures=1, seconds=(seconds := perf_counter() - start))
+            self._failures_in_a_row[solver] += 1
+            finding = SolverFinding.of_failure(solver, source.case, error)
+            if not self.cases and finding.symptom == Symptom.ERROR:
+                self._require_some_answer(finding, source.seed)
+            self._file(
+                replace(finding, seconds=seconds * (finding.symptom != Symptom.HANG)), source
+            )
+            return {}, 0
+        self._count(solver, passed=not figures, seconds=(seconds := perf_counter() - start))
+        self._failures_in_a_row[solver] = 0
+        return figures, seconds
+
+    def _require_some_answer(self, first: SolverFinding, seed: int) -> None:
+        """An error in every case is no finding: the solver is not set up to run at all."""
+        for other in range(seed + 1, seed + 1 + _SECOND_CHANCES):
+            case = self._generator.case(other).case
+            try:
+                first.solver.solve(case, self.limits)
+                return
+            except CheckerError as error:
+                if SolverFinding.of_failure(first.solver, case, error).symptom != Symptom.ERROR:
+                    return
+        raise CheckerError(f"{first.solver.name} failed on the first case: {first.message}")
+
+    def _compared(
+        self, solver: Solver, source: SourcedCase, expected: Figures, found: Figures
+    ) -> SolverFinding | None:
+        """Scores all but a disagreement, which it returns."""
+        pairs = [each[2:] for each in pairs_of(expected, found)]
+        errors = [errors_of(*pair) for pair in pairs if pair[0] != pair[1]]
+        score = self._scores[solver]
+        self._scores[solver] = replace(
+            score,
+            comparisons=score.comparisons + len(pairs),
+            largest_error=max([score.largest_error, *(each for each, _ in errors)]),
+            largest_relative_error=max([score.largest_relative_error, *(r for _, r in errors)]),
+        )
+        claim = claim_between(self.reference, solver)
+        difference = first_difference(expected, found, claim) if errors else None
+        if difference and solver.claim.binding:
+            return SolverFinding(solver, source.case, Symptom.WRONG, difference)
+        if difference:
+            self._count(solver, imprecise=1)
+        elif misreading := _misreading(solver, source):
+            return SolverFinding(solver, source.case, Symptom.WRONG, message=misreading)
+        else:
+            self._count(solver, agreements=1, right=1)
+        return None
+
+    def _blame(self, finding: SolverFinding) -> list[Solver]:
+        """Every case that counts as wrong has its own certificate, not only those in a report."""
+        if finding.difference is None:
+            return []
+        with TemporaryDirectory(prefix="pctlbridge-") as folder:
+            verdict = certified(*isolated(finding.case, *finding.place), Path(folder))
+        return blamed(verdict, finding.difference, (self.reference, finding.solver))
+
+    def _file(self, finding: SolverFinding, source: SourcedCase) -> None:
+        """Add it to its group. It is shrunk if it is new, or far smaller than the report."""
+        group = self._group_as_found.get(finding.cause)
+        if group and 2 * finding.case.mdp.states > group.report.states:
+            group.seeds.append(source.seed)
+            return
+        self.activity = f"shrinking a finding on {finding.solver.name} from seed {source.seed}"
+        shrinker = Shrinker(replace(finding, instance=source.instance), self.reference, self.limits)
+        try:
+            shrinker.run()
+        finally:  # Ctrl-C must not lose the finding.
+            self._group_as_found[finding.cause] = self._join(shrinker.best, source)
+
+    def _join(self, small: SolverFinding, source: SourcedCase) -> _Group:
+        group = self._group_once_shrunk.get(small.cause)
+        if group is None or small.case.mdp.states < group.report.states:
+            folder = self.out and report_folder(self.out, small.solver, source.seed)
+            report = reported(small, source, self.reference, self.limits, folder)
+            if group and group.report.folder:
+                shutil.rmtree(group.report.folder, ignore_errors=True)
+            group = self._group_once_shrunk.setdefault(small.cause, _Group(report, []))
+            group.report = report
+        group.seeds.append(source.seed)
+        return group
+
+    def _count(self, solver: Solver, **more: float) -> None:
+        score = self._scores[solver]
+        totals = {key: getattr(score, key) + amount for key, amount in more.items()}
+        self._scores[solver] = replace(score, **totals)
+
+
+def _misreading(solver: Solver, source: SourcedCase) -> str:
+    """What a checker that agrees on our export finds when it reads the user's file itself."""
+    if source.problem is None or not isinstance(solver, ModelChecker):
+        return ""
+    nothing = CheckResult(solver.name, (), solver.checker.exact)
+    try:
+        result = with_original(
+            nothing,
+            source.problem,
+            ModelEvaluation(source.problem.mdp, source.problem.source),
+            solver.checker,
+        )
+    except CheckerError as error:
+        return str(error)
+    return " ".join((*result.disagreements, *result.notes)) if result.disagreements else ""
