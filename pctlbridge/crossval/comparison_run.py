@@ -11,7 +11,7 @@ from pctlbridge.checkers.comparison import CheckResult
 from pctlbridge.checkers.source.findings import with_original
 from pctlbridge.crossval.differences import Figures, errors_of, first_difference, pairs_of
 from pctlbridge.crossval.findings import Shrinker, SolverFinding, claim_between, expected_of
-from pctlbridge.crossval.reports import blamed, report_folder, reported
+from pctlbridge.crossval.reports import blamed, folder_names, reported
 from pctlbridge.crossval.scores import FindingReport, Score
 from pctlbridge.crossval.solvers import ModelChecker, Solver
 from pctlbridge.crossval.sources import CaseGenerator, SourcedCase
@@ -166,7 +166,8 @@ class ComparisonRun:
     def _join(self, small: SolverFinding, source: SourcedCase) -> _Group:
         group = self._group_once_shrunk.get(small.cause)
         if group is None or small.case.mdp.states < group.report.states:
-            folder = self.out and report_folder(self.out, small.solver, source.seed)
+            name = f"{folder_names(self.solvers)[small.solver]}-seed-{source.seed}"
+            folder = self.out and self.out / name
             report = reported(small, source, self.reference, self.limits, folder)
             if group and group.report.folder:
                 shutil.rmtree(group.report.folder, ignore_errors=True)

@@ -36,9 +36,16 @@ def blamed(
     return [each for each, x in given if each.claim.binding and each.claim.excludes(right, x)]
 
 
-def report_folder(out: Path, solver: Solver, seed: int) -> Path:
-    name = re.sub(r"[^A-Za-z0-9]+", "-", solver.name).strip("-")[-60:]
-    return out / f"{name}-seed-{seed}"
+def folder_names(solvers: list[Solver]) -> dict[Solver, str]:
+    """How the names of each solver's report folders begin. Paths lose their folders."""
+    stems = [
+        re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"\S*/", "", each.name))[:60].strip("-")
+        for each in solvers
+    ]
+    return {
+        solver: stem if stems.count(stem) == 1 else f"{stem}-{number}"
+        for number, (solver, stem) in enumerate(zip(solvers, stems, strict=True), 1)
+    }
 
 
 def reported(
