@@ -54,6 +54,8 @@ def _obstacle_to_operator(query: AnyQuery, mdp: Mdp, checker: Checker) -> str:
         case RewardBoundedQuery(_, path, limits):
             if path.negated or path.first:
                 return "Storm has no bound on a reward under G, or beside a first step"
+            if path.hold != TRUE and any(">" in each.relation for each in limits):
+                return "Storm has a lower bound on a reward only under F"
             structures = (find_rewards(mdp.rewards, each.reward) for each in limits)
             if any(each.branch_reward_of is not None for each in structures):
                 return "Storm keeps only the mean of a reward that depends on the branch"

@@ -78,10 +78,11 @@ def _reward_formula_case(random: Random) -> Case:
     mdp, maximise = model_of(states, frozenset(map(Literal, ATOMS))), random.random() < 0.5
     query: AnyQuery
     if form == "limit":
-        path = pctl.Until(random.choice((TRUE, _operand(random, Or))), _operand(random, And))
-        limit = pctl.RewardLimit(
-            REWARD_NAME, random.choice(("<=", "<=", "<", ">=", ">")), Fraction(random.randint(1, 6))
-        )
+        relation = random.choice(("<=", "<=", "<", ">=", ">"))
+        # Storm has a lower bound only under F.
+        hold = _operand(random, Or) if "<" in relation and random.random() < 0.6 else TRUE
+        path = pctl.Until(hold, _operand(random, And))
+        limit = pctl.RewardLimit(REWARD_NAME, relation, Fraction(random.randint(1, 6)))
         query = pctl.RewardBoundedQuery(maximise, path, (limit,))
     else:
         objectives: dict[str, Callable[[], pctl.RewardObjective]] = {

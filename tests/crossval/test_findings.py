@@ -43,7 +43,7 @@ def test_a_correct_solver_in_floating_point_is_not_accused():
 @pytest.mark.parametrize(
     ("fault", "kind", "seed", "most_states"),
     [
-        ("stops_early", "reach", 1, 4),
+        ("stops_early", "reach", 17, 4),
         ("caps_iterations", "reach", 0, 4),
         ("drops_branches", "reach", 2, 3),
         ("ignores_end_components", "reach", 3, 3),
