@@ -11,7 +11,7 @@ from pctlbridge.runtime.arrays import Floats, Ints, Record, Records, record
 from pctlbridge.runtime.kernels import inlined, kernel
 from pctlbridge.world.regions import edges_of
 
-_EDGES_PER_LEAF = 4
+EDGES_PER_LEAF = 4
 _NOWHERE = 1e30
 _EDGE = record(x0=float, y0=float, x1=float, y1=float)
 _BOX = record(left=float, bottom=float, right=float, top=float)
@@ -30,7 +30,7 @@ def build_edge_index(regions: Sequence[Geometry]) -> EdgeIndex:
     edges, boxes, layout = [np.empty((0, 4))], [np.empty((0, 4))], []
     for region in regions:
         ordered = _median_order(edges_of(region))
-        leaves = len(ordered) // _EDGES_PER_LEAF
+        leaves = len(ordered) // EDGES_PER_LEAF
         layout.append((sum(map(len, edges)), sum(map(len, boxes)), leaves))
         edges.append(ordered)
         boxes.append(_boxes(ordered, leaves))
@@ -42,10 +42,10 @@ def _median_order(edges: Floats) -> Floats:
     """Split in halves along the longer side, again and again. Padding is edges of no length."""
     if not len(edges):
         edges = np.full((1, 4), _NOWHERE)
-    size = max(_EDGES_PER_LEAF, 1 << (len(edges) - 1).bit_length())
+    size = max(EDGES_PER_LEAF, 1 << (len(edges) - 1).bit_length())
     vertices = edges[np.linspace(0, len(edges) - 1, size - len(edges)).astype(int), :2]
     edges = np.vstack([edges, np.hstack([vertices, vertices])])
-    while size > _EDGES_PER_LEAF:
+    while size > EDGES_PER_LEAF:
         groups = edges.reshape(-1, size, 4)
         middles = groups[..., :2] + groups[..., 2:]
         longer = np.ptp(middles, axis=1).argmax(axis=1)
@@ -87,8 +87,8 @@ def nearest_edge(
     node, pending = 1, 0  # Bit k of `pending`: the sibling k levels up is still to be visited.
     while True:
         if node >= tree.leaves:
-            start = tree.first_edge + (node - tree.leaves) * _EDGES_PER_LEAF
-            for edge in range(start, start + _EDGES_PER_LEAF):
+            start = tree.first_edge + (node - tree.leaves) * EDGES_PER_LEAF
+            for edge in range(start, start + EDGES_PER_LEAF):
                 squared = edge_distance_squared(index.edge[edge], x, y)
                 if squared < best:
                     best, nearest = squared, edge
@@ -119,8 +119,8 @@ def contains(index: EdgeIndex, region: int, x: float, y: float) -> bool:
             if node < tree.leaves:
                 node *= 2
                 continue
-            start = tree.first_edge + (node - tree.leaves) * _EDGES_PER_LEAF
-            for number in range(start, start + _EDGES_PER_LEAF):
+            start = tree.first_edge + (node - tree.leaves) * EDGES_PER_LEAF
+            for number in range(start, start + EDGES_PER_LEAF):
                 edge = index.edge[number]
                 if (edge.y0 > y) != (edge.y1 > y):
                     along = (y - edge.y0) / (edge.y1 - edge.y0)

@@ -1,13 +1,14 @@
 """The one place that knows all engines, and chooses among them.
 
-The grid is imported when it is needed, which keeps the start of a small solve short.
+The grid and the roadmap are imported only when needed, which keeps a small solve's start short.
 """
 
 from typing import TYPE_CHECKING
 
-from pctlbridge.errors import OutOfTimeError, TooLargeError
+from pctlbridge.errors import InputError, OutOfTimeError, TooLargeError
 from pctlbridge.runtime.time_limit import attempt, limited_to, time_share
 from pctlbridge.synthesis.interface import AnyEngine, StageEngine
+from pctlbridge.synthesis.path_engine import PathEngine
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.statistics import Limit
@@ -48,6 +49,13 @@ def load_engines() -> None:
 
 
 def solve_scenario(scenario: Scenario, settings: Settings) -> AnyEngine:
+    if scenario.tracking is not None:
+        return _on_a_roadmap(scenario, settings)
+    if settings.method == "roadmap":
+        raise InputError(
+            "the method roadmap is for a robot that follows paths. Give the scenario a [tracking] "
+            "table in place of its noise, moves and stages"
+        )
     scenario.specification.require_chain("grid" if settings.method == "grid" else "tree")
     vehicle, may_choose = scenario.vehicle, settings.method == "auto" and settings.radius == "sound"
     too_many = vehicle.stages > MOST_STAGES or scenario.noise.intervals > MOST_INTERVALS
@@ -62,6 +70,28 @@ def solve_scenario(scenario: Scenario, settings: Settings) -> AnyEngine:
     except _NO_TREE:
         pass
     return _grid_or_search(root)
+
+
+def _on_a_roadmap(scenario: Scenario, settings: Settings) -> PathEngine:
+    from pctlbridge.synthesis.roadmap.engine import RoadmapEngine
+
+    if settings.method not in ("auto", "roadmap"):
+        raise InputError(
+            f"the method {settings.method} needs a vehicle with moves and stages. A scenario with "
+            "[tracking] is solved on a roadmap"
+        )
+    if settings.radius != "sound":
+        raise InputError(
+            "the paper's radius belongs to the tree; a roadmap has those of [tracking]"
+        )
+    return RoadmapEngine.solved(scenario, settings)
+
+
+def stored_path_engine(data: object, settings: Settings) -> PathEngine:
+    """The engine of what `PathViews.to_stored` gave, with that policy."""
+    from pctlbridge.synthesis.roadmap.engine import RoadmapEngine
+
+    return RoadmapEngine.from_stored(data, settings)
 
 
 def _tree_or_search(root: TreeRoot) -> ArcEngine:

@@ -45,6 +45,13 @@ class TrackedPath:
     end_radius: float
     seconds: Fraction
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.corners, self.end_radius))
+
     @cached_property
     def distances(self) -> Floats:
         """The metres along the path to each corner."""
@@ -119,6 +126,7 @@ class PathPolicy:
     expected_time: Fraction  # Seconds from here until the run ends.
     step: PathStep | None = None
     outcomes: tuple[PathOutcome, ...] = field(default=(), repr=False)
+    version: int = 0  # In a `Schedule`, the map and mission that are in force in this state.
 
     def after(self, seen: Mapping[str, bool]) -> "PathPolicy":
         """The state after arriving. `seen` must answer for each region of the step's `look`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pctlbridge.errors import InputError
 
 RADII = ("sound", "paper")
-METHODS = ("auto", "tree", "search", "grid")
+METHODS = ("auto", "tree", "search", "grid", "roadmap")
 DEFAULT_PIECES = 4
 MAX_PIECES = 64
 DEFAULT_MEMORY_LIMIT = 4000.0

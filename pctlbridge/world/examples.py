@@ -7,7 +7,7 @@ from pctlbridge.errors import InputError, nearest_hint
 from pctlbridge.storage.files import StrPath, atomic_writer, read_bytes
 from pctlbridge.storage.resources import WAREHOUSE
 
-EXAMPLES = ("starter", "warehouse", "office", "harbour", "building")
+EXAMPLES = ("starter", "warehouse", "office", "harbour", "building", "flat")
 
 
 def write_example(path: StrPath, name: str = "starter", *, overwrite: bool = False) -> list[Path]:
