@@ -17,7 +17,7 @@ _REFUSALS = (
     "NotSupportedException",
     "NotImplementedException",
     "InvalidPropertyException",
-    "The model is not acyclic",
+    "acyclic",
 )
 
 
