@@ -13,7 +13,7 @@ from pctlbridge.mdp.policies import Chain
 
 
 def to_stormpy(model: Mdp | Chain, *, exact: bool = True) -> Any:
-    """A sparse stormpy MDP, or a DTMC for a chain, with its labels named as in an export.
+    """A sparse stormpy MDP, or a DTMC for a chain. Labels and rewards are named as in an export.
 
     States keep their numbers, unless some are reached with probability 0: those are left out.
     This loads Storm into the calling process.
@@ -24,7 +24,8 @@ def to_stormpy(model: Mdp | Chain, *, exact: bool = True) -> Any:
     mdp = model.mdp if isinstance(model, Chain) else model
     atoms = sorted({literal.atom for label in mdp.labels for literal in label}, key=str)
     literals = [Literal(atom, negated) for atom in atoms for negated in (False, True)]
-    named, _ = named_model(model, literals, merge=False)
+    usable = [number for number, each in enumerate(mdp.rewards, 1) if not each.refusal]
+    named, _ = named_model(model, literals, merge=False, rewards=usable)
     options, types = stormpy.io.UmbImportOptions(), stormpy.io.UmbImportValueType
     options.build_choice_labeling = True
     options.value_type = types.RATIONAL if exact else types.DOUBLE

@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 from support.export_cases import needs_prism
 
-from pctlbridge import check, solve
+from pctlbridge import check, mdp_from_arrays, solve, to_stormpy
 from pctlbridge.checkers import result_check
 from pctlbridge.checkers.prism import Prism
 from pctlbridge.checkers.storm import Storm
@@ -124,3 +124,10 @@ def test_a_reward_in_a_deadlock_state_is_no_disagreement(checker, tmp_path):
     result = check(solve(tmp_path / "stuck.prism", "R=? [ C<=3 ]"), checker)
     assert result.agreed and result.details[0].theirs == 3
     assert ("deadlock" in "".join(result.notes)) == (checker.name == "Storm")
+
+
+def test_to_stormpy_keeps_rewards():
+    stormpy, rewards = pytest.importorskip("stormpy"), {"fuel": {"action": [3, 3]}}
+    mdp = mdp_from_arrays([0, 0], None, [0, 1], ["2/3", "1/3"], {"home": [1]}, rewards=rewards)
+    asked = stormpy.parse_property('R{"fuel"}max=? [ F "home" ]')
+    assert str(stormpy.model_checking(to_stormpy(mdp), asked).get_value(0)) == "9"
