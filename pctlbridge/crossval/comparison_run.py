@@ -10,10 +10,10 @@ from time import perf_counter
 from pctlbridge.checkers.comparison import CheckResult
 from pctlbridge.checkers.source.findings import with_original
 from pctlbridge.crossval.differences import Figures, errors_of, first_difference, pairs_of
-from pctlbridge.crossval.findings import Shrinker, SolverFinding, claim_between, expected_of
+from pctlbridge.crossval.findings import Shrinker, SolverFinding, claim_between
 from pctlbridge.crossval.reports import blamed, folder_names, reported
 from pctlbridge.crossval.scores import FindingReport, Score
-from pctlbridge.crossval.solvers import ModelChecker, Solver
+from pctlbridge.crossval.solvers import ModelChecker, Ours, Solver
 from pctlbridge.crossval.sources import CaseGenerator, SourcedCase
 from pctlbridge.crossval.verdicts import certified, isolated
 from pctlbridge.errors import CheckerError
@@ -47,6 +47,9 @@ class ComparisonRun:
         self.cases, self.activity = 0, "starting the solvers"
         self._scores = {solver: Score(solver.name) for solver in solvers}
         self._failures_in_a_row = Counter[Solver]()
+        self._latest_seconds: dict[Solver, float] = {}
+        self._new_folders: set[str] = set()
+        self._stand_in = Ours()
         # A group is known by the cause of its findings as found, and by their cause once shrunk.
         self._group_as_found: dict[object, _Group] = {}
         self._group_once_shrunk: dict[object, _Group] = {}
@@ -64,46 +67,51 @@ class ComparisonRun:
         return tuple(replace(group.report, seeds=tuple(group.seeds)) for group in groups)
 
     def add(self, source: SourcedCase) -> None:
-        given, _ = self._answers(self.reference, source)
+        given = self._answers(self.reference, source)
         if given:
             self._count(self.reference, agreements=1, right=1)
+        elif isinstance(self.reference, Ours):
+            self.cases += 1  # It failed, so nothing can say what is right.
+            return
         is_unrefuted = bool(given)
         for solver in self.solvers[1:]:
-            found, seconds = self._answers(solver, source)
+            found, reference, expected = self._answers(solver, source), self.reference, given
             if not found:
                 continue
-            expected = expected_of(given, source.case)
-            if finding := self._compared(solver, source, expected, found):
-                wrong = self._blame(finding)
+            if not given.keys() & found.keys():  # The reference passed or failed.
+                reference, expected = self._stand_in, self._stand_in.solve(source.case, self.limits)
+            if finding := self._compared(solver, reference, source, expected, found):
+                wrong = _blame(finding, reference)
                 self._count(solver, disagreements=1, wrong=solver in wrong)
-                self._count(solver, right=wrong == [self.reference])
+                self._count(solver, right=wrong == [reference])
                 if self.reference in wrong and is_unrefuted:
                     self._count(self.reference, right=-1, wrong=1)
                     is_unrefuted = False
-                self._file(replace(finding, seconds=seconds), source)
+                self._file(finding, reference, source)
         self.cases += 1
 
-    def _answers(self, solver: Solver, source: SourcedCase) -> tuple[Figures, float]:
-        """With the seconds that they took. Empty if it passed, failed, or is no longer asked."""
+    def _answers(self, solver: Solver, source: SourcedCase) -> Figures:
+        """Empty if the solver passed, failed, or is no longer asked."""
         if self._failures_in_a_row[solver] >= MOST_FAILURES_IN_A_ROW:
-            return {}, 0
+            return {}
         self.activity = f"waiting for {solver.name} on seed {source.seed}"
-        start = perf_counter()
+        start, figures, finding = perf_counter(), Figures(), None
         try:
             figures = solver.solve(source.case, self.limits)
         except CheckerError as error:
-            self._count(solver, failures=1, seconds=(seconds := perf_counter() - start))
-            self._failures_in_a_row[solver] += 1
             finding = SolverFinding.of_failure(solver, source.case, error)
+        seconds = perf_counter() - start
+        self._count(
+            solver, seconds=seconds, failures=bool(finding), passed=not (figures or finding)
+        )
+        self._failures_in_a_row[solver] = self._failures_in_a_row[solver] + 1 if finding else 0
+        if finding is None or finding.symptom != Symptom.HANG:
+            self._latest_seconds[solver] = seconds
+        if finding:
             if not self.cases and finding.symptom == Symptom.ERROR:
                 self._require_some_answer(finding, source.seed)
-            self._file(
-                replace(finding, seconds=seconds * (finding.symptom != Symptom.HANG)), source
-            )
-            return {}, 0
-        self._count(solver, passed=not figures, seconds=(seconds := perf_counter() - start))
-        self._failures_in_a_row[solver] = 0
-        return figures, seconds
+            self._file(finding, self.reference, source)
+        return figures
 
     def _require_some_answer(self, first: SolverFinding, seed: int) -> None:
         """An error in every case is no finding: the solver is not set up to run at all."""
@@ -118,7 +126,12 @@ class ComparisonRun:
         raise CheckerError(f"{first.solver.name} failed on the first case: {first.message}")
 
     def _compared(
-        self, solver: Solver, source: SourcedCase, expected: Figures, found: Figures
+        self,
+        solver: Solver,
+        reference: Solver,
+        source: SourcedCase,
+        expected: Figures,
+        found: Figures,
     ) -> SolverFinding | None:
         """Scores all but a disagreement, which it returns."""
         pairs = [each[2:] for each in pairs_of(expected, found)]
@@ -130,7 +143,7 @@ class ComparisonRun:
             largest_error=max([score.largest_error, *(each for each, _ in errors)]),
             largest_relative_error=max([score.largest_relative_error, *(r for _, r in errors)]),
         )
-        claim = claim_between(self.reference, solver)
+        claim = claim_between(reference, solver)
         difference = first_difference(expected, found, claim) if errors else None
         if difference and solver.claim.binding:
             return SolverFinding(solver, source.case, Symptom.WRONG, difference)
@@ -142,35 +155,32 @@ class ComparisonRun:
             self._count(solver, agreements=1, right=1)
         return None
 
-    def _blame(self, finding: SolverFinding) -> list[Solver]:
-        """Every case that counts as wrong has its own certificate, not only those in a report."""
-        if finding.difference is None:
-            return []
-        with TemporaryDirectory(prefix="pctlbridge-") as folder:
-            verdict = certified(*isolated(finding.case, *finding.place), Path(folder))
-        return blamed(verdict, finding.difference, (self.reference, finding.solver))
-
-    def _file(self, finding: SolverFinding, source: SourcedCase) -> None:
+    def _file(self, finding: SolverFinding, reference: Solver, source: SourcedCase) -> None:
         """Add it to its group. It is shrunk if it is new, or far smaller than the report."""
         group = self._group_as_found.get(finding.cause)
         if group and 2 * finding.case.mdp.states > group.report.states:
             group.seeds.append(source.seed)
             return
         self.activity = f"shrinking a finding on {finding.solver.name} from seed {source.seed}"
-        shrinker = Shrinker(replace(finding, instance=source.instance), self.reference, self.limits)
+        seconds = self._latest_seconds.get(finding.solver, 0)
+        shrinker = Shrinker(
+            replace(finding, seconds=seconds, instance=source.instance), reference, self.limits
+        )
         try:
             shrinker.run()
         finally:  # Ctrl-C must not lose the finding.
-            self._group_as_found[finding.cause] = self._join(shrinker.best, source)
+            self._group_as_found[finding.cause] = self._join(shrinker.best, reference, source)
 
-    def _join(self, small: SolverFinding, source: SourcedCase) -> _Group:
+    def _join(self, small: SolverFinding, reference: Solver, source: SourcedCase) -> _Group:
         group = self._group_once_shrunk.get(small.cause)
         if group is None or small.case.mdp.states < group.report.states:
             name = f"{folder_names(self.solvers)[small.solver]}-seed-{source.seed}"
             folder = self.out and self.out / name
-            report = reported(small, source, self.reference, self.limits, folder)
-            if group and group.report.folder:
-                shutil.rmtree(group.report.folder, ignore_errors=True)
+            if folder and not folder.exists():
+                self._new_folders.add(str(folder))
+            report = reported(small, source, reference, self.limits, folder)
+            if group and group.report.folder in self._new_folders:
+                shutil.rmtree(str(group.report.folder), ignore_errors=True)
             group = self._group_once_shrunk.setdefault(small.cause, _Group(report, []))
             group.report = report
         group.seeds.append(source.seed)
@@ -180,6 +190,15 @@ class ComparisonRun:
         score = self._scores[solver]
         totals = {key: getattr(score, key) + amount for key, amount in more.items()}
         self._scores[solver] = replace(score, **totals)
+
+
+def _blame(finding: SolverFinding, reference: Solver) -> list[Solver]:
+    """Every case that counts as wrong has its own certificate, not only those in a report."""
+    if finding.difference is None:
+        return []
+    with TemporaryDirectory(prefix="pctlbridge-") as folder:
+        answer = certified(*isolated(finding.case, *finding.place), Path(folder))
+    return blamed(answer, finding.difference, (reference, finding.solver))
 
 
 def _misreading(solver: Solver, source: SourcedCase) -> str:

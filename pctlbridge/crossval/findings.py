@@ -11,7 +11,6 @@ from pctlbridge.crossval.differences import (
     FORMULA,
     VALUE,
     Difference,
-    Figures,
     PrecisionClaim,
     Quantity,
     first_difference,
@@ -19,18 +18,22 @@ from pctlbridge.crossval.differences import (
 from pctlbridge.crossval.graphs import has_end_component
 from pctlbridge.crossval.hard import HardInstance
 from pctlbridge.crossval.shrinking import focused, smaller_cases
-from pctlbridge.crossval.solvers import Solver, our_figures
+from pctlbridge.crossval.solvers import Solver
 from pctlbridge.errors import CheckerError
 from pctlbridge.logic.pctl import AnyQuery, Bound, RewardQuery
 from pctlbridge.runtime.processes import ProcessError, ProcessLimits, Symptom
 
 SHRINKING_SECONDS = 20.0
 _QUICK_LIMIT = 0.25
+_MOST_ANALYSED = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class SolverFinding:
-    """A wrong answer has a `difference`, and a failure a `message`. `seconds` is what it took."""
+    """A wrong answer has a `difference`, and a failure a `message`.
+
+    `seconds` is what the solver takes for such a case, if it does not hang.
+    """
 
     solver: Solver
     case: Case
@@ -77,7 +80,7 @@ class SolverFinding:
             self.solver,
             type(query.objective) if isinstance(query, RewardQuery) else "probability",
             maximise if mdp.choices > mdp.states else None,
-            has_end_component(mdp),
+            mdp.states <= _MOST_ANALYSED and has_end_component(mdp),
             math.inf in (self.difference.expected, self.difference.found),
         )
 
@@ -85,11 +88,6 @@ class SolverFinding:
 def claim_between(reference: Solver, solver: Solver) -> PrecisionClaim:
     """The looser of their claims."""
     return max(solver.claim, reference.claim, key=lambda claim: claim.relative)
-
-
-def expected_of(figures: Figures, case: Case) -> Figures:
-    """What the reference gave. Where it passed or failed altogether, ours stands in."""
-    return figures or our_figures(case)
 
 
 class Shrinker:
@@ -158,7 +156,7 @@ class Shrinker:
         if original.difference is None:
             return None
         try:
-            expected = expected_of(reference.solve(case, self._limits), case)
+            expected = reference.solve(case, self._limits)
         except CheckerError:
             return None
         difference = first_difference(expected, found, claim_between(reference, solver))

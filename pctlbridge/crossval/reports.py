@@ -12,7 +12,7 @@ from pctlbridge.crossval.differences import Difference, PrecisionClaim
 from pctlbridge.crossval.findings import SolverFinding
 from pctlbridge.crossval.problems import asked_in, problem_of
 from pctlbridge.crossval.scores import FindingReport
-from pctlbridge.crossval.solvers import Solver
+from pctlbridge.crossval.solvers import Ours, Solver
 from pctlbridge.crossval.sources import SourcedCase
 from pctlbridge.crossval.verdicts import CertifiedAnswer, certified, isolated
 from pctlbridge.formats.prism_writer import program_text
@@ -27,11 +27,11 @@ _LONGEST_QUOTED_MODEL = 20_000
 
 
 def blamed(
-    verdict: CertifiedAnswer, difference: Difference, pair: tuple[Solver, Solver]
+    answer: CertifiedAnswer, difference: Difference, pair: tuple[Solver, Solver]
 ) -> list[Solver]:
     """Those of the reference and the other solver whom the certificate proves wrong."""
-    if (right := verdict.right) is None:
-        return [each for each in pair if verdict.is_refuted and each.name == "ours"]
+    if (right := answer.right) is None:
+        return [each for each in pair if answer.is_refuted and each.name == "ours"]
     given = zip(pair, (difference.expected, difference.found), strict=True)
     return [each for each, x in given if each.claim.binding and each.claim.excludes(right, x)]
 
@@ -58,21 +58,23 @@ def reported(
     """Certify the finding, and save it if there is a folder."""
     solver, difference = finding.solver, finding.difference
     question, quantity = isolated(finding.case, *finding.place)
-    with TemporaryDirectory(prefix="pctlbridge-") as scratch:
-        verdict = certified(question, quantity, (folder or Path(scratch)) / "certificate")
-    wrong = blamed(verdict, difference, (reference, solver)) if difference else []
+    answer = CertifiedAnswer(None)
+    if difference or not isinstance(solver, Ours):  # Where ours failed, a certificate would too.
+        with TemporaryDirectory(prefix="pctlbridge-") as scratch:
+            answer = certified(question, quantity, (folder or Path(scratch)) / "certificate")
+    wrong = blamed(answer, difference, (reference, solver)) if difference else []
     origin = source.origin
     if finding.instance and finding.instance is not source.instance:
         origin += f", eased to {finding.instance}"
     report = FindingReport(
         solver.name,
         source.seed,
-        _summary(finding, reference, verdict, wrong),
+        _summary(finding, reference, answer, wrong),
         asked_in(finding.case),
         finding.case.mdp.states,
         source.case.mdp.states,
         str(folder) if folder else None,
-        verdict.proven,
+        answer.proven,
         tuple(each.name for each in wrong),
         origin,
         finding.symptom.value,
@@ -84,18 +86,18 @@ def reported(
 
 
 def _summary(
-    finding: SolverFinding, reference: Solver, verdict: CertifiedAnswer, wrong: list[Solver]
+    finding: SolverFinding, reference: Solver, answer: CertifiedAnswer, wrong: list[Solver]
 ) -> str:
     name = finding.solver.name
     if finding.difference is None:
         failed = "" if finding.symptom == Symptom.WRONG else f"{name} failed: "
         return failed + finding.message
     dispute = finding.difference.described(finding.case, reference.name, name)
-    if verdict.proven is None:
-        return f"{dispute}. {verdict.obstacle}"
+    if answer.proven is None:
+        return f"{dispute}. {answer.obstacle}"
     blame = f"{' and '.join(each.name for each in wrong)} {'are' if wrong[1:] else 'is'} wrong"
     blame = blame if wrong else "each is within the tolerance"
-    return f"{dispute}. The certificate proves {verdict.proven}, so {blame}"
+    return f"{dispute}. The certificate proves {answer.proven}, so {blame}"
 
 
 def _save(
@@ -134,7 +136,7 @@ def _save(
         f"```\n{program}```" if len(program) < _LONGEST_QUOTED_MODEL else "See `model.prism`.",
         f"```\n{reproduction.property}\n```",
         *_history(finding.case),
-        *_answer(report, claim),
+        *_right_answer(report, claim),
         *["## To reproduce it", _HOW_TO_RUN] * has_script,
         "## Versions",
         "\n".join(f"- {each.name}: {each.version or 'unknown'}" for each in dict.fromkeys(pair))
@@ -157,7 +159,7 @@ _HOW_TO_RUN = (
 )
 
 
-def _answer(report: FindingReport, claim: PrecisionClaim) -> list[str]:
+def _right_answer(report: FindingReport, claim: PrecisionClaim) -> list[str]:
     if report.proven is None:
         return []
     return [

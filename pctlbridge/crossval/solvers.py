@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -89,11 +90,10 @@ class Ours(Solver):
 
     def __init__(self, apart: bool = False) -> None:
         self._child = SpawnedChild(self.name) if apart else None
+        self.version = f"pctlbridge {version('pctlbridge')}"
 
     def start(self) -> None:
-        from importlib.metadata import version
-
-        self.version = f"pctlbridge {version('pctlbridge')}"
+        """A child starts with its first request, which does not count the time for that."""
 
     def solve(self, case: Case, limits: ProcessLimits) -> Figures:
         if self._child is None:

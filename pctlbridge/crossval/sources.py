@@ -87,7 +87,8 @@ def from_folder(
     """One for each property. What cannot be used is put in `skipped`, with the cause."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    paths = [path for path in sorted(folder.rglob("*")) if path.is_file() and format_of(path)]
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    paths = [path for path in files if path.suffix not in _PROPERTY_SUFFIXES and format_of(path)]
     count = 0
     for path in (path for path in paths if not _COMPANION.search(path.name.lower())):
         try:
@@ -111,11 +112,12 @@ def _problems(
 ) -> Iterator[Problem]:
     """Its properties, or if it has none, random formulas over its labels."""
     for asked in model.properties:
-        if asked.formula is None or has_filters(asked.formula):
-            cause = asked.refusal or "it has a filter, or arithmetic on P or R"
-            skipped.append(f"{model.path}: {asked.name or asked.text}: {cause}")
-        else:
+        try:
+            if asked.formula is not None and has_filters(asked.formula):
+                raise InputError("it has a filter, or arithmetic on P or R")
             yield posed(model, asked)
+        except InputError as error:
+            skipped.append(f"{model.path}: {asked.name or asked.text}: {error}")
     labels = sorted(model.labels.keys() - {"init", "deadlock"}) or ["init", "deadlock"]
     evaluation = Evaluation(model.mdp)
     for _ in range(0 if model.properties else formulas):

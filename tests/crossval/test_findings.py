@@ -204,3 +204,28 @@ def test_prisms_methods_answer():
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         crossval(**arguments)
+
+
+def test_ours_stands_in_where_the_reference_passes():
+    def passes(problem):
+        return None
+
+    result = crossval([passes, lambda problem: 7.0], only="reach", cases=1)
+    assert "ours says" in result.reports[0].summary
+    assert [(each.passed, each.wrong) for each in result.solvers] == [(1, 0), (0, 1)]
+
+
+def test_a_folder_with_rewards_and_ltl(tmp_path):
+    (tmp_path / "coin.prism").write_text(
+        "mdp module m s:[0..2]; [a] s=0 -> 1/2:(s'=1) + 1/2:true; [b] s=0 -> (s'=2);"
+        '[] s>0 -> true; endmodule rewards "one" s=0:1; endrewards rewards [a] true:3; endrewards'
+    )
+    (tmp_path / "coin.props").write_text(
+        "const int K=0; R{2}max=? [ F s>K ];"
+        "Pmin=? [ (X s=0) | (F s=1) ]; filter(max, Pmin=? [ F s=1 ]);"
+    )
+    result = crossval(
+        ["ours", "storm", "storm:exact", f"{ITERATING}:correct_or_pass"], folder=tmp_path
+    )
+    assert result.agreed and [each.right for each in result.solvers] == [2, 2, 2, 1]
+    assert ["filter" in each for each in result.skipped] == [True]

@@ -56,6 +56,10 @@ def correct(problem, least_chance=0):
             return float(values[0])
 
 
+def correct_or_pass(problem):
+    return correct(problem) if "query" in problem else None
+
+
 def value_iteration(problem, change=1e-10, most=10**9, start=0.0):
     query, choices = problem["query"], problem["choices"]
     best, rewards = max if query["direction"] == "max" else min, query.get("rewards")
