@@ -14,7 +14,7 @@ import shapely
 
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
 from pctlbridge.runtime.kernels import inlined
-from pctlbridge.world.vehicle import Vehicle
+from pctlbridge.world.vehicle import Pose
 
 _MOST_CELLS_ACROSS, _MOST_STRIPS, _MOST_CELLS_ALONG_EDGES = 512, 4096, 2e6
 _CUTS_PER_EDGE = 8  # Two each on the edge, on its two moved copies and about its first corner.
@@ -50,21 +50,25 @@ class CollisionGeometry(NamedTuple):
 
 
 class CollisionScratch(NamedTuple):
-    """`seen` holds, for each edge, the number of the last arc that was tried against it."""
+    """Room for the cuts of an arc. `seen` holds, for each edge, the last arc tried against it."""
 
     cuts: Floats
     seen: Ints
 
     @classmethod
-    def fresh(cls, outlines: CollisionGeometry) -> "CollisionScratch":
-        count = len(outlines.edges)
+    def fresh(cls, geometry: CollisionGeometry) -> "CollisionScratch":
+        count = len(geometry.edges)
         return cls(np.empty(_CUTS_PER_EDGE * count + 2), np.zeros(count, np.int64))
 
 
-def outlines_of(
-    shapes: Sequence[shapely.Geometry], radii: Floats, vehicle: Vehicle
+def collision_geometry(
+    shapes: Sequence[shapely.Geometry], radii: Floats, pose: Pose, reach: float, step: float
 ) -> CollisionGeometry:
-    """The vehicle only says where fine cells pay, and how fine."""
+    """The indexed outlines of the shapes.
+
+    The cells are fine within `reach` of `pose`, and suit arcs of the length `step`. That affects
+    only the speed.
+    """
     parts, shape_of_part = shapely.get_parts(np.array(shapes, object), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
@@ -72,13 +76,13 @@ def outlines_of(
     edges = np.hstack([points[:-1], points[1:]])[joined]
     region_of = shape_of_part[part_of_ring[ring[:-1][joined]]].astype(np.int64)
 
-    start = np.array(vehicle.start[:2])
-    near = np.clip(np.vstack([points, start]), start - vehicle.range, start + vehicle.range)
-    corner, extent = near.min(axis=0), np.maximum(np.ptp(near, axis=0), vehicle.stage_length)
+    start = np.array(pose[:2])
+    near = np.clip(np.vstack([points, start]), start - reach, start + reach)
+    corner, extent = near.min(axis=0), np.maximum(np.ptp(near, axis=0), step)
     spans = np.minimum(np.abs(edges[:, 2:] - edges[:, :2]), extent).sum(axis=0)
     size = max(
-        vehicle.stage_length / 4,
-        vehicle.body_radius,
+        step / 4,
+        radii.max(initial=0),
         extent.max() / _MOST_CELLS_ACROSS,
         spans.sum() / _MOST_CELLS_ALONG_EDGES,
     )
@@ -136,7 +140,7 @@ def along(x: float, y: float, heading: float, curvature: float, s: float) -> tup
 
 @inlined
 def cut(
-    outlines: CollisionGeometry,
+    geometry: CollisionGeometry,
     pose: tuple[float, float, float],
     end: tuple[float, float],
     k: float,
@@ -149,7 +153,7 @@ def cut(
     The arc has the curvature k, turns by less than π, and so lies within k·length²/8 of its chord.
     Seen from the vehicle, it is k(x² + y²) = 2y. Each arc needs a `number` of its own, from 1.
     """
-    (x, y, heading), cells, cuts = pose, outlines.cells, scratch.cuts
+    (x, y, heading), cells, cuts = pose, geometry.cells, scratch.cuts
     cuts[0], cuts[1], count = 0.0, length, 2
     cos, sin, bulge = math.cos(heading), math.sin(heading), abs(k) * length * length / 8
     left, right = _column(cells, min(x, end[0]) - bulge), _column(cells, max(x, end[0]) + bulge)
@@ -160,12 +164,12 @@ def cut(
             if scratch.seen[edge] == number:
                 continue
             scratch.seen[edge] = number
-            x0, y0 = outlines.edges[edge, 0], outlines.edges[edge, 1]
-            x1, y1 = outlines.edges[edge, 2], outlines.edges[edge, 3]
+            x0, y0 = geometry.edges[edge, 0], geometry.edges[edge, 1]
+            x1, y1 = geometry.edges[edge, 2], geometry.edges[edge, 3]
             px, py = (x0 - x) * cos + (y0 - y) * sin, (y0 - y) * cos - (x0 - x) * sin
             dx, dy = (x1 - x0) * cos + (y1 - y0) * sin, (y1 - y0) * cos - (x1 - x0) * sin
             count = _meet_segment(px, py, dx, dy, k, cuts, count)
-            radius = outlines.radii[outlines.region_of[edge]]
+            radius = geometry.radii[geometry.region_of[edge]]
             if radius > 0:
                 count = _meet_circle(px, py, radius, k, cuts, count)
                 share = radius / math.sqrt(dx * dx + dy * dy)
@@ -178,7 +182,10 @@ def cut(
 def _meet_segment(
     px: float, py: float, dx: float, dy: float, k: float, cuts: Floats, count: int
 ) -> int:
-    """On p + u·d the arc's equation is a quadratic in u. This form stays accurate for small k."""
+    """Insert the arc's crossings with the segment p + u·d, on which its equation is quadratic in u.
+
+    This form of the roots stays accurate for small k.
+    """
     a, b = k * (dx * dx + dy * dy), k * (px * dx + py * dy) - dy
     c = k * (px * px + py * py) - 2 * py
     if b * b >= a * c:
@@ -191,7 +198,10 @@ def _meet_segment(
 
 @inlined
 def _meet_circle(px: float, py: float, radius: float, k: float, cuts: Floats, count: int) -> int:
-    """The two circles meet on a line with the normal n = k·p − (0, 1), at the distance d from p."""
+    """Insert the arc's crossings with the circle about p.
+
+    Two circles meet on a line. It has the normal n = k·p − (0, 1), and the distance d from p.
+    """
     nx, ny = k * px, k * py - 1
     norm = math.sqrt(nx * nx + ny * ny)
     d = (py - k * (px * px + py * py + radius * radius) / 2) / norm
@@ -220,13 +230,13 @@ def _insert(ahead: float, aside: float, k: float, cuts: Floats, count: int) -> i
 
 
 @inlined
-def locate(outlines: CollisionGeometry, x: float, y: float, inside: Flags, gaps: Floats) -> None:
+def locate(geometry: CollisionGeometry, x: float, y: float, inside: Flags, gaps: Floats) -> None:
     """Whether each region holds the point, by the even-odd rule, and how far its outline is.
 
     A gap that is wider than the region's radius may be given as infinite.
     """
-    edges, region_of, _, cells, strips = outlines
-    for region in range(len(outlines.radii)):
+    edges, region_of, _, cells, strips = geometry
+    for region in range(len(geometry.radii)):
         inside[region], gaps[region] = False, math.inf
     strip = _row(strips, y)
     for entry in range(strips.first[strip], strips.first[strip + 1]):
@@ -237,7 +247,7 @@ def locate(outlines: CollisionGeometry, x: float, y: float, inside: Flags, gaps:
     cell = _row(cells, y) * cells.columns + _column(cells, x)
     for entry in range(cells.first[cell], cells.first[cell + 1]):
         edge = cells.listed[entry]
-        if outlines.radii[region_of[edge]] > 0:
+        if geometry.radii[region_of[edge]] > 0:
             px, py = x - edges[edge, 0], y - edges[edge, 1]
             dx, dy = edges[edge, 2] - edges[edge, 0], edges[edge, 3] - edges[edge, 1]
             u = min(max((px * dx + py * dy) / (dx * dx + dy * dy), 0.0), 1.0)

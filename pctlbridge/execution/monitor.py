@@ -1,4 +1,4 @@
-"""Judges true paths against a specification.
+"""Judges the true paths of a vehicle that holds its moves, against a chain of tasks.
 
 This is the witness for the guarantee, so it shares no code with the abstraction and knows nothing
 of uncertainty. An arc is cut wherever a literal may change, and the middle of each part gives one
@@ -19,9 +19,9 @@ from pctlbridge.execution.collision_geometry import (
     CollisionGeometry,
     CollisionScratch,
     along,
+    collision_geometry,
     cut,
     locate,
-    outlines_of,
 )
 from pctlbridge.logic.formulas import Atom, Clauses, Literal
 from pctlbridge.logic.time import stage_end, time_window
@@ -33,7 +33,7 @@ WORKSPACE = "(workspace)"
 UNBROKEN = -1
 
 # Two regions that share an edge are crossed at lengths that differ by rounding alone.
-_SLIVER = 1e-11
+SLIVER = 1e-11
 _STANDING = 1e-100  # The curvature of a shorter arc could overflow.
 
 
@@ -54,7 +54,10 @@ class Verdicts(NamedTuple):
 
 
 class _Formulas(NamedTuple):
-    """Formula 2j is the hold of task j and 2j + 1 its goal. A literal is 2·atom + negated."""
+    """Holds and goals as arrays. Formula 2j is the hold of task j, and 2j + 1 its goal.
+
+    A literal is coded as 2·atom + negated.
+    """
 
     first_clause: Ints
     first_literal: Ints
@@ -71,7 +74,7 @@ class _Letter(NamedTuple):
 
 
 class Monitor:
-    """For the regions and specification of one scenario.
+    """The judge of true paths for the regions and the specification of one scenario.
 
     `a` says that the centre is in `a`, and `!a` that no part of the body touches it. A run ends
     once any part of the body leaves the workspace.
@@ -81,9 +84,15 @@ class Monitor:
         specification, vehicle = scenario.specification, scenario.vehicle
         atoms: list[Atom | None] = [*scenario.region_names]
         shapes = [scenario.regions[name] for name in scenario.region_names]
-        felt = [Literal(name, True) in specification.literals for name in scenario.region_names]
+        is_avoided = [
+            Literal(name, True) in specification.literals for name in scenario.region_names
+        ]
         if scenario.workspace is not None:
-            atoms, shapes, felt = [*atoms, None], [*shapes, scenario.workspace], [*felt, True]
+            atoms, shapes, is_avoided = (
+                [*atoms, None],
+                [*shapes, scenario.workspace],
+                [*is_avoided, True],
+            )
         windows = {atom: time_window(Literal(atom)) for atom in specification.atoms}
         self._windows = [window for window in windows.values() if window]
         atoms += [atom for atom, window in windows.items() if window]
@@ -91,7 +100,10 @@ class Monitor:
         self._instants = {bound for bound in bounds if bound is not None}
         self._duration = stage_end(1, vehicle.stage_duration)
         self.names = [WORKSPACE if atom is None else str(atom) for atom in atoms]
-        self._outlines = outlines_of(shapes, np.multiply(felt, vehicle.body_radius), vehicle)
+        radii = np.multiply(is_avoided, vehicle.body_radius)
+        self._geometry = collision_geometry(
+            shapes, radii, vehicle.start, vehicle.range, vehicle.stage_length
+        )
         formulas = [part for task in specification.tasks for part in (task.hold, task.goal)]
         self._formulas = _encode(formulas, atoms, vehicle.body_radius)
 
@@ -112,7 +124,7 @@ class Monitor:
         """
         start, end = stage * self._duration, (stage + share) * self._duration
         named = {instant for instant in self._instants if start <= instant <= end}
-        # A stretch that ends where it begins is an instant. The others are open at both ends.
+        # A span that ends where it begins is an instant. The others are open at both ends.
         times = sorted([start, end, *(named - {start, end}), *named])
         for before, after in pairwise(times):
             seconds = float(after - before)
@@ -131,12 +143,12 @@ class Monitor:
     ) -> None:
         arcs = np.empty((len(runs), 2))
         arcs[:, 0], arcs[:, 1] = lengths, turns
-        inside = np.array([False] * len(self._outlines.radii) + timed, np.bool_)
+        inside = np.array([False] * len(self._geometry.radii) + timed, np.bool_)
         letter, scratch = (
             _Letter(inside, np.full(len(inside), np.inf)),
-            CollisionScratch.fresh(self._outlines),
+            CollisionScratch.fresh(self._geometry),
         )
-        _move(self._outlines, self._formulas, runs, poses, arcs, verdicts, letter, scratch)
+        _move(self._geometry, self._formulas, runs, poses, arcs, verdicts, letter, scratch)
 
 
 def _encode(formulas: list[Clauses], atoms: list[Atom | None], body_radius: float) -> _Formulas:
@@ -154,7 +166,7 @@ def _encode(formulas: list[Clauses], atoms: list[Atom | None], body_radius: floa
 
 @kernel
 def _move(
-    outlines: CollisionGeometry,
+    geometry: CollisionGeometry,
     formulas: _Formulas,
     runs: Ints,
     poses: Floats,
@@ -163,7 +175,7 @@ def _move(
     letter: _Letter,
     scratch: CollisionScratch,
 ) -> None:
-    """Each row of `arcs` is a length, which is negative in reverse, and the angle turned."""
+    """Drive each run along its row of `arcs`: a length, negative in reverse, and an angle."""
     cuts, number = scratch.cuts, 0
     for index, run in enumerate(runs):
         length, turn = arcs[index, 0], arcs[index, 1]
@@ -176,11 +188,11 @@ def _move(
             end = along(x, y, heading, curvature, step)
             if verdicts.under_way[run]:
                 number += 1
-                count = cut(outlines, (x, y, heading), end, curvature, step, number, scratch)
+                count = cut(geometry, (x, y, heading), end, curvature, step, number, scratch)
                 for part in range(count - 1):
-                    if verdicts.under_way[run] and cuts[part + 1] - cuts[part] >= _SLIVER * step:
+                    if verdicts.under_way[run] and cuts[part + 1] - cuts[part] >= SLIVER * step:
                         at = along(x, y, heading, curvature, (cuts[part] + cuts[part + 1]) / 2)
-                        locate(outlines, at[0], at[1], letter.inside, letter.gaps)
+                        locate(geometry, at[0], at[1], letter.inside, letter.gaps)
                         _read_letter(formulas, letter, verdicts, run)
             (x, y), heading = end, heading + turn / pieces
         poses[run, 0], poses[run, 1], poses[run, 2] = x, y, poses[run, 2] + turn

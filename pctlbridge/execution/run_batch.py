@@ -12,7 +12,9 @@ _POOL = 10_000
 
 
 class RunBatch:
-    """A third of the runs keep each error at one bound throughout, a third jump between the bounds,
+    """The true state of many runs of one vehicle.
+
+    A third of the runs keep each error at one bound throughout, a third jump between the bounds,
     and a third draw errors inside them.
 
     `rates`, `speeds` and `starts` record each stage, and are NaN where a run has stopped.
@@ -23,7 +25,7 @@ class RunBatch:
         # The errors have their own stream, so a seed gives the same noise with and without them.
         (self._errors,) = generator.spawn(1)
         self._steady, self._inside = np.arange(count) % 3 == 0, np.arange(count) % 3 == 2
-        self._habit = self._errors.uniform(-1, 1, (4, count))
+        self._steady_draws = self._errors.uniform(-1, 1, (4, count))
         self.rates, self.speeds = np.full((2, count, self.vehicle.stages), np.nan)
         self.starts = np.full((count, self.vehicle.stages, 3), np.nan)
         self.poses = self.vehicle.start + self._pose_errors(self.vehicle.start_error)
@@ -77,10 +79,10 @@ class RunBatch:
 
     def _drawn(self, kind: int) -> Floats:
         fresh = self._errors.uniform(-1, 1, len(self._steady))
-        return np.where(self._steady, self._habit[kind], fresh)
+        return np.where(self._steady, self._steady_draws[kind], fresh)
 
     def _shares(self, kind: int) -> Floats:
-        """Of an error's bound, from -1 to 1."""
+        """Each run's error as a share of its bound, from -1 to 1."""
         drawn = self._drawn(kind)
         return np.where(self._inside, drawn, np.sign(drawn))
 
