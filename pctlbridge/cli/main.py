@@ -33,7 +33,8 @@ COMMANDS = {
     "negotiate": "Change the task in a dialogue, before or during the run.",
     "serve": "Negotiate on a live map in the browser.",
     "simulate": "Drive the continuous vehicle many times.",
-    "drive": "Turn gyroscope readings into controls, as JSON lines.",
+    "drive": "Steer a vehicle by moves or by paths, in JSON lines.",
+    "ros": "Drive a robot through ROS 2.",
     "calibrate": "Measure a robot's tracking error from trial runs.",
     "plot": "Draw the map, the tree, a path, the MDP or runs.",
     "report": "Write one self-contained HTML page.",
@@ -87,7 +88,7 @@ def _message_for(error: Exception) -> str | None:
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="pctlbridge")
 def commands() -> None:
-    """Negotiate PCTL motion specifications for a noisy Dubins vehicle.
+    """Check probabilistic models exactly, and plan robot missions with a guarantee.
 
     Exit status: 0 done, 1 a check disagreed, 2 bad input or a limit.
     """

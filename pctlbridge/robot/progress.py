@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
 from pctlbridge.errors import InputError
-
-Point = tuple[float, float]
+from pctlbridge.synthesis.paths import Point as Point
 
 # How far ahead along the path a nearer point is sought, as a multiple of the robot's distance from
 # the last one. It is enough to round the inside of a turn of 140°, and too little to skip a loop.
@@ -42,6 +41,21 @@ class Polyline:
         (x, y), (dx, dy) = self.corners[segment], self.directions[segment]
         along = distance - self.starts[segment]
         return x + along * dx, y + along * dy
+
+    def nearest_on(self, segment: int, x: float, y: float) -> float:
+        """The distance along the path of the segment's point that is nearest to (x, y)."""
+        (corner_x, corner_y), (dx, dy) = self.corners[segment], self.directions[segment]
+        start, end = self.starts[segment], self.starts[segment + 1]
+        return min(max(start + (x - corner_x) * dx + (y - corner_y) * dy, start), end)
+
+    def nearest(self, x: float, y: float, start: float = 0.0) -> tuple[float, Point]:
+        """The point nearest to (x, y) from `start` on, with its distance along the path."""
+        if not self.directions:
+            return 0.0, self.corners[0]
+        segments = range(self.segment_at(start), len(self.directions))
+        found = ((each, max(self.nearest_on(each, x, y), start)) for each in segments)
+        points = ((along, self.point_on(segment, along)) for segment, along in found)
+        return min(points, key=lambda each: math.dist(each[1], (x, y)))
 
 
 class PathProgress:
@@ -80,14 +94,10 @@ class PathProgress:
         path, least = self.path, math.dist((x, y), self.point)
         best, horizon = (self._segment, self.distance), self.distance + _SEARCH_AHEAD * least
         for segment in range(self._segment, len(path.directions)):
-            if (start := path.starts[segment]) > horizon:
+            if path.starts[segment] > horizon:
                 break
-            (corner_x, corner_y), (dx, dy) = path.corners[segment], path.directions[segment]
-            along = start + (x - corner_x) * dx + (y - corner_y) * dy
-            along = min(max(along, start, self.distance), path.starts[segment + 1])
-            gap = math.hypot(
-                x - corner_x - (along - start) * dx, y - corner_y - (along - start) * dy
-            )
+            along = max(path.nearest_on(segment, x, y), self.distance)
+            gap = math.dist((x, y), path.point_on(segment, along))
             if gap < least:
                 least, best = gap, (segment, along)
         return best

@@ -120,9 +120,9 @@ def test_a_late_search_keeps_its_policy(fake, monkeypatch, warehouse_plan):
 @pytest.mark.parametrize("lack", ["time", "memory"])
 def test_a_grid_that_runs_out_keeps_its_policy(fake, monkeypatch, lack):
     def run_out(found):
-        if found and found.worth and lack == "time":
+        if found and found.value and lack == "time":
             fake.passes(2 * LIMIT)
-        elif found and found.worth:
+        elif found and found.value:
             monkeypatch.setattr(refinement._Refinement, "_rounds", fail_with(MemoryError))
 
     after_each(monkeypatch, refinement, "played", run_out)
