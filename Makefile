@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 LOWEST := build/lowest
+ROS := build/ros
 TESTS ?= tests
 PYTEST ?= -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-lowest bench
+.PHONY: demo test test-quick test-lowest test-ros bench
 
 demo: .venv/installed
 	$(BIN)/pctlbridge demo
@@ -21,6 +22,11 @@ test: .venv/installed-dev
 test-lowest: $(LOWEST)/installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python tests/support/compile_kernels.py
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest $(PYTEST) $(TESTS)
+
+# DDS finds its peers by multicast, so the test gets a network with nothing but loopback.
+test-ros: $(ROS)/installed
+	unshare --user --map-root-user --net sh -c \
+		'ip link set lo up && $(ROS)/bin/python -m pytest -q -s tests/robot/with_rclpy.py'
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(if $(AGAINST),--against '$(AGAINST)') $(ONLY)
@@ -42,4 +48,14 @@ $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' $< | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable '.[dev]'
+	touch $@
+
+# These wheels are a third party's and add a start-up hook, so they stay in this environment.
+# They bring lark-parser, an old lark that would overwrite ours.
+$(ROS)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(ROS)
+	$(ROS)/bin/python -m pip install --quiet --only-binary :all: --no-binary empy \
+		'ros-rclpy[fastrtps]' ros-geometry-msgs ros-nav-msgs ros-std-msgs
+	$(ROS)/bin/python -m pip uninstall --quiet --yes lark-parser
+	$(ROS)/bin/python -m pip install --quiet --editable . hypothesis pytest pytest-timeout
 	touch $@

@@ -16,7 +16,7 @@ from pctlbridge.storage.stored_json import (
     stored_text,
     validated,
 )
-from pctlbridge.synthesis.choice import policy_class
+from pctlbridge.synthesis.choice import policy_class, stored_path_engine
 from pctlbridge.synthesis.plan_model import require_policy
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.settings import Settings
@@ -106,8 +106,6 @@ def load_policy(path: StrPath) -> Policy | Plan:
     with located(f"{path}: damaged policy file"):
         policy: Policy | Plan
         if saved.kind == _PATHS:
-            from pctlbridge.synthesis.choice import stored_path_engine
-
             policy = Plan(stored_path_engine((saved.model_extra or {}).get("plan"), Settings()))
         else:
             policy = _stage_policy(validated(_StagePolicyFile, dict(saved)))

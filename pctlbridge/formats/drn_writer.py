@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pctlbridge.formats.matrix import sparse
 from pctlbridge.formats.naming import NamedModel
-from pctlbridge.formats.text_lines import Vocabulary, only, transition_blocks
+from pctlbridge.formats.text_lines import TokenTable, only, transition_blocks
 from pctlbridge.runtime.arrays import Flags, Ints
 from pctlbridge.storage.files import atomic_writer
 from pctlbridge.storage.resources import template
@@ -15,7 +15,7 @@ _NO_ACTION = "__NOLABEL__"
 
 def write_drn(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
     """`notes` become comments at the head of the file."""
-    matrix, words = sparse(model.mdp), Vocabulary()
+    matrix, words = sparse(model.mdp), TokenTable()
     graph = matrix.graph
     labels = words.tokens(
         "".join(f" {each.name}" for each in model.propositions if each.truth[label]) + "\n"
@@ -49,7 +49,7 @@ def write_drn(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
             stream.write(text)
 
 
-def _bracketed(rewards: Sequence[Ints], where: Flags, words: Vocabulary) -> Iterator[Ints]:
+def _bracketed(rewards: Sequence[Ints], where: Flags, words: TokenTable) -> Iterator[Ints]:
     """The columns of ` [1, 1/2]`, in the lines that are flagged."""
     for position, tokens in enumerate(rewards):
         yield only(where, words.token(", " if position else " ["))

@@ -12,7 +12,7 @@ import numpy as np
 
 from pctlbridge.formats.matrix import sparse, without_zeros
 from pctlbridge.formats.naming import STATE_VARIABLE, NamedModel
-from pctlbridge.formats.text_lines import Vocabulary, blocks, only, transition_blocks
+from pctlbridge.formats.text_lines import TokenTable, blocks, only, transition_blocks
 from pctlbridge.mdp.model import Mdp, owners
 from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.storage.files import atomic_writer
@@ -57,7 +57,7 @@ def _decimal(number: Fraction) -> str:
 def _write_transitions(
     model: NamedModel, matrix: Mdp, path: Path, spell: Callable[[Fraction], str]
 ) -> None:
-    graph, words = matrix.graph, Vocabulary()
+    graph, words = matrix.graph, TokenTable()
     chances = words.tokens(f" {spell(probability)}" for probability in matrix.probabilities)
     actions = words.tokens(f" {action}".rstrip() + "\n" for action in model.actions)
     choices = "" if model.is_chain else f"{matrix.choices} "
@@ -75,7 +75,7 @@ def _write_transitions(
 def _write_state_rewards(
     rewards: RewardStructure, title: str, path: Path, spell: Callable[[Fraction], str]
 ) -> None:
-    words, earns = Vocabulary(), rewards.positive(rewards.state_reward_of)
+    words, earns = TokenTable(), rewards.positive(rewards.state_reward_of)
     numbers = words.tokens(f" {spell(number)}\n" for number in rewards.numbers)
     with atomic_writer(path) as stream:
         stream.write(f"{title}# State rewards\n{len(earns)} {earns.sum()}\n".encode())
@@ -92,7 +92,7 @@ def _write_transition_rewards(
     path: Path,
     spell: Callable[[Fraction], str],
 ) -> None:
-    graph, words, reward_of = matrix.graph, Vocabulary(), rewards.branch_reward_of
+    graph, words, reward_of = matrix.graph, TokenTable(), rewards.branch_reward_of
     if reward_of is None:
         reward_of = rewards.choice_reward_of[owners(graph.first_branch)]
     # All branches of a choice that earns anything are listed, so their order tells which is which.
@@ -117,7 +117,7 @@ def _write_labels(model: NamedModel, path: Path) -> None:
         )
         for label in range(len(model.mdp.labels))
     ]
-    words, label_of = Vocabulary(), model.mdp.label_of
+    words, label_of = TokenTable(), model.mdp.label_of
     lists, labelled = words.tokens(listed), np.array(list(map(bool, listed)))
     is_initial = model.initial_flags()
     with atomic_writer(path) as stream:
@@ -130,7 +130,7 @@ def _write_labels(model: NamedModel, path: Path) -> None:
 
 
 def _write_states(model: NamedModel, path: Path) -> None:
-    words = Vocabulary()
+    words = TokenTable()
     values = words.tokens(
         "".join(",true" if each.truth[label] else ",false" for each in model.propositions)
         for label in range(len(model.mdp.labels))

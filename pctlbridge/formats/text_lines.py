@@ -20,7 +20,7 @@ _BLOCK = 1 << 15
 Column = str | NDArray[Any]
 
 
-class Vocabulary:
+class TokenTable:
     """Gives each word a token, and turns rows of tokens into text."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from pctlbridge.digits import exact_text
 from pctlbridge.errors import InputError
 from pctlbridge.formats.naming import DONE, NamedModel, named_model, quoted
-from pctlbridge.formats.text_lines import Vocabulary, blocks
+from pctlbridge.formats.text_lines import TokenTable, blocks
 from pctlbridge.formats.writing import model_arguments, model_files, write_model
 from pctlbridge.logic.pctl import (
     CoSafetyReward,
@@ -91,7 +91,7 @@ def export_files(folder: StrPath, format: str) -> tuple[Path, ...]:
 def _parents(model: NamedModel) -> Iterator[bytes]:
     """An imported model may be thousands of steps deep, so each row gives only the last step."""
     parent, choice, outcome = entries(model.mdp)
-    words = Vocabulary()
+    words = TokenTable()
     actions = words.tokens(f",{action}:" for action in model.actions)
     yield b"state,parent,step\n0,,\n"
     for block in blocks(model.mdp.states):

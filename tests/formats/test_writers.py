@@ -13,7 +13,7 @@ from pctlbridge.crossval.cases import random_case
 from pctlbridge.formats import prism_writer
 from pctlbridge.formats.matrix import sparse
 from pctlbridge.formats.naming import Names
-from pctlbridge.formats.text_lines import Vocabulary
+from pctlbridge.formats.text_lines import TokenTable
 from pctlbridge.mdp.graph.quotient import quotient
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.modelcheck.exported_properties import without_ties
@@ -50,7 +50,7 @@ def test_a_table_of_several_blocks_is_balanced_and_right():
 
 @given(st.lists(st.tuples(st.integers(0, 2**63 - 1), st.text("aé \n")), min_size=1))
 def test_lines_are_what_python_would_print(rows):
-    words, (numbers, texts) = Vocabulary(), zip(*rows, strict=True)
+    words, (numbers, texts) = TokenTable(), zip(*rows, strict=True)
     lines = words.lines(np.array(numbers), ":", words.tokens(texts), "\n")
     assert lines.decode() == "".join(f"{number}:{text}\n" for number, text in rows)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.formats.naming import NamedModel
-from pctlbridge.formats.text_lines import Column, Vocabulary, blocks, only
+from pctlbridge.formats.text_lines import Column, TokenTable, blocks, only
 from pctlbridge.mdp.actions import PASS_ACTION, control_action, control_of
 from pctlbridge.mdp.graph.quotient import tree_size
 from pctlbridge.mdp.histories import entries
@@ -100,7 +100,7 @@ def _poses(scenario: Scenario, history: Steps, model: NamedModel) -> Iterator[by
     for step in history:
         pose[0] = arc_end(pose[0], rates[step], speeds[step[0]], vehicle.stage_duration)
 
-    words, start = Vocabulary(), _history_text(history)
+    words, start = TokenTable(), _history_text(history)
     steps = np.array(
         [
             words.tokens(f"{gap}{control_action(index)}:{at}" for at in range(intervals + 1))
@@ -125,7 +125,7 @@ def _poses(scenario: Scenario, history: Steps, model: NamedModel) -> Iterator[by
         yield words.lines(state, f",{start}", *reversed(path), ",", stages, *figures, "\n")
 
 
-def _decimals(words: Vocabulary, numbers: Floats) -> list[Column]:
+def _decimals(words: TokenTable, numbers: Floats) -> list[Column]:
     """A comma and six places, or nothing after the comma for NaN."""
     known = ~np.isnan(numbers)
     whole, places = np.divmod(np.round(np.abs(np.nan_to_num(numbers)) * 1e6).astype(int), 10**6)
