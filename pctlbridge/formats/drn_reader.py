@@ -41,6 +41,7 @@ class _LineEnds(NamedTuple):
 
 
 def read(path: Path) -> Imported:
+    """The model in a DRN file, with the variables in its comments."""
     text = text_bytes(path)
     with located(path):
         return _imported(text)

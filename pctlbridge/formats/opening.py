@@ -52,7 +52,8 @@ def opened(
     format = format_of(path)
     if format is None:
         suffix = without_packing(path).suffix
-        raise InputError(f"{path}: {suffix!r} is no model format. {nearest_hint(suffix, FORMATS)}")
+        cause = f"{suffix!r} is no model format, nor does the file hold a model"
+        raise InputError(f"{path}: {cause}. {nearest_hint(suffix, FORMATS)}")
     if constants and format not in _LANGUAGES and properties is None:
         raise InputError(f"{path}: only a model in the PRISM language or JANI takes constants")
     file, in_jani = _properties_file(properties, format) if properties else (PropertiesFile(), None)

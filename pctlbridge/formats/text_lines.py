@@ -66,6 +66,7 @@ class BranchBlock(NamedTuple):
 
 
 def transition_blocks(graph: Graph) -> Iterator[BranchBlock]:
+    """All branches in order, as many at a time as are written at once."""
     for branch in blocks(len(graph.target)):
         choice = np.searchsorted(graph.first_branch, branch, side="right") - 1
         state = np.searchsorted(graph.first_choice, choice.astype(np.int32), side="right") - 1

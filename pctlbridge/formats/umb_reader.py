@@ -37,6 +37,7 @@ _Numbers = tuple[Indices, list[Probability]]
 
 
 def read(path: Path) -> Imported:
+    """The model in a UMB file."""
     data = read_table_bytes(path)
     with located(path), _reading_index():
         files = archive_members(data, "a UMB file")

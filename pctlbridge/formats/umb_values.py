@@ -24,6 +24,7 @@ def type_size(about: Any) -> int:
 
 
 def is_number(kind: str, bits: int) -> bool:
+    """Whether `decoded` can read this type."""
     return (
         kind in ("int", "uint")
         or (kind, bits) == ("double", 64)

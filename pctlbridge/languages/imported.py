@@ -10,6 +10,7 @@ from pctlbridge.languages.expressions.evaluation import Columns
 from pctlbridge.logic.formulas import Atom
 from pctlbridge.mdp.arranging import ArrangedModel, ExactRows
 from pctlbridge.mdp.building import Transitions
+from pctlbridge.mdp.probabilities import Probability
 from pctlbridge.mdp.written_rewards import WrittenRewards
 from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.memory import require_memory
@@ -21,6 +22,13 @@ _PEAK_PER_FILE_BYTE = 8
 
 ValueNames = Mapping[str, tuple[str, ...]]
 """For a variable that stands for a JANI automaton's location, the name of each value."""
+
+
+class TransitionSummary(NamedTuple):
+    """What is kept of a reader's transitions once a model has been made of them."""
+
+    states: int
+    probabilities: Sequence[Probability]
 
 
 class RewardSource(NamedTuple):
@@ -38,7 +46,7 @@ class Imported:
     `unusable_variables` has, for each variable that no formula can use, the reason.
     """
 
-    transitions: Transitions | ExactRows
+    transitions: Transitions | ExactRows | TransitionSummary
     labels: Mapping[Atom, Flags]
     initial: Flags
     variables: Callable[[], Columns]

@@ -15,11 +15,11 @@ from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.languages.expressions.evaluation import Columns, exact_number, values_of
 from pctlbridge.languages.expressions.scope import Scope, quoted
 from pctlbridge.languages.expressions.terms import Term
-from pctlbridge.languages.imported import Imported, RewardSource, shown_values
+from pctlbridge.languages.imported import Imported, RewardSource, TransitionSummary, shown_values
 from pctlbridge.languages.prism.parsing import parse_expression
 from pctlbridge.languages.properties.formulas import BoundExpression, ModelProperty
 from pctlbridge.logic.formulas import Atom, Expression
-from pctlbridge.logic.pctl import RewardKey
+from pctlbridge.logic.pctl import STEP_REWARD, RewardKey
 from pctlbridge.logic.syntax import Source, Syntax, bounded_recursion
 from pctlbridge.mdp.arranging import ArrangedModel, arranged
 from pctlbridge.mdp.arranging import with_labels as with_labels
@@ -28,9 +28,6 @@ from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.rewards import RewardStructure, find_rewards
 from pctlbridge.mdp.written_rewards import WrittenRewards, exact_rewards
 from pctlbridge.runtime.arrays import Flags, Indices
-
-STEP_COUNT = "1 (steps)"
-"""The name of a reward structure that every model has: each step earns 1."""
 
 _WORD = re.compile(r'"[^"]*"|[\d.]+(?:[eE][+-]?\d+)?|\w+')
 
@@ -181,7 +178,7 @@ class ImportedModel:
     @property
     def _reward_sources(self) -> list[RewardSource]:
         """The file's structures, and last the one that counts steps."""
-        return [*self.imported.rewards, RewardSource(STEP_COUNT, _one_in_each_state)]
+        return [*self.imported.rewards, RewardSource(STEP_REWARD, _one_in_each_state)]
 
     @cached_property
     def _unread_rewards(self) -> list[RewardStructure]:
@@ -195,7 +192,7 @@ class ImportedModel:
 
     def _position(self, key: RewardKey) -> int:
         structures = [replace(each, refusal=None) for each in self._unread_rewards]
-        if key != STEP_COUNT:
+        if key != STEP_REWARD:
             structures.pop()
         with located(self.path or "the model"):
             return structures.index(find_rewards(structures, key))
@@ -223,6 +220,8 @@ class ImportedModel:
 def assembled(imported: Imported) -> ImportedModel:
     """The reader's model, checked and renumbered as the solvers want it."""
     variables, rows = cache(imported.variables), imported.transitions
+    assert not isinstance(rows, TransitionSummary)
+    summary = TransitionSummary(rows.states, rows.probabilities)
 
     def describe(state: int) -> str:
         values = shown_values(variables(), state, imported.value_names)
@@ -238,7 +237,8 @@ def assembled(imported: Imported) -> ImportedModel:
     if not imported.rewards:
         rows = replace(rows, tag_of=rows.tag_of[:0])
     model = arranged(rows, labels, np.flatnonzero(imported.initial).astype(np.int32))
-    return ImportedModel(*model, replace(imported, labels=labels, variables=variables))
+    kept = replace(imported, transitions=summary, labels=labels, variables=variables)
+    return ImportedModel(*model, kept)
 
 
 def scope_with_labels(
@@ -286,7 +286,7 @@ class _Renumbered(Mapping[str, NDArray[Any]]):
 
 
 def _one_in_each_state(model: ArrangedModel) -> WrittenRewards:
-    return WrittenRewards(STEP_COUNT, [1], np.zeros(model.mdp.states, np.int32))
+    return WrittenRewards(STEP_REWARD, [1], np.zeros(model.mdp.states, np.int32))
 
 
 def _name(name: str) -> Syntax:

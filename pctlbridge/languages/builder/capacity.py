@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.errors import TooLargeError
-from pctlbridge.languages.builder.breadth_first import BRANCHES, STATE, WANTED, StateSpace
 from pctlbridge.languages.builder.numbering import empty_numbering, with_room
 from pctlbridge.languages.builder.packing import PackedColumns, Packing
+from pctlbridge.languages.builder.search_arrays import BRANCHES, STATE, WANTED, StateSpace
 from pctlbridge.runtime.memory import memory_limit_in_bytes, require_memory
 
 MAX_STATES = 10_000_000

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pctlbridge.languages.builder.breadth_first import NO_ROUTINE, UNEXPLORED, Code
 from pctlbridge.languages.builder.bytecode import UNKNOWN
 from pctlbridge.languages.builder.guard_index import indexed_guards
 from pctlbridge.languages.builder.packing import Packing
 from pctlbridge.languages.builder.program import Assignment, Command, Program, WeightedUpdate
 from pctlbridge.languages.builder.routines import Assembler
+from pctlbridge.languages.builder.search_arrays import NO_ROUTINE, UNEXPLORED, Code
 from pctlbridge.languages.expressions.terms import Term
 from pctlbridge.mdp.policies import SINK_ACTION
 from pctlbridge.runtime.arrays import Ints

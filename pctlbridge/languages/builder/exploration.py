@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from pctlbridge.errors import InputError
-from pctlbridge.languages.builder import breadth_first, capacity
+from pctlbridge.languages.builder import breadth_first, capacity, search_arrays
 from pctlbridge.languages.builder.bytecode import UNKNOWN, Memory
 from pctlbridge.languages.builder.compiling import CompiledProgram
 from pctlbridge.languages.builder.distributions import exact_distribution
@@ -45,7 +45,7 @@ def explored(program: Program, stop: Term | None = None) -> Imported:
     first_tags = rows.tag_of[rows.graph.first_branch[rows.graph.first_choice[:-1]]]
     labels: dict[Atom, Flags] = {
         "init": everywhere < initial,
-        "deadlock": first_tags == breadth_first.DEADLOCK,
+        "deadlock": first_tags == search_arrays.DEADLOCK,
         **{name: values_of(term, columns, everywhere) for name, term in program.labels.items()},
     }
     mended = (f"{at}: rounded probabilities were mended to sum to 1." for at in explorer.mended)
@@ -59,7 +59,7 @@ def explored(program: Program, stop: Term | None = None) -> Imported:
         (*program.scope.notes(), *mended),
         names,
         [RewardSource(each.name, partial(evaluator.written, each)) for each in program.rewards],
-        bool((first_tags == breadth_first.UNEXPLORED).any()),
+        bool((first_tags == search_arrays.UNEXPLORED).any()),
     )
 
 
@@ -93,7 +93,7 @@ class _Explorer:
         )
         # A step begins with the transients at their initial values, which follow the state's key.
         start = [self.packing.code_of(each, each.initial or 0) for each in self.packing.variables]
-        self.scratch = breadth_first.ExpansionScratch(
+        self.scratch = search_arrays.ExpansionScratch(
             candidates=_zeros(len(self.code.commands)),
             enabled=_zeros(len(self.code.commands)),
             distributions=_zeros(len(self.code.commands)),
@@ -106,7 +106,7 @@ class _Explorer:
             written=_zeros(variables),
         )
         self._row_of(Fraction(1))
-        first_tags = breadth_first.UNEXPLORED + 1 + len(self.compiled.tag_actions)
+        first_tags = search_arrays.UNEXPLORED + 1 + len(self.compiled.tag_actions)
         tags = with_room(self.space.tags, first_tags)
         tags.keys[:first_tags] = [(-1, tag) for tag in range(first_tags)]
         add_distinct(tags, first_tags)
@@ -129,17 +129,17 @@ class _Explorer:
 
     def explore_all(self) -> None:
         progress = self.space.progress
-        while progress[breadth_first.STATE] < self.state_count:
+        while progress[search_arrays.STATE] < self.state_count:
             explore, count = breadth_first.explore, _STATES_PER_INTERPRETED_CALL
             if self.state_count > _MOST_INTERPRETED_STATES:
                 explore, count = cast(Kernel, explore).compiled, _STATES_PER_CALL
-            until = int(progress[breadth_first.STATE]) + count
+            until = int(progress[search_arrays.STATE]) + count
             status = explore(self.code, self.memory, self.space, self.scratch, until)
-            if status == breadth_first.DONE:
+            if status == search_arrays.DONE:
                 self.capacity.require_within_limits(self.space)
-            elif status == breadth_first.ASKING:
+            elif status == search_arrays.ASKING:
                 self._answer()
-            elif status == breadth_first.FULL:
+            elif status == search_arrays.FULL:
                 self.space = self.capacity.enlarged(self.space, self.modules)
             else:
                 raise self._bad_update(status)
@@ -147,7 +147,7 @@ class _Explorer:
     def rows(self) -> ExactRows:
         """The transitions of the finished search."""
         space, progress = self.space, self.space.progress
-        choices, branches = progress[breadth_first.CHOICES], progress[breadth_first.BRANCHES]
+        choices, branches = progress[search_arrays.CHOICES], progress[search_arrays.BRANCHES]
         probability_of, probabilities = self._exact(space.probability_of[:branches])
         graph = Graph(
             np.append(space.first_choice[: self.state_count], np.int32(choices)),
@@ -163,11 +163,11 @@ class _Explorer:
         table, written = self.space.probabilities, list(self.written)
         values: list[Fraction] = []
         for how, left, right in table.keys[: table.used[0]].tolist():
-            if how == breadth_first.WRITTEN:
+            if how == search_arrays.WRITTEN:
                 values.append(written[left])
-            elif how == breadth_first.SHARE:
+            elif how == search_arrays.SHARE:
                 values.append(values[left] / right)
-            elif how == breadth_first.SUM:
+            elif how == search_arrays.SUM:
                 values.append(values[left] + values[right])
             else:
                 values.append(values[left] * values[right])
@@ -228,17 +228,17 @@ class _Explorer:
             self.space = self.capacity.with_probabilities(self.space, 1)
             table = self.space.probabilities
             row = int(table.used[0])
-            table.keys[row] = breadth_first.WRITTEN, len(self.written), 0
+            table.keys[row] = search_arrays.WRITTEN, len(self.written), 0
             add_distinct(table, 1)
             self.written[probability] = row
         return self.written[probability]
 
     def _bad_update(self, status: int) -> InputError:
         progress = self.space.progress
-        command = self.compiled.assigner[progress[breadth_first.CULPRIT]]
-        variable = self.packing.variables[progress[breadth_first.BAD_VARIABLE]]
-        name, value = variable.name.rstrip(STEP_MARK), int(progress[breadth_first.BAD_VALUE])
-        if status == breadth_first.CONFLICT:
+        command = self.compiled.assigner[progress[search_arrays.CULPRIT]]
+        variable = self.packing.variables[progress[search_arrays.BAD_VARIABLE]]
+        name, value = variable.name.rstrip(STEP_MARK), int(progress[search_arrays.BAD_VALUE])
+        if status == search_arrays.CONFLICT:
             cause = f"{name} is given two different values in one step"
         else:
             shown = f" to {value}," if abs(value) < MACHINE_LIMIT else ""
@@ -248,7 +248,7 @@ class _Explorer:
         return InputError(f"{command.place}: {cause} (in state {self._current_state()})")
 
     def _current_state(self) -> str:
-        key = self.space.states.keys[self.space.progress[breadth_first.STATE]]
+        key = self.space.states.keys[self.space.progress[search_arrays.STATE]]
         return shown_values(PackedColumns(self.packing, key[None]), 0, self.value_names)
 
 

@@ -20,6 +20,7 @@ class Numbering(NamedTuple):
 
 
 def empty_numbering(width: int, rows: int) -> Numbering:
+    """A table with room for so many rows of `width` words."""
     slots = np.zeros(2 << (rows - 1).bit_length(), np.int32)
     return Numbering(np.empty((rows, width), np.int64), slots, np.zeros(1, np.int64))
 

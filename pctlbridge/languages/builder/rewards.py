@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pctlbridge.languages.builder.breadth_first import UNEXPLORED
 from pctlbridge.languages.builder.compiling import CompiledProgram
 from pctlbridge.languages.builder.program import STEP_MARK, Assignment, Program, RewardDefinition
+from pctlbridge.languages.builder.search_arrays import UNEXPLORED
 from pctlbridge.languages.expressions.evaluation import Columns, exact_number, tabulated, values_of
 from pctlbridge.languages.expressions.operators import Value
 from pctlbridge.languages.expressions.terms import Term, folded, literal, substituted, undefined

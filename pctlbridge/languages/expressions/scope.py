@@ -30,6 +30,7 @@ Watcher = Callable[[Syntax, Sequence[Term], Term], Term]
 
 
 def quoted(label: str) -> str:
+    """The name under which a label is in a scope."""
     return f'"{label}"'
 
 

@@ -32,6 +32,7 @@ class AssignedValue(NamedTuple):
 
 
 def assigned_value(assignment: Any, translate: Translator) -> AssignedValue:
+    """What a JANI assignment gives to which variable."""
     reference, depth = assignment["ref"], 0
     while isinstance(reference, dict):
         reference, depth = reference["exp"], depth + 1
@@ -55,6 +56,7 @@ def array_shapes(
 
 
 def element_names(name: str, shape: ArrayShape, translate: Translator) -> Nested:
+    """The names of the elements of an array of that shape, nested as it is."""
     if math.prod(filter(None, shape)) > MAX_ARRAY_SIZE:
         raise translate.error(f"{name} has more than the limit of {MAX_ARRAY_SIZE:,} elements")
     if not shape:
