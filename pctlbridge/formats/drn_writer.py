@@ -21,7 +21,8 @@ def write_drn(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
         "".join(f" {each.name}" for each in model.propositions if each.truth[label]) + "\n"
         for label in range(len(matrix.labels))
     )
-    actions = words.tokens(f"\taction {action or _NO_ACTION}" for action in model.actions)
+    ending = "" if matrix.rewards else "\n"
+    actions = words.tokens(f"\taction {action or _NO_ACTION}{ending}" for action in model.actions)
     chances = words.tokens(f" : {probability}\n" for probability in matrix.probabilities)
     is_initial = model.initial_flags()
     numbers = [words.tokens(map(str, each.numbers)) for each in matrix.rewards]
@@ -36,12 +37,11 @@ def write_drn(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
             text = words.lines(
                 only(opens_state, words.token("state ")),
                 only(opens_state, state),
-                *_bracketed(of_state, opens_state, words),
+                *_bracketed(of_state, opens_state, words, "]"),
                 only(opens_state & is_initial[state], words.token(" init")),
                 only(opens_state, labels[matrix.label_of[state]]),
                 only(opens_choice, actions[matrix.action_of[choice]]),
-                *_bracketed(of_choice, opens_choice, words),
-                only(opens_choice, words.token("\n")),
+                *_bracketed(of_choice, opens_choice, words, "]\n"),
                 "\t\t",
                 graph.target[branch],
                 chances[graph.probability_of[branch]],
@@ -49,10 +49,12 @@ def write_drn(model: NamedModel, path: Path, notes: Sequence[str] = ()) -> None:
             stream.write(text)
 
 
-def _bracketed(rewards: Sequence[Ints], where: Flags, words: TokenTable) -> Iterator[Ints]:
+def _bracketed(
+    rewards: Sequence[Ints], where: Flags, words: TokenTable, end: str
+) -> Iterator[Ints]:
     """The columns of ` [1, 1/2]`, in the lines that are flagged."""
     for position, tokens in enumerate(rewards):
         yield only(where, words.token(", " if position else " ["))
         yield only(where, tokens)
     if rewards:
-        yield only(where, words.token("]"))
+        yield only(where, words.token(end))
