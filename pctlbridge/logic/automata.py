@@ -9,15 +9,12 @@ formula exactly if its run stays among accepting states from some point on.
 """
 
 from collections.abc import Container, Iterable, Sequence
-from itertools import chain
 
 from pctlbridge.logic.formulas import And, Literal, Or
 from pctlbridge.logic.pctl import PathFormula, StateFormula
 from pctlbridge.logic.progression import (
-    Duration,
     Progression,
     Residual,
-    Span,
     too_large,
 )
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED
@@ -41,7 +38,7 @@ class LtlAutomaton:
         self.propositions = self._progression.propositions
         self._residuals: list[frozenset[Residual]] = []
         self._states: dict[frozenset[Residual], int] = {}
-        self._steps: dict[tuple[int, int, Span], int] = {}
+        self._steps: dict[tuple[int, int], int] = {}
         self._state(self._progression.start)
 
     @property
@@ -60,16 +57,11 @@ class LtlAutomaton:
 
     def step(self, state: int, letter: int) -> int:
         """Read one position of a word. Bounds count positions."""
-        return self._successor(state, letter, None)
-
-    def elapse(self, state: int, letter: int, least: Duration, most: Duration) -> int:
-        """Read a span of `least` to `most` seconds, throughout which the letter holds.
-
-        Bounds count seconds, and both err to the safe side: `F<=T` is charged `most`, and `G<=T`
-        is credited `least`. Goals are tested at the start of the span, so read a span of no
-        length to test them at its end.
-        """
-        return self._successor(state, letter, (least, most))
+        if (state, letter) not in self._steps:
+            progressed = self._progression.successor
+            following = (progressed(each, letter) for each in self._residuals[state])
+            self._steps[state, letter] = self._state(following)
+        return self._steps[state, letter]
 
     def table(self, letters: Sequence[int]) -> list[list[int]]:
         """`table[state][i]` follows on `letters[i]`, for all the states that they can reach."""
@@ -98,12 +90,6 @@ class LtlAutomaton:
         """Whether this is the rejecting sink."""
         return VIOLATED in self._residuals[state]
 
-    def waits(self, state: int) -> list[Duration]:
-        """The times that the `G<=T` under way have left, shortest first."""
-        owed = chain.from_iterable(chain.from_iterable(self._residuals[state]))
-        releases = (each for each in owed if self._progression.operators[each.operator].is_release)
-        return sorted({each.last for each in releases if each.last is not None})
-
     def remaining(self, state: int) -> PathFormula:
         """The formula that the rest of the word must satisfy."""
         return self._progression.as_formula(self._residuals[state])
@@ -118,13 +104,6 @@ class LtlAutomaton:
             self._states[owed] = self.states
             self._residuals.append(owed)
         return self._states[owed]
-
-    def _successor(self, state: int, letter: int, span: Span) -> int:
-        if (state, letter, span) not in self._steps:
-            progressed = self._progression.successor
-            following = (progressed(each, letter, span) for each in self._residuals[state])
-            self._steps[state, letter, span] = self._state(following)
-        return self._steps[state, letter, span]
 
 
 def _holds(proposition: StateFormula, label: Container[Literal]) -> bool:

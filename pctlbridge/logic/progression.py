@@ -4,8 +4,8 @@ What is owed is a residual, whose obligations are untils and releases with the s
 left.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -15,17 +15,13 @@ from pctlbridge.logic.pctl import LtlUntil, PathFormula, StateFormula, is_state_
 from pctlbridge.logic.printing import format_path
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED, Residuals
 
-Duration = int | Fraction
-Span = tuple[Duration, Duration] | None
-"""The least and the most seconds that a letter lasts, or None for one step."""
-
 
 class _Obligation(NamedTuple):
     """A temporal operator, by its number, with what is left of its interval."""
 
     operator: int
     first: int
-    last: Duration | None
+    last: int | None
 
 
 _Node = int | _Obligation | And["_Node"] | Or["_Node"]
@@ -59,16 +55,16 @@ class Progression:
         self._operator_numbers: dict[_Operator, int] = {}
         root = self._compiled(formula, negated=False, enclosing=None)
         self.start = list(map(self._owed, _conjuncts(root)))
-        self._successors: dict[tuple[Residual, int, Span], Residual] = {}
+        self._successors: dict[tuple[Residual, int], Residual] = {}
         self.propositions = tuple(self._propositions)
 
-    def successor(self, residual: Residual, letter: int, span: Span) -> Residual:
-        if (residual, letter, span) not in self._successors:
-            self._successors[residual, letter, span] = self._any(
-                self._all(self._progressed(each, letter, span) for each in conjunction)
+    def successor(self, residual: Residual, letter: int) -> Residual:
+        if (residual, letter) not in self._successors:
+            self._successors[residual, letter] = self._any(
+                self._all(self._progressed(each, letter) for each in conjunction)
                 for conjunction in residual
             )
-        return self._successors[residual, letter, span]
+        return self._successors[residual, letter]
 
     def as_formula(self, residuals: Iterable[Residual]) -> PathFormula:
         """The conjunction of the residuals, in an order that does not depend on hashing."""
@@ -101,7 +97,8 @@ class Progression:
                 raise _outside_the_fragment(enclosing)
         left, right = (self._compiled(each, negated, enclosing) for each in (path.hold, path.goal))
         operator = _Operator(negated, left, right, isinstance(enclosing, Not))
-        return _Obligation(self._numbered(operator), path.first, path.last)
+        last = None if path.last is None else math.floor(path.last)
+        return _Obligation(self._numbered(operator), path.first, last)
 
     def _numbered(self, operator: _Operator) -> int:
         if operator not in self._operator_numbers:
@@ -117,18 +114,18 @@ class Progression:
             return frozenset({frozenset({node})})
         return (self._all if isinstance(node, And) else self._any)(map(self._owed, node.operands))
 
-    def _progressed(self, node: _Node, letter: int, span: Span) -> Residual:
+    def _progressed(self, node: _Node, letter: int) -> Residual:
         """What the rest of the word owes, if the node is to hold at this letter."""
         if isinstance(node, int):
             return SATISFIED if letter >> node & 1 else VIOLATED
         if not isinstance(node, _Obligation):
-            parts = (self._progressed(each, letter, span) for each in node.operands)
+            parts = (self._progressed(each, letter) for each in node.operands)
             return self._all(parts) if isinstance(node, And) else self._any(parts)
         is_release, left, right, _ = self.operators[node.operator]
         # l U r = r | (l & X (l U r)), and l R r = r & (l | X (l R r)).
         outer, inner = (self._all, self._any) if is_release else (self._any, self._all)
-        later = inner([self._progressed(left, letter, span), _aged(node, is_release, span)])
-        return later if node.first else outer([self._progressed(right, letter, span), later])
+        later = inner([self._progressed(left, letter), _aged(node, is_release)])
+        return later if node.first else outer([self._progressed(right, letter), later])
 
     def _is_harder(self, ours: _Obligation, theirs: _Obligation) -> bool:
         """Of two copies of an operator, the earlier deadline or the longer wait is harder."""
@@ -153,22 +150,19 @@ class Progression:
         return LtlUntil(left, right, node.first, node.last)
 
 
-def _aged(owed: _Obligation, is_release: bool, span: Span) -> Residual:
-    """The obligation one letter later. When time is up, an until fails and a release is met."""
-    last = owed.last
-    if last is not None:
-        last -= 1 if span is None else span[0] if is_release else span[1]
-        # A span includes its end, so it covers a wait of just its length.
-        if last < 0 or (last == 0 and is_release and span is not None):
-            return SATISFIED if is_release else VIOLATED
+def _aged(owed: _Obligation, is_release: bool) -> Residual:
+    """The obligation one letter later. With no step left, an until fails and a release is met."""
+    if owed.last == 0:
+        return SATISFIED if is_release else VIOLATED
+    last = None if owed.last is None else owed.last - 1
     return frozenset({frozenset({_Obligation(owed.operator, max(owed.first - 1, 0), last)})})
 
 
-def _order(owed: _Obligation) -> tuple[int, int, Duration]:
+def _order(owed: _Obligation) -> tuple[int, int, int]:
     return owed.operator, owed.first, -1 if owed.last is None else owed.last
 
 
-def _orders(conjunction: list[_Obligation]) -> list[tuple[int, int, Duration]]:
+def _orders(conjunction: list[_Obligation]) -> list[tuple[int, int, int]]:
     return list(map(_order, conjunction))
 
 

@@ -70,54 +70,6 @@ def test_odd_rules_lose_no_word_and_even_rules_gain_none():
     assert sorted(changed) == [1, 2, 3, 4]
 
 
-def test_what_is_finished_in_uncertain_time_is_finished_in_any_true_time():
-    """The true run is sampled twice a second. An instant between two spans has both labels."""
-
-    def in_half_seconds(part):
-        if isinstance(part, str):
-            return part
-        if part[0] == "!":
-            return f"!{part[1]}"
-        if part[0] in "&|":
-            return (part[0], *map(in_half_seconds, part[1:]))
-        return (*part[:2], part[2] and 2 * part[2], *map(in_half_seconds, part[3:]))
-
-    accepted = 0
-    for seed in range(300):
-        random = Random(seed)
-        formula = random_mission(random, 2)
-        automaton = LtlAutomaton(mission_path(mission(text_of(formula))))
-        state, run = automaton.initial, [set()]
-        for names in random_word(random)[0]:
-            least, true, most = sorted(random.randint(0, 2) for _ in range(3))
-            true, most = max(true, 1), max(most, 1)
-            state = automaton.elapse(state, automaton.letter(label(names)), least, most)
-            sure = set(map(str, label(names)))
-            run[-1:] = [run[-1] | sure, *[sure] * 2 * true]
-        if automaton.is_accepting(state):
-            accepted += 1
-            assert satisfies(in_half_seconds(formula), run, len(run) - 1), (formula, run)
-    assert 100 < accepted < 250
-
-
-@pytest.mark.parametrize(
-    ("spans", "done"),
-    [
-        ([("a", 10, 10), ("", 0, 4), ("b", 0, 0)], True),
-        ([("a", 4, 4), ("a", 6, 6), ("", 0, Fraction(9, 2)), ("b", 0, 0)], True),
-        ([("a", 9, 10), ("", 0, 4), ("b", 0, 0)], False),
-        ([("a", 10, 10), ("", 0, 5), ("b", 0, 0)], False),
-    ],
-)
-def test_a_wait_counts_the_least_time_and_a_deadline_the_most(spans, done):
-    automaton = LtlAutomaton(mission_path(mission("F (a & (G<=10 a) & (F<=14.5 b))")))
-    state = automaton.elapse(automaton.initial, automaton.letter(label("a")), 0, 0)
-    assert automaton.waits(state) == [10]
-    for names, least, most in spans:
-        state = automaton.elapse(state, automaton.letter(label(names)), least, most)
-    assert automaton.is_accepting(state) == done
-
-
 def test_tasks_are_numbered_in_reading_order():
     read = mission("(G !c) & ((F a) U<=2.5 (b & (G<=3 b)))")
     assert read.tasks == (
