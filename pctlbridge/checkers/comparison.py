@@ -94,6 +94,7 @@ class CheckResult(Jsonable):
         )
 
     def extended(self, details: Iterable[Finding] = (), notes: Iterable[str] = ()) -> Self:
+        """With more rows and notes. A note stands only once."""
         notes = tuple(dict.fromkeys((*self.notes, *notes)))
         return replace(self, details=(*self.details, *details), notes=notes)
 
@@ -113,6 +114,7 @@ def _text(value: Value, exact: bool = True) -> str:
 
 
 def same(ours: Extended, theirs: Extended, exact: bool) -> bool:
+    """Whether a checker's value confirms ours. Unless `exact`, it may be off by `TOLERANCE`."""
     if exact or math.inf in (ours, theirs):
         return ours == theirs
     return abs(Fraction(ours) - Fraction(theirs)) <= Fraction(TOLERANCE) * abs(Fraction(ours))
@@ -125,6 +127,7 @@ def _within(lower: Extended, upper: Extended, theirs: Extended, exact: bool) -> 
 def compare_figure(
     subject: str, formula: str, ours: Extended, theirs: Extended, exact: bool, note: str = ""
 ) -> Finding:
+    """The row for one number at the initial state."""
     found = None if same(ours, theirs, exact) else Disagreement(0, "", ours, theirs)
     return Finding(subject, formula, 1, ours, theirs, found, note)
 
@@ -139,7 +142,11 @@ def compare_states(
     exact: bool,
     history_to: Callable[[int], str],
 ) -> Finding:
-    """`ours` holds truth values, or numerators over `scale`. `number_of` is -1 to skip a state."""
+    """The row for a quantity at every state.
+
+    `ours` holds truth values, or numerators over `scale`. `number_of` gives the checker's number
+    for each of our states, or -1 to skip it.
+    """
     truth = ours.dtype == np.bool_
     value_of, compared = answer.value_of[number_of], number_of >= 0
     differs = _differs(ours, 1 if truth else scale, answer, value_of, exact or truth) & compared

@@ -38,6 +38,7 @@ _LABEL = re.compile(r'(?<!\{)"(\w+)"')
 
 
 def find_prism(executable: StrPath | None = None) -> str:
+    """The absolute path of PRISM's start script: the one that is named, or else that on PATH."""
     found = shutil.which("prism" if executable is None else Path(executable).expanduser())
     found = found or (shutil.which(executable) if executable is not None else None)
     if found:

@@ -28,6 +28,8 @@ class PrintedResult:
 
 @dataclass
 class PrismOutput:
+    """One run's output. `failure` is its error message, and `last_line` helps if it has none."""
+
     version: str = ""
     variables: list[str] = field(default_factory=list)
     results: list[PrintedResult] = field(default_factory=list)

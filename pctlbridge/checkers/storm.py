@@ -20,6 +20,7 @@ from pctlbridge.runtime.child_process import START_LIMITS, Returned, SpawnedChil
 
 
 def require_stormpy() -> None:
+    """Raise unless Storm is installed. This does not import it."""
     if importlib.util.find_spec("stormpy") is None:
         raise CheckerError(
             "Storm is not installed. It comes with the Python package stormpy, which has wheels "

@@ -1,4 +1,4 @@
-"""Our solution against a model checker's, on the files that we export."""
+"""Our solution of a chain of tasks against a model checker's, on the files that we export."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ _MOST_UNFOLDED_INTERPRETED = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Subject:
+class _ComparedSolution:
     """A solution of ours, and the number of each of its states in the checker's model."""
 
     name: str
@@ -63,7 +63,7 @@ def cross_check(
     chain: Chain | None = None,
     unfolded: bool = False,
 ) -> CheckResult:
-    """Compare V, the satisfaction set and W of each task at every state, then the policy.
+    """Compare each task's value, satisfaction set and chance to finish, and then the policy.
 
     The checker gets the quotient. With `unfolded`, we also solve the tree that the solution's
     model stands for and compare each of its states, which puts the merging to the test.
@@ -74,14 +74,14 @@ def cross_check(
     asked = specification if checker.exact else without_ties(solution)
     if asked != specification:
         notes.append(TIES_NOTE)
-    subjects = [_Subject("", solution, number_of)]
+    subjects = [_ComparedSolution("", solution, number_of)]
     if unfolded:
         limit = _MOST_UNFOLDED if solution.values[0].dtype != object else _MOST_UNFOLDED_INTERPRETED
         if (states := tree_size(solution.mdp)[0]) <= limit:
             with working("Solving the unmerged tree"):
                 tree, merged_of = unfold(solution.mdp)
                 resolved = solve_mdp(tree, specification)
-            subjects.append(_Subject(" (unmerged tree)", resolved, number_of[merged_of]))
+            subjects.append(_ComparedSolution(" (unmerged tree)", resolved, number_of[merged_of]))
         else:
             notes.append(
                 f"The tree has {states:,.0f} states, so only its merged form was compared."
@@ -96,6 +96,7 @@ def cross_check(
 
 
 def result_of(checker: Checker, details: list[Finding], notes: list[str]) -> CheckResult:
+    """The rows and notes, under the checker's name and version."""
     return CheckResult(checker.name, tuple(details), checker.exact, checker.version, tuple(notes))
 
 
@@ -107,7 +108,7 @@ def check_chain(
     format: str = "prism",
     subject: str = "policy",
 ) -> list[Finding]:
-    """The chain must say `done` with the claimed probability, and on paths that deserve it."""
+    """A policy's chain must reach `done` with the claimed chance, on paths that keep each task."""
     model, _ = named_model(chain, specification.literals)
     properties = ExportedProperties(model, specification, format)
     formulas = {f"{subject}: reaches done": properties.done()}
@@ -144,7 +145,7 @@ def direction_of(
 def direction_findings(
     solution: Solution, before: Specification, relaxed: bool
 ) -> Iterator[Finding]:
-    """V and W of every task move the promised way at every state."""
+    """Whether each task's value and chance to finish moved the promised way at every state."""
     earlier, scale = solve_mdp(solution.mdp, before), solution.scale
     for name, ours, theirs in (
         ("value", solution.values, earlier.values),
@@ -161,8 +162,9 @@ def _uses_ltl(checker: Checker, tasks: int) -> bool:
 
 
 def _findings(
-    subjects: list[_Subject], properties: ExportedProperties, checker: Checker
+    subjects: list[_ComparedSolution], properties: ExportedProperties, checker: Checker
 ) -> Iterator[Finding]:
+    """For each task three rows, and one for the mission's LTL form."""
     model, tasks = properties.model, len(properties.specification.tasks)
     formulas = [*map(properties.value, range(tasks)), *map(properties.satisfied, range(tasks))]
     formulas += [properties.mission()] if _uses_ltl(checker, tasks) else []
@@ -201,7 +203,7 @@ def _findings(
 
 
 def _compare(
-    subject: _Subject,
+    subject: _ComparedSolution,
     checker: Checker,
     task: str,
     quantity: str,

@@ -54,14 +54,16 @@ class SourceAnswers:
 
 
 def reads_original(model: ImportedModel, checker: Checker) -> bool:
+    """Whether the model has a file, in a format that the checker reads."""
     return model.path is not None and format_of(model.path) in _FORMATS[checker.name]
 
 
 def check_original(
     model: ImportedModel, checker: Checker, formulas: Sequence[Pctl], name: str | None = None
 ) -> SourceAnswers:
-    """A checker's refusal is a `CheckerError` that names the expressions at fault.
+    """The checker's answers for the model's own file.
 
+    Its refusal is a `CheckerError` that names the expressions at fault.
     `name` is that of a property in a JANI file, for Storm to take in place of the one formula.
     """
     if model.path is None or not reads_original(model, checker):

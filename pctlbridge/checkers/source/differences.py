@@ -25,7 +25,7 @@ _RESERVED = {
 
 @dataclass(frozen=True, order=True)
 class DialectDifference:
-    """`checker` refuses `text`, or else gives it another meaning than `prism -exact` and we do."""
+    """An expression that `checker` refuses, or reads otherwise than `prism -exact` and we do."""
 
     line: int
     text: str
@@ -39,7 +39,7 @@ class DialectDifference:
 
 
 def differences(model: ImportedModel) -> list[DialectDifference]:
-    """By line. Only a model in the PRISM language has any."""
+    """The model's dialect differences, by line. Only a model in the PRISM language has any."""
     if model.path is None or format_of(model.path) != "prism":
         return []
     items = parse_model(read_source(model.path))
@@ -155,7 +155,7 @@ def _in_declarations(items: Sequence[Item]) -> Iterator[DialectDifference]:
 
 
 def _synchronised_globals(modules: Sequence[Module], shared: set[str]) -> list[DialectDifference]:
-    """The first one is enough."""
+    """The first command with an action that changes a global variable. One is enough."""
     return [
         _refused(target, "a command with an action may not change a global variable", "PRISM")
         for module in modules
