@@ -55,6 +55,7 @@ def random_session(seed: int, most_updates: int) -> Case:
 
 
 def with_updates(case: Case, random: Random, most: int, atoms: Sequence[Atom] = ATOMS) -> Case:
+    """The case, followed by up to `most` random updates of its specification."""
     specifications, updates = list(case.specifications), []
     for _ in range(random.randint(0, most)):
         updates.append(_random_update(random, case.mdp, specifications[-1], atoms))
@@ -132,6 +133,7 @@ def random_tree(random: Random, two_valued: bool = True) -> Mdp:
 
 
 def random_clause(random: Random, sizes: tuple[int, ...], atoms: Sequence[Atom] = ATOMS) -> Clause:
+    """Literals of distinct atoms, as many as one of the `sizes`."""
     chosen = random.sample(atoms, min(len(atoms), random.choice(sizes)))
     return tuple(Literal(atom, random.random() < 0.4) for atom in chosen)
 
@@ -165,6 +167,8 @@ def _random_label(random: Random, two_valued: bool) -> frozenset[Literal]:
 
 
 def random_task(random: Random, atoms: Sequence[Atom] = ATOMS) -> Task:
+    """A hold of up to two clauses, and a goal of one or two. It has no threshold yet."""
+
     def clauses(least: int) -> Clauses:
         count = random.randint(least, 2)
         return tuple(random_clause(random, (1, 2, 2, 3), atoms) for _ in range(count))

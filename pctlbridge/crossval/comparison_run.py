@@ -26,14 +26,24 @@ _SECOND_CHANCES = 5
 
 @dataclass(eq=False)
 class _Group:
-    """The seeds of the findings with one cause, and the report on the smallest."""
+    """The seeds of the findings with one cause, and the report on the most telling.
+
+    That is the smallest, but one with a clear error goes before one that `is_marginal`.
+    """
 
     report: FindingReport
+    is_marginal: bool
     seeds: list[int]
+
+    def yields_to(self, finding: SolverFinding, states: int) -> bool:
+        return (finding.is_marginal, states) < (self.is_marginal, self.report.states)
 
 
 class ComparisonRun:
-    """The first solver is the reference. `activity` says what is under way, for Ctrl-C."""
+    """The scores and findings of some solvers, of which the first is the reference.
+
+    `activity` says what is under way, for Ctrl-C.
+    """
 
     def __init__(
         self,
@@ -67,6 +77,7 @@ class ComparisonRun:
         return tuple(replace(group.report, seeds=tuple(group.seeds)) for group in groups)
 
     def add(self, source: SourcedCase) -> None:
+        """Put one case to every solver."""
         given = self._answers(self.reference, source)
         if given:
             self._count(self.reference, agreements=1, right=1)
@@ -156,9 +167,9 @@ class ComparisonRun:
         return None
 
     def _file(self, finding: SolverFinding, reference: Solver, source: SourcedCase) -> None:
-        """Add it to its group. It is shrunk if it is new, or far smaller than the report."""
+        """Add it to its group. It is shrunk if it is new, or far more telling than the report."""
         group = self._group_as_found.get(finding.cause)
-        if group and 2 * finding.case.mdp.states > group.report.states:
+        if group and not group.yields_to(finding, 2 * finding.case.mdp.states):
             group.seeds.append(source.seed)
             return
         self.activity = f"shrinking a finding on {finding.solver.name} from seed {source.seed}"
@@ -173,7 +184,7 @@ class ComparisonRun:
 
     def _join(self, small: SolverFinding, reference: Solver, source: SourcedCase) -> _Group:
         group = self._group_once_shrunk.get(small.cause)
-        if group is None or small.case.mdp.states < group.report.states:
+        if group is None or group.yields_to(small, small.case.mdp.states):
             name = f"{folder_names(self.solvers)[small.solver]}-seed-{source.seed}"
             folder = self.out and self.out / name
             if folder and not folder.exists():
@@ -181,8 +192,8 @@ class ComparisonRun:
             report = reported(small, source, reference, self.limits, folder)
             if group and group.report.folder in self._new_folders:
                 shutil.rmtree(str(group.report.folder), ignore_errors=True)
-            group = self._group_once_shrunk.setdefault(small.cause, _Group(report, []))
-            group.report = report
+            group = self._group_once_shrunk.setdefault(small.cause, _Group(report, False, []))
+            group.report, group.is_marginal = report, small.is_marginal
         group.seeds.append(source.seed)
         return group
 

@@ -127,5 +127,6 @@ def pairs_of(expected: Figures, found: Figures) -> Iterator[tuple[Quantity, int,
 def first_difference(
     expected: Figures, found: Figures, claim: PrecisionClaim = DEFAULT_CLAIM
 ) -> Difference | None:
+    """The first pair of numbers that are further apart than the claim allows."""
     differing = (each for each in pairs_of(expected, found) if claim.excludes(*each[2:]))
     return next((Difference(*each) for each in differing), None)

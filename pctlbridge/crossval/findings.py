@@ -13,6 +13,7 @@ from pctlbridge.crossval.differences import (
     Difference,
     PrecisionClaim,
     Quantity,
+    errors_of,
     first_difference,
 )
 from pctlbridge.crossval.graphs import has_end_component
@@ -25,12 +26,13 @@ from pctlbridge.runtime.processes import ProcessError, ProcessLimits, Symptom
 
 SHRINKING_SECONDS = 20.0
 _QUICK_LIMIT = 0.25
+_MARGINAL_ERROR = 1e-4
 _MOST_ANALYSED = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class SolverFinding:
-    """A wrong answer has a `difference`, and a failure a `message`.
+    """A solver's fault on a case: a wrong answer with its `difference`, or a failure's `message`.
 
     `seconds` is what the solver takes for such a case, if it does not hang.
     """
@@ -54,6 +56,12 @@ class SolverFinding:
         if self.difference:
             return self.difference.quantity, self.difference.state
         return Quantity(0, 0, VALUE if self.case.specifications else FORMULA), 0
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the error is so small that a reader might take it for a matter of settings."""
+        found = self.difference
+        return found is not None and errors_of(found.expected, found.found)[1] < _MARGINAL_ERROR
 
     @property
     def complaint(self) -> str:
@@ -160,4 +168,5 @@ class Shrinker:
         except CheckerError:
             return None
         difference = first_difference(expected, found, claim_between(reference, solver))
-        return replace(original, case=case, difference=difference) if difference else None
+        smaller = replace(original, case=case, difference=difference)
+        return smaller if difference and smaller.is_marginal <= original.is_marginal else None

@@ -28,7 +28,7 @@ class StateRewards(NamedTuple):
 
 
 class State(NamedTuple):
-    """A sink has no choices. Rewards that are left out at the end of a tuple are 0."""
+    """One state of a small model. A sink has no choices, and rewards that are left out are 0."""
 
     label: Label
     choices: tuple[Choice, ...]
@@ -86,6 +86,7 @@ def model_of(states: Sequence[State], known: Label, root: int = 0) -> Mdp:
 
 
 def known_in(mdp: Mdp) -> Label:
+    """Every label that the model declares, also one that holds nowhere."""
     return frozenset().union(*mdp.labels)
 
 

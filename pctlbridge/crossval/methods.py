@@ -164,6 +164,8 @@ class _Method(Solver):
 
 
 class StormMethodSolver(_Method):
+    """One of `STORM_METHODS`."""
+
     def __init__(self, name: str, method: StormMethod, storm: Storm) -> None:
         self.name, self.method, self.checker, self._storm = name, method, storm, storm
         self.claim = PrecisionClaim.of_method(method.precision)
@@ -179,6 +181,8 @@ class StormMethodSolver(_Method):
 
 
 class PrismMethodSolver(_Method):
+    """One of `PRISM_METHODS`."""
+
     def __init__(self, name: str, method: PrismMethod, prism: Prism) -> None:
         self.name, self.method, self.checker, self._prism = name, method, prism, prism
         self.claim, self._switches = (

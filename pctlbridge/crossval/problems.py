@@ -42,6 +42,7 @@ def problem_of(case: Case) -> dict[str, Any]:
 
 
 def asked_in(case: Case) -> str:
+    """The case's last specification, or else its first formula, as text."""
     return str(case.specifications[-1]) if case.specifications else format_pctl(case.formulas[0])
 
 

@@ -32,6 +32,7 @@ def random_query_case(seed: int, kinds: tuple[str, ...]) -> Case:
 
 
 def is_trivial(case: Case) -> bool:
+    """Whether the value at the start is 0, 1 or infinite, which the graph alone often shows."""
     query = case.formulas[0]
     assert isinstance(query, AnyQuery)
     return case.evaluation.values(query).extended(0) in (0, 1, math.inf)

@@ -56,7 +56,7 @@ class FindingReport:
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`interrupted` says where Ctrl-C ended the run, and is empty if nothing did."""
+    """What `crossval` found. `interrupted` says where Ctrl-C ended the run, if it did."""
 
     cases: int
     seed: int

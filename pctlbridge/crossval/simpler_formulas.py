@@ -23,6 +23,7 @@ from pctlbridge.logic.pctl import (
 
 
 def simpler_formulas(formula: Pctl) -> Iterator[Pctl]:
+    """Formulas of the same type, query or state formula, that are one step simpler."""
     if isinstance(formula, AnyQuery):
         return _simpler_queries(formula)
     return _simpler_operands(formula)

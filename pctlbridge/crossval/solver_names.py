@@ -28,6 +28,7 @@ _ABBREVIATIONS = {
 
 
 def is_method(name: object) -> bool:
+    """Whether it names a method of Storm or an engine of PRISM."""
     return isinstance(name, str) and name.startswith(("storm:", "prism:"))
 
 

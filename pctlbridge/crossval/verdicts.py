@@ -15,7 +15,7 @@ from pctlbridge.verifier import outcome
 
 @dataclass(frozen=True)
 class CertifiedAnswer:
-    """`proven` is the right answer as text. If it is None, `obstacle` says why."""
+    """The right answer as text in `proven`, or else None and the `obstacle` to a proof."""
 
     proven: str | None
     obstacle: str = ""

@@ -17,6 +17,7 @@ from pctlbridge.checkers.storm_methods import STORM_METHODS
 from pctlbridge.crossval import findings
 from pctlbridge.crossval.differences import PrecisionClaim
 from pctlbridge.crossval.hard import hard_instance
+from pctlbridge.crossval.own_solvers import load_function
 from pctlbridge.crossval.random_queries import GENERATORS, is_trivial, random_query_case
 from pctlbridge.errors import InputError
 from pctlbridge.verifier import outcome
@@ -44,13 +45,17 @@ def test_a_correct_solver_in_floating_point_is_not_accused():
     ("fault", "kind", "seed", "most_states"),
     [
         ("stops_early", "reach", 17, 4),
-        ("caps_iterations", "reach", 0, 4),
+        ("caps_iterations", "reach", 0, 2),
         ("drops_branches", "reach", 2, 3),
         ("ignores_end_components", "reach", 3, 3),
         ("stays_for_free", "reward", 11, 2),
     ],
 )
-def test_a_numerical_fault_is_caught_and_shrunk(fault, kind, seed, most_states, tmp_path):
+def test_a_numerical_fault_is_caught_and_shrunk(
+    fault, kind, seed, most_states, tmp_path, monkeypatch
+):
+    if fault == "stops_early":  # Each try would take it a good part of a second.
+        monkeypatch.setattr(findings, "SHRINKING_SECONDS", 0)
     options = {"hard": True, "only": kind, "cases": 1, "seed": seed, "out": tmp_path}
     (report,) = crossval([f"{ITERATING}:{fault}"], **options).reports
     assert report.wrong == (f"{ITERATING}:{fault}",) and report.states <= most_states
@@ -229,3 +234,15 @@ def test_a_folder_with_rewards_and_ltl(tmp_path):
     )
     assert result.agreed and [each.right for each in result.solvers] == [2, 2, 2, 1]
     assert ["filter" in each for each in result.skipped] == [True]
+
+
+def test_a_clear_error_is_reported_before_a_marginal_one(monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+    def worse_on_large_models(problem):
+        error = 0.5 if len(problem["choices"]) > 10 else 1e-5
+        return correct(problem) * (1 + error) if problem["query"]["direction"] == "max" else None
+
+    correct = load_function(f"{ITERATING}:correct")
+    result = crossval([worse_on_large_models], only="reach", cases=12)
+    assert 11 in [each.states for each in result.reports]
