@@ -100,5 +100,6 @@ def _require_little_work(steps: int, states: int, unit: int) -> None:
     if steps * (states * bits // 16 + _STEP_OVERHEAD) > MAX_WORD_OPERATIONS:
         raise TooLargeError(
             f"{steps:,} exact steps on {states:,} states would pass the limit of "
-            f"{MAX_WORD_OPERATIONS:.0e} operations. Lower the step bound, or leave it out."
+            f"{MAX_WORD_OPERATIONS:.0e} operations. Lower the step bound, leave it out, "
+            "or ask for proved bounds with --precision."
         )
