@@ -1,10 +1,12 @@
 """PRISM's own regression tests, found through PRISM_TESTS or beside the `prism` on PATH.
 
 A case is a published result of one property, under one setting of the constants. It is in scope
-unless its model, its switches or its operators are listed below. `pytest -s` prints the counts.
+unless its model, its switches or its operators are listed below, or it is LTL beyond Boolean
+combinations of safety and co-safety. `pytest -s` prints the counts.
 """
 
 import itertools
+import math
 import os
 import re
 import shlex
@@ -24,10 +26,11 @@ OTHER_MODELS = r"\b(ctmc|stochastic|pta|pomdp|popta|observables?|clock)\b|->\s*\
 OTHER_SWITCHES = {"-param", "-fair"}
 OTHER_OPERATORS = {
     "multi-objective or coalition": r"\bmulti\b|<<|\[\[",
-    "reward": r"(?<![\w)\"] )\bR(min|max)*\b",
     "long-run": r"\bS\b",
     "CTL": r"\b[AE]\s*\[",
 }
+REWARD = r"(?<![\w)\"] )\bR(min|max)*\b|\b[FGU]\s*[\^{]"
+BEYOND_OUR_LTL = "co-safety"  # Each refusal of such a formula says this.
 # Here the published result is an error, since PRISM's engine gives up. These are the true values.
 BEYOND_PRISM = {
     ("exact-pow.prism.props", "P=?[X s=1]"): Fraction(1, 2),
@@ -58,14 +61,19 @@ def is_ltl(text):
     return False
 
 
-def other_operator(entry, entries):
-    """By the text alone, so that what we fail to read still counts as in scope."""
+def spelled_out(entry, entries):
+    """The property's text, and that of the properties which it names."""
     named = {each.name.value: each for each in entries if each.name and each is not entry}
-    used = [
-        other_operator(named[n], entries) for n in re.findall(r'"\w+"', entry.text) if n in named
-    ]
-    own = [what for what, pattern in OTHER_OPERATORS.items() if re.search(pattern, entry.text)]
-    return next(filter(None, [*own, is_ltl(entry.text) and "LTL", *used]), None)
+    used = (named[name] for name in re.findall(r'"\w+"', entry.text) if name in named)
+    return [entry.text, *(text for each in used for text in spelled_out(each, entries))]
+
+
+def topic_of(texts):
+    """By the text alone, so that what we fail to read still counts as in scope."""
+    for topic, pattern in (*OTHER_OPERATORS.items(), ("rewards", REWARD)):
+        if any(re.search(pattern, text) for text in texts):
+            return topic
+    return "LTL" if any(map(is_ltl, texts)) else "PCTL"
 
 
 def settings(model, properties):
@@ -115,10 +123,12 @@ def agrees(ours, result, model):
     if isinstance(ours, bool) or result in ("true", "false"):
         return str(ours).lower() == result
     ends = ours if isinstance(ours, tuple) else (ours, ours)
-    theirs = [model.number(each) for each in result.strip("[]~").split(",")]
+    texts = result.strip("[]~").split(",")
+    theirs = [math.inf if each.startswith("Inf") else model.number(each) for each in texts]
     # Fractions are exact. Decimals get the tolerance of PRISM's own test mode.
     margin = Fraction(1, 10**5) if "." in result else 0
-    return all(abs(a - b) <= margin * abs(b) for a, b in zip(ends, theirs * 2, strict=False))
+    pairs = zip(ends, theirs * 2, strict=False)
+    return all(a == b or (b != math.inf and abs(a - b) <= margin * abs(b)) for a, b in pairs)
 
 
 def outcomes(suite):
@@ -137,31 +147,36 @@ def outcomes(suite):
             for position, (entry, result) in enumerate(zip(entries, results, strict=True)):
                 if not result:
                     continue
-                other = other_operator(entry, entries)
+                topic = topic_of(spelled_out(entry, entries))
                 case = f"{properties.relative_to(suite)}:{entry.line} {entry.text} = {result}"
                 try:
                     given = ",".join(map("=".join, constants.items()))
                     model = model or open_model(path, given, properties)
                     ours = answer(model, model.properties[position])
                 except InputError as error:
-                    refused = "refused, as published" if result.startswith("Error") else "refused"
-                    yield f"out of scope: {other}" if other else refused, f"{case}: {error}"
+                    if topic in OTHER_OPERATORS or BEYOND_OUR_LTL in str(error):
+                        yield topic, "out of scope", case
+                    elif result.startswith("Error"):
+                        yield topic, "refused, as published", case
+                    else:
+                        yield topic, "refused", f"{case}: {error}"
                     continue
                 if BEYOND_PRISM.get((properties.name, entry.text)) == ours:
-                    yield "answered, where PRISM gives up", case
-                elif not agrees(ours, result, model):
-                    yield "wrong", f"{case}, but we say {ours}"
+                    yield topic, "answered, where PRISM gives up", case
+                elif agrees(ours, result, model):
+                    yield topic, "answered", case
                 else:
-                    yield f"out of scope: {other}" if other else "answered", case
+                    yield topic, "wrong", f"{case}, but we say {ours}"
 
 
 def test_no_published_result_is_contradicted_and_nine_in_ten_are_answered(suite):
     found = list(outcomes(suite))
-    counts = Counter(outcome for outcome, _ in found)
-    print(*sorted(counts.items()), *(c for o, c in found if o == "refused"), sep="\n")
-    assert [case for outcome, case in found if outcome == "wrong"] == []
-    in_scope = sum(count for outcome, count in counts.items() if "scope" not in outcome)
-    assert counts["answered"] >= 0.9 * in_scope > 400
+    counts = Counter((topic, outcome) for topic, outcome, _ in found)
+    print(*sorted(counts.items()), *(c for _, o, c in found if o in ("refused", "wrong")), sep="\n")
+    assert [case for _, outcome, case in found if outcome == "wrong"] == []
+    for topic, least in (("PCTL", 400), ("rewards", 100), ("LTL", 10)):
+        answered = counts[topic, "answered"]
+        assert answered >= max(least, 0.9 * (answered + counts[topic, "refused"]))
 
 
 @pytest.mark.parametrize("name", ["dice.tra", "dice.exact.tra"])
