@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import shutil
 import sys
 from fractions import Fraction
@@ -223,3 +224,63 @@ def test_the_small_instances_of_the_benchmark_set(shared, tmp_path):
         pctlbridge.export(plan, tmp_path, certificate=True)
         found = plan.satisfied if row["result"] is True else str(plan.value)
         assert found == outcome(tmp_path)[1]["result"] == row["result"]
+
+
+def test_small_rewards_of_the_benchmark_set_in_jani(run, shared, tmp_path):
+    rows = json.loads((shared / "qvbs" / "jani.json").read_text())
+    for row in (row for row in rows if row["states"] < 700):
+        asked = shared / "qvbs" / row["file"], "--property", row["name"]
+        asked += ("--constants", row["constants"]) * bool(row["constants"])
+        found = json.loads(run("solve", *asked, "--json").stdout)
+        assert row["result"] in (found["exact"]["value"], json.dumps(found["satisfied"]))
+        assert run("export", *asked, "--certificate", "--out", tmp_path).exit_code == 0
+        assert str(outcome(tmp_path)[1]["result"]).lower() == row["result"]
+
+
+def test_a_reward_has_no_probability_and_may_be_infinite(run, doors):
+    doors.write_text(DOORS + 'rewards "tries" [try] true : 1; [risky] true : 5; endrewards')
+    least, most = (solved(doors, f"R{each}=? [ F s>=2 ]") for each in ("min", "max"))
+    assert (least.value, most.value) == (2, math.inf)
+    assert [(row.state["s"], row.action) for row in least.decisions()] == [(0, "safe"), (1, "try")]
+    for plan, value, exact in ((least, 2, "2"), (most, None, "inf")):
+        found = plan.to_json()
+        assert (found["value"], found["probability"]) == (value, None)
+        assert found["exact"] == {"value": exact, "probability": None, "upper_bound": None}
+    with pytest.raises(InputError, match="gives 2, not one probability"):
+        _ = least.probability
+    with pytest.warns(ModelWarning, match="gives true. Write Rmin or Rmax"):
+        assert solved(doors, "R<=2 [ F s>=2 ]").to_json()["decided_by"] == "inf"
+    timed = solved(doors, "Rmax=? [ C<=3 ]")
+    start = {row.from_step: row.action for row in timed.decisions() if row.state["s"] == 0}
+    assert (timed.value, start[2]) == (5, "risky")
+
+
+def test_a_result_is_printed_in_a_model_checkers_words(run, doors):
+    for text, line in (
+        ("Pmax=? [ F out ]", "value        0.675 (27/40)"),
+        (TWO_TASKS, "probability  0.675 (27/40), the greatest probability of reaching"),
+        ("Pmin>0 [ F out ]", "satisfied    false, since the value is 0"),
+    ):
+        printed = run("solve", doors, "--constants", "N=3", "--spec", text).stdout
+        assert line in printed and "finishing" not in printed and "paper" not in printed
+
+
+def test_refused_properties_are_counted_on_standard_error(run, doors):
+    asked = "solve", doors, "--constants", "N=3", "--properties", doors.with_suffix(".props")
+    for text, status, count in (
+        ('Pmax=? [ F "out" ]; Pmax=? [ F ( ]; S=? [ "out" ];', 0, "2 of 3 properties were refused"),
+        ('Pmax=? [ F ( ]; S=? [ "out" ];', 2, "All 2 properties were refused"),
+    ):
+        doors.with_suffix(".props").write_text(text)
+        for result in (run(*asked), run(*asked, "--json")):
+            assert result.exit_code == status and count in result.stderr
+
+
+def test_a_model_ends_at_the_deciding_states_until_more_is_asked(doors, tmp_path):
+    plan = solved(doors, "Pmax=? [ F key ]")
+    assert (plan.states, plan.value) == (5, Fraction(3, 4))
+    other = pctlbridge.parse_specification("Pmax=? [ F key & s=3 ]")
+    assert plan.revised(other).value == Fraction(27, 40)
+    assert pctlbridge.export(plan, tmp_path / "all", merge=False).states == 7
+    assert pctlbridge.export(plan, tmp_path / "proof", certificate=True).states == 5
+    assert json.loads((tmp_path / "proof" / "certificate.json").read_text())["source"]["partial"]
