@@ -261,7 +261,11 @@ class Parser:
         return name[1:-1]
 
     def fraction(self) -> Fraction:
-        return number(self.word()) / (number(self.word()) if self.take("/") else 1)
+        return (
+            (-1 if self.take("-") else 1)
+            * number(self.word())
+            / (number(self.word()) if self.take("/") else 1)
+        )
 
     def infix(self, level: int = 0) -> Formula:
         if level == len(INFIX):

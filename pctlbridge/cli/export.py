@@ -13,7 +13,7 @@ from pctlbridge.errors import InputError
 @planning
 @format_option
 @option("--out", type=PATH, required=True, metavar="DIR", help="The folder to write to.")
-@option("--no-merge", is_flag=True, help="Write the tree itself, not its quotient.")
+@option("--no-merge", is_flag=True, help="Write the tree itself, without merging equal subtrees.")
 @option(
     "--history",
     default="",

@@ -31,7 +31,7 @@ _FIXED_BY_A_NEGOTIATION = (
 
 @dataclass(frozen=True)
 class Request:
-    """The time limit is in force from the first call that loads the file."""
+    """A command's file with its options. The time limit starts when the file is first loaded."""
 
     file: Path
     spec: str | None
@@ -64,7 +64,7 @@ class Request:
             return None if self.spec is None else parse_specification(self.spec)
 
     def scenario(self, any_start: bool = False) -> "Scenario":
-        """Of a saved negotiation, the map and the mission as they now are."""
+        """The file's scenario. For a saved negotiation, its map and mission as they now are."""
         from pctlbridge.world.scenario_file import load_scenario
 
         self.begin()
@@ -89,7 +89,7 @@ class Request:
         return self._negotiation
 
     def solve(self, share: float = 0.5, precision: float | None = None) -> "Plan":
-        """A search or a grid ends after this share of a time limit, to leave time for the rest."""
+        """The file's plan. A search or a grid takes this `share` of a time limit, and no more."""
         from pctlbridge.planning.plan import Plan
         from pctlbridge.planning.solving import scenario_source, solve
 
@@ -135,7 +135,7 @@ def resumed(file: Path) -> "Negotiation":
 
 
 def refuse_given(kind: str, names: tuple[str, ...]) -> None:
-    """A saved file has fixed what these options would choose."""
+    """Refuse the named options, since a saved file of this kind has fixed what they choose."""
     context = click.get_current_context()
     for each in context.command.params:
         source = context.get_parameter_source(each.name or "")

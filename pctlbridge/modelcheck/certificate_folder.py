@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pctlbridge import verifier
+from pctlbridge.errors import InputError
 from pctlbridge.formats.explicit_writer import write_explicit
 from pctlbridge.formats.naming import NamedModel, quoted
 from pctlbridge.logic.pctl import AnyQuery, Calculation, Filter, Pctl, Query, parts_of
@@ -17,7 +18,7 @@ from pctlbridge.modelcheck.exported_properties import model_for, property_writer
 from pctlbridge.modelcheck.prover import Prover
 from pctlbridge.modelcheck.source_file import SourceFile
 from pctlbridge.runtime.progress import working
-from pctlbridge.storage.files import write_text
+from pctlbridge.storage.files import write_text, writing
 
 CERTIFICATE_VERSION = 2
 CERTIFICATE_FILE = "certificate.json"
@@ -73,10 +74,11 @@ def remove_certificate(folder: Path) -> bool:
     path = folder / CERTIFICATE_FILE
     if not path.is_file():
         return False
-    with path.open("rb") as stream:
-        head = b"".join(stream.read(200).split())
-    if is_ours := head.startswith(b'{"version":') and b',"property":' in head:
-        path.unlink()
+    with writing(path):
+        with path.open("rb") as stream:
+            head = b"".join(stream.read(200).split())
+        if is_ours := head.startswith(b'{"version":') and b',"property":' in head:
+            path.unlink()
     return is_ours
 
 
@@ -84,7 +86,13 @@ def _claims(folder: Path, text: str, has_tasks: bool) -> dict[str, Any]:
     """The result, the proof of the last operator that needs one, and the others as `nested`."""
     with verifier.long_numbers():
         prover = Prover(folder)
-        result = prover.result(verifier.Parser(text, prover.is_chain).whole())
+        try:
+            result = prover.result(verifier.Parser(text, prover.is_chain).whole())
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError) as error:
+            cause = "it divides by 0" if isinstance(error, ZeroDivisionError) else error
+            raise InputError(f"{text[:200]} has no certificate: {cause}") from None
         claims = {"version": CERTIFICATE_VERSION, "property": text}
         claims["result"] = verifier.as_json(result)
     claims |= prover.of_tasks() if has_tasks else {}

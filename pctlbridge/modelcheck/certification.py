@@ -27,6 +27,7 @@ from pctlbridge.modelcheck.exported_properties import model_for
 from pctlbridge.modelcheck.model_evaluation import TRANSPARENT_FILTERS
 from pctlbridge.modelcheck.problem import labelled
 from pctlbridge.modelcheck.result import ModelResult
+from pctlbridge.modelcheck.result_export import PARTIAL_REMARK
 from pctlbridge.modelcheck.source_file import SourceFile
 from pctlbridge.modelcheck.verdicts import as_json
 from pctlbridge.runtime.arrays import Flags, Indices
@@ -52,8 +53,7 @@ def certify(result: ModelResult, folder: Path, source: SourceFile | None) -> Exp
     # The verifier's evaluator and ours have only the solvers in common.
     assert result.precision or proven == as_json(result.verdict), "the proof has another result"
     if problem.is_partial():
-        remark = "The model in these files ends at the states that decide the property."
-        written = replace(written, remarks=(remark,))
+        written = replace(written, remarks=(PARTIAL_REMARK,))
     if problem.source is None:
         return written
     columns = {"in_file": problem.source.origin, **problem.source.variables}

@@ -4,40 +4,26 @@ import math
 import shlex
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import numpy as np
+from typing import Annotated
 
 from pctlbridge.digits import exact_text
-from pctlbridge.errors import InputError
 from pctlbridge.formats.naming import DONE, NamedModel, named_model, quoted
 from pctlbridge.formats.text_lines import TokenTable, blocks
 from pctlbridge.formats.writing import model_arguments, model_files, write_model
-from pctlbridge.logic.pctl import (
-    CoSafetyReward,
-    LtlQuery,
-    Pctl,
-    RewardBoundedQuery,
-    RewardQuery,
-    parts_of,
-)
-from pctlbridge.logic.printing import format_pctl, prism_number
+from pctlbridge.logic.printing import prism_number
 from pctlbridge.logic.specification import Specification
 from pctlbridge.mdp.graph.quotient import unfold
 from pctlbridge.mdp.histories import entries
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.policies import Chain
-from pctlbridge.mdp.rewards import find_rewards
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 from pctlbridge.mdp.values import Extended
 from pctlbridge.modelcheck.exported_properties import (
     MOST_TASKS_IN_LTL,
     ExportedProperties,
-    model_for,
-    property_writer,
-    untied,
     without_ties,
 )
 from pctlbridge.modelcheck.task_products import hindsight_probability
@@ -46,16 +32,20 @@ from pctlbridge.storage.files import StrPath, atomic_writer, write_text
 from pctlbridge.storage.json_output import LEFT_OUT, Jsonable
 from pctlbridge.storage.resources import template
 
-if TYPE_CHECKING:
-    from pctlbridge.modelcheck.model_evaluation import ModelEvaluation
-
 PROPERTIES_FILE = "model.props"
 EXACT_PROPERTIES_FILE = "model.exact.props"
 STATE_MAP_FILE = "states.csv"
 
 _IMPORTED_BY_PRISM = ("explicit", "umb")
-_ALL_READERS = ("storm", "prism", "exact")
 _STORM_INPUT = {"prism": "--prism", "umb": "--explicit-umb", "drn": "--explicit-drn"}
+
+
+class Tool(Enum):
+    """A way to check an export."""
+
+    STORM = auto()
+    PRISM = auto()
+    EXACT_PRISM = auto()
 
 
 @dataclass(frozen=True)
@@ -70,7 +60,9 @@ class Export(Jsonable):
 
 
 @dataclass(frozen=True)
-class _Expectation:
+class ExpectedResult:
+    """A property in model.props, with the result that a checker must find."""
+
     comments: tuple[str, ...]
     formula: str
     result: Extended | bool
@@ -83,13 +75,14 @@ class _Expectation:
 
 
 def export_files(folder: StrPath, format: str) -> tuple[Path, ...]:
+    """The files of an export in that format, without those of rewards and of a policy."""
     exact = [EXACT_PROPERTIES_FILE] if format in _IMPORTED_BY_PRISM else []
     extras = (Path(folder, name) for name in (PROPERTIES_FILE, *exact, STATE_MAP_FILE))
     return *model_files(Path(folder), format), *extras
 
 
 def _parents(model: NamedModel) -> Iterator[bytes]:
-    """An imported model may be thousands of steps deep, so each row gives only the last step."""
+    """A state map with each state's last step alone, since a history may have thousands."""
     parent, choice, outcome = entries(model.mdp)
     words = TokenTable()
     actions = words.tokens(f",{action}:" for action in model.actions)
@@ -112,7 +105,10 @@ def write_task_export(
     legend: Sequence[str] = (),
     state_map: Callable[[NamedModel], Iterator[bytes]] = _parents,
 ) -> Export:
-    """`notes` and `legend` head the files, before and after the model's size."""
+    """Export a chain of tasks on a model, or on the Markov chain of its policy.
+
+    `notes` and `legend` head the files, before and after the model's size.
+    """
     written = _unfolded(source) if unfolded else source
     model, _ = named_model(written, specification.literals, merge=merge)
     del written
@@ -122,56 +118,10 @@ def write_task_export(
     )
     plain = replace(properties, as_variables=True)
     formula = plain.done() if model.is_chain else plain.value()
-    head = [*notes, *_description(model, merge), *legend]
-    return _write(folder, model, format, str(specification), head, expectations, formula, state_map)
-
-
-def write_formula_export(
-    folder: StrPath,
-    evaluation: "ModelEvaluation",
-    formula: Pctl,
-    format: str = "prism",
-    *,
-    merge: bool = False,
-    notes: Sequence[str] = (),
-) -> Export:
-    """The same for a formula that is no chain of tasks."""
-    model, _ = model_for(evaluation.mdp, formula, merge=merge)
-    _require_whole_rewards(evaluation.mdp, formula)
-    asked, result = (
-        untied(evaluation, formula),
-        evaluation.column(formula, np.zeros(1, np.int64))[0],
+    head = [*notes, *description(model, merge), *legend]
+    return write_files(
+        folder, model, format, str(specification), head, expectations, formula, state_map
     )
-    comments = ["The result at the initial state."]
-    comments += ["Thresholds that tie with values were moved beside them."] * (asked != formula)
-    expected = _Expectation(tuple(comments), property_writer(model, format)(asked), result)
-    plain = property_writer(model, as_variables=True)(formula)
-    head = [*notes, *_description(model, merge)]
-    asked_text, readers = format_pctl(formula), _readers(formula)
-    return _write(folder, model, format, asked_text, head, [expected], plain, _parents, readers)
-
-
-def _require_whole_rewards(mdp: Mdp, formula: Pctl) -> None:
-    queries = (part for part in parts_of(formula) if isinstance(part, RewardBoundedQuery))
-    for limit in (limit for query in queries for limit in query.limits):
-        if find_rewards(mdp.rewards, limit.reward).branch_reward_of is not None:
-            raise InputError(
-                "a bounded reward depends on the branch that is taken, and these formats have one "
-                "reward for each choice. Export with --certificate, whose files keep it."
-            )
-
-
-def _readers(formula: Pctl) -> set[str]:
-    """The tools that can answer the formula: "storm", "prism", and "exact" for PRISM's -exact."""
-    readers = set(_ALL_READERS)
-    for part in parts_of(formula):
-        if isinstance(part, RewardBoundedQuery):
-            readers -= {"prism", "exact"}
-        elif isinstance(part, RewardQuery) and isinstance(part.objective, CoSafetyReward):
-            readers -= {"storm", "exact"}
-        elif isinstance(part, LtlQuery | RewardQuery):
-            readers -= {"exact"}
-    return readers
 
 
 def write_bound_export(
@@ -185,28 +135,36 @@ def write_bound_export(
     legend: Sequence[str],
     state_map: Iterator[bytes],
 ) -> Export:
-    """For a model whose choices are an adversary's: `done` is at least so likely under each."""
+    """Export the claim that `done` is reached with at least the `bound`, whatever is chosen.
+
+    In such a model the choices belong to an adversary, not to the vehicle.
+    """
     claim = f"P>={prism_number(bound)} [ F {{}} ]"
-    expected = _Expectation((f"The guarantee is {bound}.",), claim.format(f'"{DONE}"'), True)
-    head, asked = [*_description(model, merged), *legend], str(specification)
-    return _write(
+    expected = ExpectedResult((f"The guarantee is {bound}.",), claim.format(f'"{DONE}"'), True)
+    head, asked = [*description(model, merged), *legend], str(specification)
+    return write_files(
         folder, model, format, asked, head, [expected], claim.format(DONE), lambda _: state_map
     )
 
 
-def _write(
+def write_files(
     folder: StrPath,
     model: NamedModel,
     format: str,
     asked: str,
     head: list[str],
-    expectations: list[_Expectation],
+    expectations: list[ExpectedResult],
     over_variables: str,
-    state_map: Callable[[NamedModel], Iterator[bytes]],
-    readers: Container[str] = _ALL_READERS,
+    state_map: Callable[[NamedModel], Iterator[bytes]] = _parents,
+    tools: Container[Tool] = tuple(Tool),
 ) -> Export:
+    """Write all files of an export. `head` has the comments that each file starts with.
+
+    `asked` is the user's own text, and `over_variables` the first of the `expectations` with
+    variables in place of labels.
+    """
     files = export_files(folder, format)
-    commands = _commands(files[0], format, list(model.rewards), readers)
+    commands = _commands(files[0], format, list(model.rewards), tools)
     with working(f"Writing {model.mdp.states:,} states"):
         of_model = write_model(model, Path(folder), format, head)
         with atomic_writer(files[-1]) as stream:
@@ -215,7 +173,7 @@ def _write(
     if format in _IMPORTED_BY_PRISM:
         comments = (expectations[0].comments[0], "PRISM's -exact sees no labels and has no LTL.")
         contents[EXACT_PROPERTIES_FILE] = [
-            _Expectation(comments, over_variables, expectations[0].result)
+            ExpectedResult(comments, over_variables, expectations[0].result)
         ]
     for name, expected in contents.items():
         text = template("model.props.j2").render(
@@ -236,18 +194,18 @@ def _unfolded(source: Mdp | Chain) -> Mdp | Chain:
     return Chain(tree, source.task[merged_of], source.done[merged_of])
 
 
-def _of_mdp(mdp: Mdp, properties: ExportedProperties) -> list[_Expectation]:
+def _of_mdp(mdp: Mdp, properties: ExportedProperties) -> list[ExpectedResult]:
     solution = solve_mdp(mdp, properties.specification)
-    tasks, apart = solution.specification.tasks, without_ties(solution)
-    properties = replace(properties, specification=apart)
+    tasks, untied_tasks = solution.specification.tasks, without_ties(solution)
+    properties = replace(properties, specification=untied_tasks)
     moved = [
         f"Task {task} asks P{old.threshold}, which ties with a value or nearly so. "
         f"P{new.threshold} decides each state alike, in floating point too."
-        for task, (old, new) in enumerate(zip(tasks, apart.tasks, strict=True), 1)
+        for task, (old, new) in enumerate(zip(tasks, untied_tasks.tasks, strict=True), 1)
         if old != new and task > 1
     ]
     comments = "value: the PCTL value.", *moved
-    expectations = [_Expectation(comments, properties.value(), solution.value)]
+    expectations = [ExpectedResult(comments, properties.value(), solution.value)]
     if len(tasks) > MOST_TASKS_IN_LTL:
         return expectations
     indices = range(len(tasks))
@@ -260,48 +218,44 @@ def _of_mdp(mdp: Mdp, properties: ExportedProperties) -> list[_Expectation]:
             f"The LTL form exceeds the probability, {exact_text(solution.probability)}, because it "
             "may choose in hindsight where each task ended."
         )
-    return [*expectations, _Expectation((comment,), properties.mission(), hindsight)]
+    return [*expectations, ExpectedResult((comment,), properties.mission(), hindsight)]
 
 
-def _of_chain(chain: Chain, properties: ExportedProperties) -> list[_Expectation]:
+def _of_chain(chain: Chain, properties: ExportedProperties) -> list[ExpectedResult]:
     formulas = {"The chance that the policy finishes every task.": properties.done()}
     if len(properties.specification.tasks) <= MOST_TASKS_IN_LTL:
         formulas["The same, on paths that keep each task in turn."] = properties.done_by_the_rules()
-    return [_Expectation((comment,), text, chain.probability) for comment, text in formulas.items()]
+    return [
+        ExpectedResult((comment,), text, chain.probability) for comment, text in formulas.items()
+    ]
 
 
 def _commands(
-    model: Path, format: str, rewards: list[str], readers: Container[str]
+    model: Path, format: str, rewards: list[str], tools: Container[Tool]
 ) -> tuple[str, ...]:
     name, commands = Path(model.name), []
-    if format in _STORM_INPUT and "storm" in readers:
-        commands.append(
-            ["storm", _STORM_INPUT[format], model.name, "--prop", PROPERTIES_FILE, "--exact"]
-        )
-    if format != "drn" and "prism" in readers:
-        commands.append(
-            [
-                "prism",
-                *model_arguments(name, rewards=rewards),
-                PROPERTIES_FILE,
-                "-explicit",
-                "-test",
-            ]
-        )
-    if format in _IMPORTED_BY_PRISM and "exact" in readers:
-        exact = model_arguments(name, exact=True, rewards=rewards)
-        commands.append(["prism", *exact, EXACT_PROPERTIES_FILE, "-exact", "-test"])
+    if format in _STORM_INPUT and Tool.STORM in tools:
+        loading = [_STORM_INPUT[format], model.name]
+        commands.append(["storm", *loading, "--prop", PROPERTIES_FILE, "--exact"])
+    if format != "drn" and Tool.PRISM in tools:
+        loading = model_arguments(name, rewards=rewards)
+        commands.append(["prism", *loading, PROPERTIES_FILE, "-explicit", "-test"])
+    if format in _IMPORTED_BY_PRISM and Tool.EXACT_PRISM in tools:
+        loading = model_arguments(name, exact=True, rewards=rewards)
+        commands.append(["prism", *loading, EXACT_PROPERTIES_FILE, "-exact", "-test"])
     return tuple(map(shlex.join, commands))
 
 
-def _description(model: NamedModel, merge: bool) -> Iterator[str]:
+def description(model: NamedModel, merge: bool) -> Iterator[str]:
+    """Sentences about the model, for the head of its files."""
     kind = "Markov chain" if model.is_chain else "MDP"
     shape = "A cyclic" if model.mdp.cyclic else "An acyclic"
     yield f"{shape} {kind} with {model.mdp.states:,} states, listed in {STATE_MAP_FILE}."
-    if merge and not model.mdp.cyclic:
+    if merge and not model.mdp.cyclic and not model.mdp.rewards:
         yield "States whose futures the specification cannot tell apart are merged."
 
 
-def policy_note(owner: str) -> str:
-    owner = "paper's" if owner == "paper" else owner
-    return f"This is the model under the {owner} policy."
+def policy_note(policy: str) -> str:
+    """The comment of a model that the policy of this name has made a Markov chain."""
+    whose = "paper's" if policy == "paper" else policy
+    return f"This is the model under the {whose} policy."

@@ -58,9 +58,11 @@ class ExportedProperties:
     as_variables: bool = False
 
     def value(self, task: int = 0) -> str:
+        """The query for the task's value V."""
         return f"{self._query} [ {self._until(task)} ]"
 
     def satisfied(self, task: int = 0) -> str:
+        """The state formula that some policy meets the task's threshold."""
         threshold = self.specification.tasks[task].threshold
         missed = "<=" if threshold.strict else "<"
         return f"!(P{missed}{prism_number(threshold.bound)} [ {self._until(task)} ])"
@@ -70,12 +72,13 @@ class ExportedProperties:
         return f"{self._query} [ {self._tasks_in_turn(gated=True)} ]"
 
     def done(self) -> str:
+        """The query for reaching the label `done`."""
         return f"{self._query} [ F {self._proposition(DONE)} ]"
 
     def done_by_the_rules(self) -> str:
-        """For a chain: the policy says that it is done, and the labels on the way bear that out."""
-        rules = self._tasks_in_turn(gated=False)
-        return f"{self._query} [ ({rules}) & (F {self._proposition(DONE)}) ]"
+        """On a policy's chain: reaching `done`, on a path that finishes each task in turn."""
+        tasks = self._tasks_in_turn(gated=False)
+        return f"{self._query} [ ({tasks}) & (F {self._proposition(DONE)}) ]"
 
     @property
     def _query(self) -> str:
@@ -182,7 +185,7 @@ def without_ties(solution: Solution) -> Specification:
 
 
 def untied(evaluation: "Evaluation", formula: Pctl) -> Pctl:
-    """`without_ties` for any formula."""
+    """The formula with its thresholds moved away from values, as `without_ties` does for tasks."""
 
     def moved(part: StateFormula) -> StateFormula:
         if not isinstance(part, Bound) or not part.threshold:

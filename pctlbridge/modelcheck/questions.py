@@ -34,9 +34,9 @@ def model_and_question(
             raise InputError("a properties file needs the model's file, for its variables")
         return source, only_property(()) if specification is None else specification
     text = None if specification is None else str(specification)
-    asked_alone = text is None and name is None
+    is_unnamed = text is None and name is None
     opened = open_model(
-        source, constants, properties, spec=text, only=name, every_property=asked_alone
+        source, constants, properties, spec=text, only=name, every_property=is_unnamed
     )
     if specification is not None:
         return opened, specification
@@ -50,12 +50,14 @@ def model_and_question(
 
 
 def file_of(model: ImportedModel | Mdp) -> SourceFile | None:
+    """The file that the model was read from, for its certificate."""
     if isinstance(model, Mdp) or model.path is None:
         return None
     return source_file(model.path, model.constants)
 
 
 def checked_precision(precision: object) -> float | None:
+    """The argument of `--precision` as a float."""
     if precision is None:
         return None
     if not isinstance(precision, int | float | Fraction) or not 0 < float(min(precision, 1)) < 1:
@@ -64,10 +66,14 @@ def checked_precision(precision: object) -> float | None:
 
 
 def property_names(model: ImportedModel) -> list[str]:
+    """A property without a name goes by its position from 1."""
     return [each.name or str(at) for at, each in enumerate(model.properties, 1)]
 
 
 def only_property(properties: tuple[ModelProperty, ...]) -> ModelProperty:
+    """The property of a model that has at most one."""
     if not properties:
-        raise InputError("a model has no task of its own: give one with --spec or --properties")
+        raise InputError(
+            "this model has no property of its own: give one with --spec or --properties"
+        )
     return properties[0]

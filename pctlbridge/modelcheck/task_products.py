@@ -1,4 +1,4 @@
-"""Two ways to keep track of the task under way, each giving a second opinion on `probability`."""
+"""Two products of a model with a chain of tasks, each a second opinion on `probability`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,11 @@ _MOST_PAIRS = 2 * 10**8
 def holds_and_gates(
     mdp: Mdp, specification: Specification, satisfied: Sequence[Flags]
 ) -> tuple[list[Flags], list[Flags]]:
-    """From a checker's satisfaction set of each task, so that they owe nothing to our solver."""
+    """For each task, the states where it may go on, and those where it may end.
+
+    `satisfied` has the states that meet each task's threshold. If it comes from a checker, the
+    result owes nothing to our solver.
+    """
     tables, meets = truth_tables(mdp, specification), [*satisfied[1:], np.array(True)]
     gates = [goal[mdp.label_of] & met for (_, goal), met in zip(tables, meets, strict=True)]
     return [hold[mdp.label_of] for hold, _ in tables], gates
@@ -94,15 +98,18 @@ def hindsight_probability(
             step.append(numbers.get(after, _FINISHED))
     code_of = np.searchsorted(codes, code)
     if mdp.cyclic:
-        return _among_cycles(mdp, np.reshape(step, (len(sets), -1))[:, code_of])
+        return _on_cyclic_model(mdp, np.reshape(step, (len(sets), -1))[:, code_of])
     arithmetic = Arithmetic(mdp)
     result = arithmetic.zeros(mdp.states * len(sets))
-    arithmetic.run(_follow_sets, arithmetic.scale, code_of, np.array(step, np.int32), result)
+    arithmetic.run(_back_up_sets, arithmetic.scale, code_of, np.array(step, np.int32), result)
     return Fraction(int(result[1]), arithmetic.scale)
 
 
-def _among_cycles(mdp: Mdp, after: Ints) -> Fraction | None:
-    """One copy of the model for each set. `after[q, s]` is the set on leaving s in copy q."""
+def _on_cyclic_model(mdp: Mdp, after: Ints) -> Fraction | None:
+    """The value on a product with a copy of the model for each set of tasks.
+
+    `after[q, s]` is the set on leaving s in copy q.
+    """
     from pctlbridge.mdp.solvers.reachability import until
 
     copies, graph = len(after), mdp.graph
@@ -120,7 +127,7 @@ def _among_cycles(mdp: Mdp, after: Ints) -> Fraction | None:
 
 
 def _after_reading(under_way: int, code: int, tasks: int) -> int:
-    """Bit j of `code` is hold j, and bit tasks + j is gate j."""
+    """The tasks after a state. Bit j of its `code` is hold j, and bit tasks + j is gate j."""
     for task in range(tasks):
         if under_way >> task & code >> (tasks + task) & 1:
             under_way |= 2 << task
@@ -128,7 +135,7 @@ def _after_reading(under_way: int, code: int, tasks: int) -> int:
 
 
 @tiered
-def _follow_sets(
+def _back_up_sets(
     graph: Graph,
     weights: Numerators,
     denominator: int,

@@ -8,8 +8,7 @@ from pctlbridge.errors import InputError
 from pctlbridge.formats.writing import MODEL_FILES
 from pctlbridge.modelcheck.certificate_folder import CERTIFICATE_FILES, remove_certificate
 from pctlbridge.modelcheck.export import Export, export_files
-from pctlbridge.modelcheck.problem_export import POLICY_FILE
-from pctlbridge.modelcheck.result_export import export_result
+from pctlbridge.modelcheck.result_export import POLICY_FILE, export_result
 from pctlbridge.planning.plan import Plan
 from pctlbridge.storage.files import StrPath
 from pctlbridge.storage.folders import replacing_files
@@ -51,9 +50,10 @@ def export(
             require_policy(plan.engine.model, policy or "optimal")
             here = plan.advanced(parse_driven(plan.engine.scenario, history)) if history else plan
             written = here.engine.model.export(draft, format, merge, policy)
-        if not certificate and remove_certificate(Path(folder)):
-            remark = "The certificate of an earlier export was removed."
-            written = replace(written, remarks=(*written.remarks, remark))
+    # Until it is gone, the verifier refuses it for the new model.props beside it.
+    if not certificate and remove_certificate(Path(folder)):
+        remark = "The certificate of an earlier export was removed."
+        written = replace(written, remarks=(*written.remarks, remark))
     files = tuple(Path(folder, path.name) for path in written.files)
     return replace(written, files=files, remarks=(*written.remarks, *_leftovers(folder, files)))
 

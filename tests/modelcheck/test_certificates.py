@@ -217,3 +217,6 @@ def test_the_verifier_says_that_a_proof_is_of_a_product(run, tmp_path):
     assert "of the product" in run("verify", tmp_path).stdout
     with pytest.raises(InputError, match="cannot compute with s"):
         certified(tmp_path, asked[0], "s + Pmax=? [ F s=1 ]", constants="p=1/2")
+    for text in ("1 / Pmin=? [ F s=1 ]", "pow(Pmax=? [ F s=1 ], 0.5)"):
+        with pytest.raises(InputError, match="has no certificate"):
+            certified(tmp_path, asked[0], text, constants="p=1/2")

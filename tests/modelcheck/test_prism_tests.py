@@ -36,6 +36,9 @@ BEYOND_PRISM = {
     ("exact-pow.prism.props", "P=?[X s=1]"): Fraction(1, 2),
     ("close_bounds.prism.props", "P>=0.1666666666 [ F s=7 & d=x ]"): True,
     ("close_bounds.prism.props", "P>=1/6 [ F s=7 & d=x ]"): True,
+    ("supersimple.pm.boundedltl.props", 'P>0.5 [ X F P>0 [ X F<=4 "a" ] ]'): True,
+    ("supersimple.pm.boundedltl.props", 'P>0.5 [ X F<=1 P>0 [ X F "a" ] ]'): True,
+    ("supersimple.pm.boundedltl.props", 'P>0.5 [ X F P>0 [ X F<=1 "a" ] ]'): True,
 }
 
 
@@ -117,14 +120,22 @@ def same(left, right):
     return left == right or (left[0].isdigit() and Fraction(left) == Fraction(right))
 
 
+def number(text, model):
+    """A published result may be an expression, which may divide by 0."""
+    try:
+        return math.inf if text.lstrip("+").startswith("Inf") else model.number(text)
+    except InputError as error:
+        assert "not a finite number" in str(error)
+        return math.inf
+
+
 def agrees(ours, result, model):
     if result.startswith("Error"):
         return False
     if isinstance(ours, bool) or result in ("true", "false"):
         return str(ours).lower() == result
     ends = ours if isinstance(ours, tuple) else (ours, ours)
-    texts = result.strip("[]~").split(",")
-    theirs = [math.inf if each.startswith("Inf") else model.number(each) for each in texts]
+    theirs = [number(each, model) for each in result.strip("[]~").split(",")]
     # Fractions are exact. Decimals get the tolerance of PRISM's own test mode.
     margin = Fraction(1, 10**5) if "." in result else 0
     pairs = zip(ends, theirs * 2, strict=False)

@@ -188,12 +188,15 @@ def test_an_export_is_read_back_with_its_result(doors, tmp_path):
     for text, options in (
         ("Pmin=? [ G !out ]", {}),
         ("Pmin=? [ G !out ]", {"policy": "optimal"}),
+        ("Pmin=? [ G !out ]", {"history": "safe:0", "policy": "optimal"}),
         ("Pmax=? [ F out ]", {"history": "safe:0", "policy": "optimal"}),
     ):
         plan = solved(doors, text)
         pctlbridge.export(plan, tmp_path / "out", **options)
         files = {"properties": tmp_path / "out" / "model.props", "property": 1}
         assert solve(tmp_path / "out" / "model.prism", **files).value == plan.value
+        if options.get("history"):
+            assert "1,false,try" in (tmp_path / "out" / "policy.csv").read_text()
 
 
 def test_check_names_the_expression_that_storm_reads_otherwise(run, tmp_path):
