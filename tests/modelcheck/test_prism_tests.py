@@ -30,7 +30,7 @@ OTHER_OPERATORS = {
     "CTL": r"\b[AE]\s*\[",
 }
 REWARD = r"(?<![\w)\"] )\bR(min|max)*\b|\b[FGU]\s*[\^{]"
-BEYOND_OUR_LTL = "co-safety"  # Each refusal of such a formula says this.
+BEYOND_OUR_LTL = "safety and co-safety|not a co-safety"  # Words of those refusals.
 # Here the published result is an error, since PRISM's engine gives up. These are the true values.
 BEYOND_PRISM = {
     ("exact-pow.prism.props", "P=?[X s=1]"): Fraction(1, 2),
@@ -165,7 +165,7 @@ def outcomes(suite):
                     model = model or open_model(path, given, properties)
                     ours = answer(model, model.properties[position])
                 except InputError as error:
-                    if topic in OTHER_OPERATORS or BEYOND_OUR_LTL in str(error):
+                    if topic in OTHER_OPERATORS or re.search(BEYOND_OUR_LTL, str(error)):
                         yield topic, "out of scope", case
                     elif result.startswith("Error"):
                         yield topic, "refused, as published", case
