@@ -12,11 +12,7 @@ from collections.abc import Container, Iterable, Sequence
 
 from pctlbridge.logic.formulas import And, Literal, Or
 from pctlbridge.logic.pctl import PathFormula, StateFormula
-from pctlbridge.logic.progression import (
-    Progression,
-    Residual,
-    too_large,
-)
+from pctlbridge.logic.progression import Progression, Residual, too_large
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED
 
 MAX_STATES = 100_000

@@ -222,7 +222,7 @@ class FormulaReader:
             return pctl.InstantaneousReward(*counts)
         if word in ("S", "LRA"):
             raise syntax.error("long-run rewards are not supported")
-        if not any(each.operator in PATH_OPERATORS for each in syntax.walk()):
+        if word in ("C", "I"):
             raise syntax.error("expected F goal, C<=k, C, I=k or a co-safety formula")
         path = self.path(syntax)
         until = pctl.as_until(path)

@@ -69,6 +69,7 @@ def test_what_a_text_means(text, outright):
         ('Pmax=? [ F{"a"}<3,steps<=4 g ]', WITHIN_BUDGET),
         ('Pmax=? [ F^{steps<=4, rew{"a"}<3} g ]', WITHIN_BUDGET),
         ("Rmax=? [ C {g}{min} ]", Filter("min", RewardQuery(True, CumulativeReward()), G)),
+        ("Rmin=? [ g ]", RewardQuery(False, CoSafetyReward(G))),
         ("filter(&, g)", Filter("forall", G)),
     ],
 )
@@ -150,7 +151,7 @@ def test_only_the_papers_fragment_has_tasks():
         ("Pmin>2 [ F a ]", r"outside \[0, 1\]"),
         ("P>0 [ X a ] = b", "inside a comparison"),
         ("Rmin=? [ G a ]", "column 10: G a is not a co-safety formula"),
-        ("Rmin=? [ a ]", "expected F goal, C<=k"),
+        ("Rmin=? [ C=3 ]", "expected F goal, C<=k"),
         ("Rmin=? [ C<=-1 ]", "column 13: the step bound -1 is negative"),
         ("Rmin=? [ S ]", "long-run rewards"),
         ("R{0}min=? [ C ]", "column 3: name a reward structure"),
