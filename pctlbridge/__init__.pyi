@@ -1,6 +1,6 @@
 from .checkers.comparison import CheckResult as CheckResult
 from .checkers.stormpy_conversion import to_stormpy as to_stormpy
-from .crossval.workbench import crossval as crossval
+from .crossval.cross_validation import crossval as crossval
 from .diagnosis.explaining import explain as explain
 from .diagnosis.explaining import explain_zero as explain_zero
 from .errors import CheckerError as CheckerError

@@ -85,9 +85,9 @@ def command(
     **options: Any,
 ) -> None:
     """Compare solvers on random models, specifications and updates, or on those in FOLDER."""
+    from pctlbridge.crossval.cross_validation import crossval
     from pctlbridge.crossval.scores import CrossValidationInterrupt
     from pctlbridge.crossval.solver_names import is_method
-    from pctlbridge.crossval.workbench import crossval
 
     names = _listed(solvers) or ["ours" if commands else "storm"]
     if time_limit is None:

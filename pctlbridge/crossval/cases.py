@@ -48,7 +48,7 @@ class Case:
         return case
 
 
-def random_session(seed: int, most_updates: int) -> Case:
+def random_case_with_updates(seed: int, most_updates: int) -> Case:
     """`random_case(seed)`, followed by up to that many updates."""
     mdp, specification = random_case(seed)
     return with_updates(Case(mdp, (specification,)), Random(f"updates {seed}"), most_updates)

@@ -23,7 +23,7 @@ _TRIES = 6
 _LONGEST = 10**15
 
 
-def cyclic_session(seed: int, most_updates: int, formulas: int) -> Case:
+def random_cyclic_case(seed: int, most_updates: int, formulas: int) -> Case:
     """A model with cycles, a chain of tasks with its updates, and that many other formulas."""
     random = Random(f"cyclic {seed}")
     for _ in range(_tries(random)):

@@ -7,8 +7,8 @@ from pathlib import Path
 from random import Random
 
 from pctlbridge.checkers.support import has_filters
-from pctlbridge.crossval.cases import Case, random_session
-from pctlbridge.crossval.cyclic import cyclic_session, random_formula
+from pctlbridge.crossval.cases import Case, random_case_with_updates
+from pctlbridge.crossval.cyclic import random_cyclic_case, random_formula
 from pctlbridge.crossval.hard import HardInstance, hard_instance
 from pctlbridge.crossval.plain import PLAIN_KINDS
 from pctlbridge.crossval.random_queries import GENERATORS, random_query_case
@@ -68,9 +68,9 @@ class CaseGenerator:
         if self.only:
             case = random_query_case(seed, self.only)
         elif self.cyclic:
-            case = cyclic_session(seed, self.updates, self.formulas)
+            case = random_cyclic_case(seed, self.updates, self.formulas)
         else:
-            case = random_session(seed, self.updates)
+            case = random_case_with_updates(seed, self.updates)
         return SourcedCase(case, seed, origin)
 
     @property

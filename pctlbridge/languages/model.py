@@ -21,8 +21,7 @@ from pctlbridge.languages.properties.formulas import BoundExpression, ModelPrope
 from pctlbridge.logic.formulas import Atom, Expression
 from pctlbridge.logic.pctl import STEP_REWARD, RewardKey
 from pctlbridge.logic.syntax import Source, Syntax, bounded_recursion
-from pctlbridge.mdp.arranging import ArrangedModel, arranged
-from pctlbridge.mdp.arranging import with_labels as with_labels
+from pctlbridge.mdp.arranging import ArrangedModel, arranged, with_labels
 from pctlbridge.mdp.building import Transitions, exact_rows
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.rewards import RewardStructure, find_rewards

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from pctlbridge import crossval
-from pctlbridge.crossval.cases import random_session
-from pctlbridge.crossval.cyclic import cyclic_session
+from pctlbridge.crossval.cases import random_case_with_updates
+from pctlbridge.crossval.cyclic import random_cyclic_case
 from pctlbridge.crossval.differences import Quantity, first_difference
 from pctlbridge.crossval.own_solvers import load_function
 from pctlbridge.errors import CheckerError, InputError
@@ -73,9 +73,9 @@ def python(*words):
 
 
 def test_sessions_use_all_six_rules():
-    sessions = [random_session(seed, 3) for seed in range(60)]
+    sessions = [random_case_with_updates(seed, 3) for seed in range(60)]
     assert {update.rule for case in sessions for update in case.updates} == set(range(1, 7))
-    assert random_session(7, 3).specifications == sessions[7].specifications
+    assert random_case_with_updates(7, 3).specifications == sessions[7].specifications
 
 
 def test_storm_agrees_exactly(run, tmp_path):
@@ -188,7 +188,7 @@ def test_a_missing_prism_is_no_agreement(run, tmp_path):
 def test_storm_agrees_on_cyclic_models_whose_values_are_mostly_between_0_and_1():
     pytest.importorskip("stormpy")
     assert crossval(cases=20, cyclic=True).agreed
-    cases = [cyclic_session(seed, 0, 1) for seed in range(60)]
+    cases = [random_cyclic_case(seed, 0, 1) for seed in range(60)]
     assert all(case.mdp.cyclic for case in cases)
     values = [solve_mdp(case.mdp, case.specifications[0]).value for case in cases]
     assert sum(0 < value < 1 for value in values) >= len(cases) / 2

@@ -10,7 +10,7 @@ import pytest
 
 import pctlbridge
 from pctlbridge import InputError, ModelWarning, Negotiation, solve
-from pctlbridge.crossval.cyclic import cyclic_session
+from pctlbridge.crossval.cyclic import random_cyclic_case
 from pctlbridge.logic.printing import format_pctl
 from pctlbridge.negotiation.negotiation_file import ModelFile
 from pctlbridge.planning.checking import open_checker
@@ -175,7 +175,7 @@ def test_storm_confirms_cyclic_models_in_every_format(doors, tmp_path):
     pytest.importorskip("stormpy")
     with open_checker("storm") as storm:
         for seed, format in enumerate(("prism", "umb", "drn") * 2):
-            case = cyclic_session(seed, 0, 1)
+            case = random_cyclic_case(seed, 0, 1)
             for asked in (case.specifications[0], format_pctl(case.formulas[0])):
                 assert pctlbridge.check(solve(case.mdp, asked), storm, format=format).agreed
         for text in (TWO_TASKS, "Pmin=? [ G s!=3 ]", "P>=0.5 [ F out ]"):

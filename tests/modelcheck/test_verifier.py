@@ -13,7 +13,7 @@ from support.cyclic_twin import twin_answers
 
 from pctlbridge import verifier
 from pctlbridge.crossval.cases import random_case
-from pctlbridge.crossval.cyclic import cyclic_session, random_cyclic_model, random_formula
+from pctlbridge.crossval.cyclic import random_cyclic_case, random_cyclic_model, random_formula
 from pctlbridge.crossval.graphs import known_in, model_of, states_of
 from pctlbridge.logic.pctl import Query, task_queries
 from pctlbridge.logic.properties import parse_question
@@ -140,7 +140,9 @@ def test_the_proof_is_tied_to_the_model_and_the_formula(tmp_path, file, old, new
 
 def test_the_chance_to_finish_all_tasks_is_proved_too(tmp_path):
     cases = [random_case(seed, two_valued=False) for seed in range(12)]
-    cases += [(c.mdp, c.specifications[0]) for c in (cyclic_session(s, 0, 0) for s in range(12))]
+    cases += [
+        (c.mdp, c.specifications[0]) for c in (random_cyclic_case(s, 0, 0) for s in range(12))
+    ]
     for mdp, tasks in (case for case in cases if len(case[1].tasks) > 1):
         write_certificate(tmp_path, mdp, task_queries(tasks)[0], tasks, merge=True)
         solution, (status, said) = solve_mdp(mdp, tasks), outcome(tmp_path)
