@@ -40,7 +40,7 @@ _OF_TRIAL_PATHS = ("length", "clearance", "start", "seed")
     metavar="FILE.csv",
     help="Write paths to drive. Give a ROS map or a scenario in place of LOG.",
 )
-@option("--length", default=800.0, metavar="METRES", help="Of all trial paths together.")
+@option("--length", default=1000.0, metavar="METRES", help="Of all trial paths together.")
 @option("--clearance", default=0.45, metavar="METRES", help="From a trial path to any obstacle.")
 @option("--start", type=float, nargs=2, metavar="X Y", help="Where the trial paths begin.")
 @seed_option

@@ -32,7 +32,7 @@ COMMANDS = {
     "suggest": "List relaxations of the task, best first.",
     "negotiate": "Change the task in a dialogue, before or during the run.",
     "serve": "Negotiate on a live map in the browser.",
-    "simulate": "Drive the continuous vehicle many times.",
+    "simulate": "Drive the robot many times, and judge each true path.",
     "drive": "Steer a vehicle by moves or by paths, in JSON lines.",
     "ros": "Drive a robot through ROS 2.",
     "calibrate": "Measure a robot's tracking error from trial runs.",

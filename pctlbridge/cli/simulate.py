@@ -38,8 +38,9 @@ def command(
     policy: str,
     policy_path: Path | None,
 ) -> None:
-    """Drive the continuous vehicle with random noise, and judge each true path.
+    """Drive the robot many times with random errors, and judge each true path.
 
+    With [tracking], the errors are as bad as its table allows, and a STAGE is a path.
     The exit status is 1 if a run that the model called successful failed.
     """
     from pctlbridge.execution.simulation import simulate, simulate_on
@@ -65,6 +66,7 @@ def command(
 
 
 def describe(result: "Simulation", write: Callable[[str], None], asked: int = 0) -> None:
+    """Write the tally in words. `asked` is the number of runs that were wanted."""
     if result.runs < asked:
         note(f"The time limit ended the simulation after {result.runs:,} of {asked:,} runs.")
     low, high = result.interval

@@ -216,7 +216,8 @@ def _doubts(errors: Floats, least_risk: float, stretch: float, confidence: float
         needed = _stretches_for(_USEFUL_RISK, confidence)
         yield (
             f"with only {len(errors):,} stretches, each stretch of a mission risks at least "
-            f"{least_risk:g}. For {_USEFUL_RISK:g}, drive {needed:,}, or {needed * stretch:,.0f} m."
+            f"{least_risk:g}. For {_USEFUL_RISK:g}, drive {needed:,}: "
+            f"at least {needed * stretch:,.0f} m."
         )
     if (usual := float(np.median(errors))) > _SUSPECT_MEDIAN_ERROR:
         yield (

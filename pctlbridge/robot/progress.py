@@ -84,8 +84,9 @@ class PathProgress:
         # the corner itself, so the point stops there for one sample.
         if segment > self._segment and distance - self.distance > 2 * moved:
             passed = range(self._segment + 1, segment + 1)
-            segment = max(passed, key=lambda corner: math.dist((x, y), path.corners[corner]))
-            distance = path.starts[segment]
+            gap, corner = max((math.dist((x, y), path.corners[each]), each) for each in passed)
+            if gap > math.dist((x, y), self.point):
+                segment, distance = corner, path.starts[corner]
         self._segment, self.distance = segment, distance
         self.point = path.point_on(segment, distance)
         return self.point

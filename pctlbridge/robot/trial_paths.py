@@ -28,7 +28,7 @@ _CANDIDATES = 64
 def trial_paths(
     source: Scenario | StrPath,
     *,
-    length: float = 800.0,
+    length: float = 1000.0,
     clearance: float = 0.45,
     start: Sequence[float] | None = None,
     seed: int = 0,

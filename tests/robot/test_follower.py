@@ -60,6 +60,13 @@ def test_progress_visits_a_corner_that_the_robot_cuts():
     assert max(errors) == pytest.approx(math.hypot(0.1, 0.11)) and progress.distance > 1.1
 
 
+def test_progress_catches_up_on_a_path_of_many_close_corners():
+    progress = PathProgress(Polyline([(0, 0), *((1, y / 100) for y in range(300))]))
+    way = [(x / 50, 0.1) for x in range(46)] + [(0.9, 0.1 + y / 50) for y in range(1, 50)]
+    assert max(math.dist(each, progress.advance(*each)) for each in way) < 0.17
+    assert progress.point == pytest.approx((1, way[-1][1]))
+
+
 def test_bad_input_is_refused(tmp_path):
     for wrong in (
         lambda: PathFollower(max_speed=0),
