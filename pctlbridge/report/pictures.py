@@ -7,16 +7,16 @@ from pctlbridge.execution.simulation import simulate, simulate_on
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.plan import Plan
 from pctlbridge.planning.solving import solve
+from pctlbridge.report.base_map import height_for, view_of
 from pctlbridge.report.canvas import Picture, finish_with_legend, new_picture
+from pctlbridge.report.explanation import why_picture
 from pctlbridge.report.fragment import fragment_picture
-from pctlbridge.report.ground import height_for, view_of
 from pctlbridge.report.kinds import DEFAULT_RUNS_DRAWN, KINDS, MAX_RUNS_DRAWN
-from pctlbridge.report.reach import tree_picture
 from pctlbridge.report.runs import runs_picture
 from pctlbridge.report.scene import Scene, last_open, scene_of, with_schedule
-from pctlbridge.report.sheet import draw_scene, way_of
+from pctlbridge.report.scene_drawing import draw_scene, way_of
+from pctlbridge.report.tree import tree_picture
 from pctlbridge.report.uncertainty import path_picture
-from pctlbridge.report.why import why_picture
 from pctlbridge.synthesis.changes import Event
 from pctlbridge.world.scenario import Scenario
 

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from pctlbridge.execution.simulation import Sample
 from pctlbridge.planning.plan import Plan
+from pctlbridge.report.base_map import height_for, view_of
 from pctlbridge.report.canvas import BLACK, ORANGE, RED, Picture, finish_with_legend, new_picture
-from pctlbridge.report.ground import height_for, view_of
 from pctlbridge.report.paths import true_paths
 from pctlbridge.report.scene import Scene
-from pctlbridge.report.sheet import draw_scene, way_of
+from pctlbridge.report.scene_drawing import draw_scene, way_of
 
 
 class _Ending(NamedTuple):

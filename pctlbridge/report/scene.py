@@ -21,7 +21,7 @@ from pctlbridge.world.scenario import Scenario
 Subject = Scenario | Plan | Negotiation
 
 
-class Mark(NamedTuple):
+class UpdateMark(NamedTuple):
     """All that changed after so many stages, and the map and whole mission on either side of it."""
 
     stage: int
@@ -40,7 +40,7 @@ class Scene:
     scenario: Scenario
     history: History = ()
     finished: int = 0
-    marks: tuple[Mark, ...] = ()
+    marks: tuple[UpdateMark, ...] = ()
     ending: str | None = None
     abandoned: History = ()
     abandoned_at: int = 0
@@ -57,12 +57,12 @@ def scene_of(subject: Subject) -> Scene:
     changes = [(in_stages(before.execution), step) for before, step in steps if step.events]
     for stage, group in groupby(changes, lambda change: change[1].stage):
         befores, made = zip(*group, strict=True)
-        events, before = [event for step in made for event in step.events], _world(befores[0])
-        marks.append(Mark(stage, _words(events, before), before, _world(made[-1].execution)))
+        events, before = [event for step in made for event in step.events], _whole_scenario(befores[0])
+        marks.append(UpdateMark(stage, _words(events, before), before, _whole_scenario(made[-1].execution)))
         last = befores[0]
     finished = len(execution.specification.tasks) if execution.complete else execution.finished
     scene = Scene(
-        _world(execution), _history(execution), finished, tuple(marks), ending_of(execution)
+        _whole_scenario(execution), _history(execution), finished, tuple(marks), ending_of(execution)
     )
     if not marks:
         return scene
@@ -81,7 +81,7 @@ def with_schedule(scene: Scene, updates: Iterable[tuple[int, Event | str]]) -> S
             elif isinstance(event, Update | MapChange):
                 scenario = after_change(scenario, event)
             events.append(event)
-        marks.append(Mark(stage, _words(events, before), before, scenario))
+        marks.append(UpdateMark(stage, _words(events, before), before, scenario))
     return replace(scene, scenario=scenario, marks=tuple(marks))
 
 
@@ -102,7 +102,7 @@ def last_open(negotiation: Negotiation, *, moving: bool = False) -> StageExecuti
     return next(found, executions[-1])
 
 
-def _world(execution: ExecutionState) -> Scenario:
+def _whole_scenario(execution: ExecutionState) -> Scenario:
     return replace(execution.engine.scenario, specification=execution.specification)
 
 

@@ -16,11 +16,11 @@ from pctlbridge.errors import InputError
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.logic.time import time_window
 from pctlbridge.planning.plan import Plan
+from pctlbridge.report.base_map import add_shape, height_for, view_of
 from pctlbridge.report.canvas import BLACK, BLUE, Picture, finish_with_legend, new_picture, plain
-from pctlbridge.report.ground import add_shape, height_for, view_of
 from pctlbridge.report.roles import roles_of
 from pctlbridge.report.scene import Scene
-from pctlbridge.report.sheet import draw_scene
+from pctlbridge.report.scene_drawing import draw_scene
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.views import Tube
 

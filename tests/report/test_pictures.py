@@ -12,8 +12,8 @@ from support.scenario_texts import at_top, load
 from pctlbridge.errors import InputError
 from pctlbridge.execution.simulation import simulate
 from pctlbridge.planning.solving import solve
+from pctlbridge.report.base_map import view_of
 from pctlbridge.report.canvas import BLACK, ORANGE, RED
-from pctlbridge.report.ground import view_of
 from pctlbridge.report.kinds import KINDS
 from pctlbridge.report.pictures import plot
 from pctlbridge.storage.resources import WAREHOUSE

@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from pctlbridge.errors import InputError, TooLargeError
+from pctlbridge.report.base_map import height_for, view_about, view_of
 from pctlbridge.report.canvas import BLACK, BLUE, Picture, finish_with_legend, new_picture
-from pctlbridge.report.ground import height_for, view_about, view_of
 from pctlbridge.report.paths import times_in_stage
 from pctlbridge.report.scene import Scene
-from pctlbridge.report.sheet import draw_scene, present_pose
+from pctlbridge.report.scene_drawing import draw_scene, present_pose
 from pctlbridge.world.vehicle import arc_end
 
 MAX_ARCS = 100_000

@@ -9,10 +9,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pctlbridge.report.base_map import View, add_shape, draw_map, draw_vehicle, map_keys
 from pctlbridge.report.canvas import BLUE, GREY, MAGENTA, plain
-from pctlbridge.report.ground import View, add_shape, draw_ground, draw_vehicle, ground_keys
 from pctlbridge.report.paths import trail_of
-from pctlbridge.report.scene import Mark, Scene
+from pctlbridge.report.scene import Scene, UpdateMark
 from pctlbridge.runtime.arrays import Floats
 
 _MAX_MARKS_NAMED = 12
@@ -39,7 +39,7 @@ def draw_scene(
     Labels stay off the points of `clear`.
     """
     scenario, way, keys = scene.scenario, way_of(scene), list[Artist]()
-    labels = draw_ground(axes, scenario, view, way if clear is None else clear, scene.finished)
+    labels = draw_map(axes, scenario, view, way if clear is None else clear, scene.finished)
     if scene.history:
         keys += axes.plot(*way.T, color=BLUE, lw=1.8, zorder=4, label="driven so far")
         draw_vehicle(axes, scenario, present_pose(scene).tolist(), BLUE)
@@ -65,7 +65,7 @@ def draw_scene(
             labels.add("\n".join(map(plain, lines)), shapely.MultiPoint(points), MAGENTA, MAGENTA)
     if scene.marks:
         keys.append(Line2D([], [], ls="", marker="D", ms=5, color=MAGENTA, label="update"))
-    return keys + ground_keys(scenario, scene.finished)
+    return keys + map_keys(scenario, scene.finished)
 
 
 def _pose_after(scene: Scene, stages: int) -> Floats:
@@ -73,7 +73,7 @@ def _pose_after(scene: Scene, stages: int) -> Floats:
     return trail_of(vehicle, scene.history[:stages])[-1, -1] if stages else np.array(vehicle.start)
 
 
-def _draw_change(axes: Axes, mark: Mark) -> None:
+def _draw_change(axes: Axes, mark: UpdateMark) -> None:
     """What a region gained is outlined, and what it lost is dashed."""
     for name, now in mark.after.regions.items():
         if (then := mark.before.regions.get(name, shapely.Polygon())) is not now:

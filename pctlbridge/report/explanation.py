@@ -14,10 +14,10 @@ from pctlbridge.diagnosis.explaining import explain
 from pctlbridge.diagnosis.explanation import Bottleneck, Explanation, metres
 from pctlbridge.digits import floored
 from pctlbridge.planning.plan import Plan
+from pctlbridge.report.base_map import add_shape, height_for, view_of
 from pctlbridge.report.canvas import BLACK, BLUE, RED, Picture, finish_with_legend, new_picture
-from pctlbridge.report.ground import add_shape, height_for, view_of
 from pctlbridge.report.scene import Scene
-from pctlbridge.report.sheet import draw_scene, way_of
+from pctlbridge.report.scene_drawing import draw_scene, way_of
 
 _LETTERS_IN_A_LINE, _MOST_LINES = 92, 10
 _LINE_HEIGHT = 0.17
