@@ -9,7 +9,7 @@ import shapely
 from pctlbridge.diagnosis.context import DiagnosisContext
 from pctlbridge.diagnosis.explanation import Remedy, names_in
 from pctlbridge.diagnosis.free_space import FreeSpace
-from pctlbridge.diagnosis.remedies import dropping, is_locked, removing, without_hold
+from pctlbridge.diagnosis.remedies import is_locked, removing, without_hold
 from pctlbridge.logic.formulas import Clause, Literal, format_name
 from pctlbridge.logic.normal_forms import format_cnf
 from pctlbridge.world.scenario import Scenario
@@ -59,16 +59,11 @@ def describe_barrier(barrier: Barrier) -> str:
 
 def clearing(context: DiagnosisContext, barriers: list[Barrier]) -> Remedy:
     """The change that takes them all away."""
-    changes, specification = [], context.scenario.specification
-    for barrier in barriers:
-        if barrier is None:
-            changes.append(Remedy("remove the workspace", {"workspace": None}))
-        elif isinstance(barrier, str):
-            changes.append(removing(barrier))
-        else:
-            index, clause = barrier
-            changes.append(dropping(specification, clause, index, context.number(index)))
-            specification = without_hold(specification, clause, index)
+    changes = [removing(each) for each in barriers if isinstance(each, str)]
+    if None in barriers:
+        changes.insert(0, Remedy("remove the workspace", {"workspace": None}))
+    if clauses := [each for each in barriers if isinstance(each, tuple)]:
+        changes.append(context.dropping(clauses))
     return reduce(Remedy.plus, changes)
 
 

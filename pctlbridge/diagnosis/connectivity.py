@@ -22,25 +22,22 @@ from pctlbridge.diagnosis.explanation import (
     Cause,
     Explanation,
     Remedy,
+    capitalised,
     metres,
     names_in,
     rounded,
     spoken,
 )
 from pctlbridge.diagnosis.free_space import FreeSpace, Gap, Leg, joined, narrowest
-from pctlbridge.diagnosis.remedies import dropping, moving
+from pctlbridge.diagnosis.remedies import moving
 from pctlbridge.logic.normal_forms import format_cnf
-from pctlbridge.logic.time import stage_end
 from pctlbridge.world.scenario import Scenario
 
 
 def false_at_once(context: DiagnosisContext) -> Explanation | None:
     """A clause of the first hold that the vehicle breaks where it stands, as it is too early."""
     space, scenario = context.free_space, context.scenario
-    now, task = (
-        stage_end(context.stage, scenario.vehicle.stage_duration),
-        scenario.specification.tasks[0],
-    )
+    now, task = context.now, context.tasks[0]
     early = frozenset(x for x, w in space.windows.items() if w.low is not None and now not in w)
     here = shapely.Point(space.pose[:2])
     timed = (clause for clause in task.hold if early.intersection(clause))
@@ -52,7 +49,7 @@ def false_at_once(context: DiagnosisContext) -> Explanation | None:
     finding = f"The hold is false {when}: {format_cnf((clause,))} is not true at {float(now):g} s."
     findings = context.never_finished(0, finding, *_locks(scenario, [(0, clause)]))
     found = Explanation("contradiction", number, findings, Bottleneck.at(here))
-    return context.with_remedy(found, [dropping(scenario.specification, clause, 0, number)])
+    return context.with_remedy(found, [context.dropping([(0, clause)])])
 
 
 def disconnection(context: DiagnosisContext) -> Explanation | None:
@@ -62,7 +59,7 @@ def disconnection(context: DiagnosisContext) -> Explanation | None:
     point = FreeSpace(context.scenario, context.free_space.pose, body=0)
     legs = point.legs() if context.free_space.body else context.legs
     if not shapely.is_empty(legs[-1].goal):
-        return _too_wide(context, point)
+        return _too_wide(context)
     scenario, index, leg = context.scenario, len(legs) - 1, legs[-1]
     task, barriers = scenario.specification.tasks[index], fewest_barriers(point, index)
     names = tuple(each for each in barriers if isinstance(each, str))
@@ -111,8 +108,7 @@ def _locks(scenario: Scenario, barriers: list[Barrier]) -> Iterator[str]:
     """Why there is no advice to take a barrier away."""
     for barrier in barriers:
         if barrier_is_locked(scenario, barrier):
-            words = describe_barrier(barrier)
-            yield f"{words[0].upper()}{words[1:]} is locked."
+            yield f"{capitalised(describe_barrier(barrier))} is locked."
 
 
 def _covering(space: FreeSpace, shape: Geometry, names: tuple[str, ...]) -> str | None:
@@ -142,21 +138,29 @@ def _moved_out(
             yield moving(context.scenario, names, (x, y))
 
 
-def _too_wide(context: DiagnosisContext, point: FreeSpace) -> Explanation:
-    """A point has a way, but the body has none."""
-    index, scenario, body = len(context.legs) - 1, context.scenario, context.free_space.body
-    task, source = scenario.specification.tasks[index], context.legs[index].source
-    goal = point.goal(task.goal)
+def blocking_gap(space: FreeSpace, legs: list[Leg], margin: float) -> Gap:
+    """Where the last leg is closed to a disc of radius `margin`, though a point has a way.
+
+    That is the narrowest gap of the widest way, or else the goal itself.
+    """
+    task, source = space.scenario.specification.tasks[len(legs) - 1], legs[-1].source
+    goal = FreeSpace(space.scenario, space.pose, 0).goal(task.goal)
 
     def free_at(radius: float) -> Geometry:
-        """The goal is cut out if the body does not fit into it."""
-        space = FreeSpace(scenario, point.pose, radius)
-        reach = joined(space.hold(task.hold), source)
-        if shapely.intersects(reach, space.goal(task.goal)):
+        """The goal is cut out if the disc does not fit into it."""
+        narrower = FreeSpace(space.scenario, space.pose, radius)
+        reach = joined(narrower.hold(task.hold), source)
+        if shapely.intersects(reach, narrower.goal(task.goal)):
             return reach
-        return shapely.difference(reach, shapely.buffer(goal, 1e-6 * body))
+        return shapely.difference(reach, shapely.buffer(goal, 1e-6 * margin))
 
-    gap = narrowest(free_at, source, goal, body) or Gap(shapely.point_on_surface(goal), body)
+    return narrowest(free_at, source, goal, margin) or Gap(shapely.point_on_surface(goal), margin)
+
+
+def _too_wide(context: DiagnosisContext) -> Explanation:
+    """A point has a way, but the body has none."""
+    index, body = len(context.legs) - 1, context.free_space.body
+    gap = blocking_gap(context.free_space, context.legs, body)
     place, words = gap_place(context, index, gap, gap.clearance)
     finding = (
         f"The vehicle does not fit: it is {metres(2 * body)} wide, and {words} is "

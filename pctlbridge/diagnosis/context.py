@@ -4,19 +4,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 from pctlbridge.diagnosis.explanation import LOW, Bottleneck, Explanation, Remedy, names_in
 from pctlbridge.diagnosis.free_space import FreeSpace, Leg
-from pctlbridge.diagnosis.remedies import dropping, respects_locks
+from pctlbridge.diagnosis.remedies import dropping, respects_locks, without_hold
 from pctlbridge.errors import InputError, OutOfTimeError
+from pctlbridge.logic.formulas import Clause
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
+from pctlbridge.logic.specification import Task
+from pctlbridge.logic.time import stage_end
 from pctlbridge.runtime.time_limit import current_deadline
 from pctlbridge.synthesis.interface import Engine, SolvedMission, StageEngine
 from pctlbridge.synthesis.variants import Trial
 from pctlbridge.world.scenario import Scenario
-
-_MOST_TRIALS = 10
 
 
 class DiagnosisContext:
@@ -25,6 +26,8 @@ class DiagnosisContext:
     A task's *index* counts from 0 among those left. Its *number*, which the user is told, counts
     from 1 and includes the `finished` ones.
     """
+
+    most_trials = 10
 
     def __init__(self, mission: SolvedMission, finished: int) -> None:
         self.mission, self._finished, self._trials = mission, finished, 0
@@ -42,6 +45,15 @@ class DiagnosisContext:
     def scenario(self) -> Scenario:
         return self.engine.scenario
 
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        return self.mission.specification.tasks
+
+    @property
+    def now(self) -> Fraction:
+        """The mission time."""
+        return stage_end(self.stage, self.scenario.vehicle.stage_duration)
+
     @cached_property
     def free_space(self) -> FreeSpace:
         return FreeSpace(self.scenario, self.engine.views.pose)
@@ -55,7 +67,7 @@ class DiagnosisContext:
 
     def never_finished(self, index: int, *findings: str) -> tuple[str, ...]:
         """The findings, after a headline for a task whose goal is out of reach."""
-        goal, number = format_dnf(self.mission.specification.tasks[index].goal), self.number(index)
+        goal, number = format_dnf(self.tasks[index].goal), self.number(index)
         return f"Task {number} is never finished: no path surely reaches {goal}.", *findings
 
     def hardest(self, index: int) -> str:
@@ -64,18 +76,27 @@ class DiagnosisContext:
         return f"{verdict}, and the hardest part is in task {self.number(index)}."
 
     def contradiction(self, index: int) -> str:
-        before, task = self.mission.specification.tasks[index - 1 : index + 1]
+        before, task = self.tasks[index - 1 : index + 1]
         return (
             f"The goal of task {self.number(index - 1)}, {format_dnf(before.goal)}, contradicts "
             f"the hold of task {self.number(index)}, {format_cnf(task.hold)}."
         )
 
+    def dropping(self, clauses: Iterable[tuple[int, Clause]]) -> Remedy:
+        """The change that takes each clause from the hold of the task at its index."""
+        changes, specification = [], self.mission.specification
+        for index, clause in clauses:
+            index, number = self._owner(index, clause)
+            if clause in specification.tasks[index].hold:
+                changes.append(dropping(specification, clause, index, number))
+                specification = without_hold(specification, clause, index)
+        return reduce(Remedy.plus, changes)
+
     def dropping_sides(self, index: int, gap: Bottleneck) -> Iterator[Remedy]:
         """Under way the vehicle is what it is, so a gap is widened by allowing one of its sides."""
-        specification = self.scenario.specification
-        for clause in specification.tasks[index].hold:
+        for clause in self.tasks[index].hold:
             if set(names_in((clause,))) & set(gap.regions):
-                yield dropping(specification, clause, index, self.number(index))
+                yield self.dropping([(index, clause)])
 
     def with_remedy(self, found: Explanation, changes: Iterable[Remedy]) -> Explanation:
         """The explanation with the first change that ends the low figure, or else with the best.
@@ -85,7 +106,7 @@ class DiagnosisContext:
         """
         best, untried, gains_above = found, None, self.mission.probability
         for change in changes:
-            if not respects_locks(change, self.scenario):
+            if not respects_locks(change, self.engine.scenario):
                 continue
             trial = self.last_trial = self._trial(change)
             if trial is None or not (trial.final or trial.probability > gains_above):
@@ -102,11 +123,15 @@ class DiagnosisContext:
     def gains(self, found: Explanation) -> bool:
         return (found.figure or Fraction(0)) > self.mission.probability
 
+    def _owner(self, index: int, clause: Clause) -> tuple[int, int]:
+        """The index and the number, in the engine's mission, of the task that has a hold clause."""
+        return index, self.number(index)
+
     def _trial(self, change: Remedy) -> Trial | None:
         self._trials += 1
         trial = None
-        if self._trials <= _MOST_TRIALS and not current_deadline().is_due:
+        if self._trials <= self.most_trials and not current_deadline().is_due:
             with suppress(InputError, OutOfTimeError):
-                trial = self.mission.variants.trial(change.apply(self.scenario))
+                trial = self.mission.variants.trial(change.apply(self.engine.scenario))
         self.out_of_time = current_deadline().is_due
         return None if self.out_of_time else trial

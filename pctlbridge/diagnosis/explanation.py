@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import shapely
 from pydantic import PlainSerializer, computed_field
@@ -26,6 +26,8 @@ Cause = Literal[
     "too long",
     "deadline",
     "too early",
+    "chance",
+    "risk",
     "turn",
     "uncertainty",
     "narrow goal",
@@ -45,7 +47,7 @@ class Remedy(Jsonable):
     """
 
     sentence: str
-    edits: Mapping[str, float | int | str | None] = field(default_factory=dict)
+    edits: Mapping[str, float | int | str | list[Any] | None] = field(default_factory=dict)
 
     def apply(self, scenario: Scenario) -> Scenario:
         for key, value in self.edits.items():
@@ -55,6 +57,8 @@ class Remedy(Jsonable):
                 scenario = replace(scenario, workspace=value)  # type: ignore[arg-type]
             elif key.startswith("regions."):
                 scenario = scenario.with_region(key.removeprefix("regions."), value or [])
+            elif key == "tracking.risk" and scenario.tracking:
+                scenario = replace(scenario, tracking=replace(scenario.tracking, risk=value))  # type: ignore[arg-type]
             elif key == "noise.max" and "noise.sigma" in self.edits:
                 # The two must stay in proportion.
                 both = {name: self.edits[f"noise.{name}"] for name in ("max", "sigma")}
@@ -65,6 +69,14 @@ class Remedy(Jsonable):
 
     def plus(self, other: "Remedy") -> "Remedy":
         return Remedy(f"{self.sentence}, and {other.sentence}", {**self.edits, **other.edits})
+
+
+@dataclass(frozen=True)
+class WhatIf(WithExact):
+    """A change that no rule can make, such as a wider door, with the probability that it gives."""
+
+    sentence: str
+    probability: JsonFraction
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,8 @@ class Explanation(WithExact):
     """Why a probability is low, and a `change` that may raise it.
 
     `task` counts from 1. `figure` is the probability after the change, or None if that is untried.
-    Unless the figure is `final`, a full solve may find more.
+    Unless the figure is `final`, a full solve may find more. `alternatives` are changes to the
+    robot or the building that were tried too.
     """
 
     exact_figures = ("figure",)
@@ -108,19 +121,27 @@ class Explanation(WithExact):
     change: Remedy | None = None
     figure: JsonFraction | None = None
     final: bool = True
+    alternatives: tuple[WhatIf, ...] = ()
 
     @computed_field
     @property
     def sentences(self) -> list[str]:
+        others = (f"{x.sentence}: that gives {floored(x.probability)}." for x in self.alternatives)
+        return [*self.finding, *map(capitalised, (*self._advice(), *others))]
+
+    def _advice(self) -> list[str]:
         if self.change is None:
-            return list(self.finding)
-        change = self.change.sentence[0].upper() + self.change.sentence[1:]
+            return []
         if self.figure is None:
-            return [*self.finding, f"{change}. This advice is untried, and may not be enough."]
+            return [f"{self.change.sentence}. This advice is untried, and may not be enough."]
         if not self.figure:
-            return [*self.finding, f"{change}, though that alone is not enough."]
+            return [f"{self.change.sentence}, though that alone is not enough."]
         figure = ("" if self.final else "at least ") + floored(self.figure)
-        return [*self.finding, f"{change}: that gives {figure}."]
+        return [f"{self.change.sentence}: that gives {figure}."]
+
+
+def capitalised(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:]
 
 
 def metres(length: float) -> str:

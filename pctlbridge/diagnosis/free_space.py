@@ -44,13 +44,15 @@ class FreeSpace:
     def __init__(self, scenario: Scenario, pose: Pose, body: float | None = None) -> None:
         self.scenario, self.pose, vehicle = scenario, pose, scenario.vehicle
         self.body = vehicle.body_radius if body is None else body
-        self.tolerance = 1e-5 * vehicle.stage_length
+        # A robot that follows paths has no stages, and no end to its range.
+        step, reach = (1.0, 0.0) if scenario.tracking else (vehicle.stage_length, vehicle.range)
+        self.tolerance = 1e-5 * step
         self.start = shapely.buffer(shapely.Point(pose[:2]), self.tolerance, quad_segs=1)
         literals = scenario.specification.literals
         self.windows = {each: window for each in literals if (window := time_window(each))}
         shapes = [scenario.regions[name] for name in scenario.region_names]
         points = coordinates([*shapes, self.start, scenario.workspace or _NOWHERE])
-        room = 2 * (vehicle.range + self.body) + 50 * vehicle.stage_length
+        room = 2 * (reach + self.body) + 50 * step
         self.everywhere = shapely.box(*points.min(axis=0) - room, *points.max(axis=0) + room)
         self.floor = (
             _widened(scenario.workspace, -self.body) if scenario.workspace else self.everywhere

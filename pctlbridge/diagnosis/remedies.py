@@ -15,6 +15,7 @@ from pctlbridge.logic.normal_forms import format_cnf
 from pctlbridge.logic.specification import Specification, format_number
 from pctlbridge.logic.time import TimeWindow
 from pctlbridge.world.scenario import Scenario
+from pctlbridge.world.tracking import Tracking
 from pctlbridge.world.vehicle import MAX_STAGES, Vehicle
 
 
@@ -77,6 +78,13 @@ def more_stages(vehicle: Vehicle, driven: int, left: int) -> Remedy:
         edits = {"vehicle.stages": MAX_STAGES, "vehicle.stage_duration": duration}
         return Remedy(f"take {MAX_STAGES} stages of {duration:g} s", edits)
     return Remedy(f"take {stages} stages{' in all' * bool(driven)}", {"vehicle.stages": stages})
+
+
+def tracking_as(sentence: str, tracking: Tracking) -> Remedy:
+    """The change to other radii of the tracking error."""
+    risk = [[radius, str(chance)] for radius, chance in tracking.risk]
+    edits = {"tracking.position": tracking.position, "tracking.risk": risk or None}
+    return Remedy(sentence, {key: value for key, value in edits.items() if value is not None})
 
 
 def removing(name: str) -> Remedy:

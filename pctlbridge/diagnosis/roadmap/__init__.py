@@ -1,0 +1,1 @@
+"""Why the probability is low for a robot that follows paths."""
