@@ -24,7 +24,6 @@ from pctlbridge.report.kinds import (
     UNSOLVED_KINDS,
     format_of,
 )
-from pctlbridge.synthesis.stage_execution import in_stages
 
 
 @subcommand
@@ -52,14 +51,13 @@ def command(
 
     \b
     map   the regions and the start
-    tree  the reachability tree of the first stages
-    path  the uncertainty along one path, with its labels
+    tree  the reachability tree of the first stages; not with [tracking]
+    path  the uncertainty along one path; with [tracking], all routes and their risks
     mdp   one state of the MDP, with its actions and what follows them
     runs  simulated runs: satisfying in black, declared stops in orange, crashes in red
     why   why the probability is low, and where
     """
     from pctlbridge.diagnosis.explaining import explain_zero
-    from pctlbridge.execution.simulation import for_the_rest
     from pctlbridge.planning.plan import Plan
     from pctlbridge.report.pictures import plot
     from pctlbridge.world.scenario import Scenario
@@ -67,8 +65,6 @@ def command(
     out = out or Path(f"{request.file.stem}-{kind}.png")
     format_of(out, PICTURE_FORMATS)
     timed, saved = list(map(timed_update, updates)), request.negotiation()
-    if saved:
-        timed = [(at, for_the_rest(in_stages(saved.execution), event)) for at, event in timed]
     subject = saved or (
         request.scenario(any_start=kind == "map") if kind in UNSOLVED_KINDS else request.solve()
     )

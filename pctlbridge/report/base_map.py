@@ -1,4 +1,4 @@
-"""The map, as the ground of every picture that has one."""
+"""The map beneath every picture that has one: the view, the regions and the start."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ from shapely import Geometry
 
 from pctlbridge.report.canvas import BLACK, GREY, WIDTH, plain
 from pctlbridge.report.labels import Labels
-from pctlbridge.report.roles import FORBIDDEN, WALL, Role, roles_of
+from pctlbridge.report.roles import FORBIDDEN, WALL, Progress, Role, roles_of
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.world.maps.projection import coordinates
 from pctlbridge.world.scenario import Scenario
@@ -25,16 +25,20 @@ _NO_POINTS = np.empty((0, 2))
 _DART = Path([(1, 0), (-0.8, 0.65), (-0.4, 0), (-0.8, -0.65), (1, 0)], closed=True)
 _WALLS = "fixed obstacles"
 _ENDLESS = 1000  # So many times the vehicle's range away, a corner only stands for "no end".
+_LONG_WAY = 10.0  # Metres: in place of the range, for a robot that follows paths.
 
 View = tuple[float, float, float, float]
 
 
 def view_of(scenario: Scenario, paths: Floats = _NO_POINTS, *, whole: bool = False) -> View:
-    """The paths, and the regions near the vehicle or else the `whole` map.
+    """The box that holds the paths, and the regions near the vehicle or the `whole` map.
 
     The blank frame of a grid map is left out.
     """
-    start, reach = np.array(scenario.vehicle.start[:2]), 2 * scenario.vehicle.range
+    vehicle, start = scenario.vehicle, np.array(scenario.vehicle.start[:2])
+    # A robot that follows paths has no stages, and can go anywhere.
+    least = 1.0 if scenario.tracking else vehicle.stage_length
+    reach, whole = (1.0, True) if scenario.tracking else (2 * vehicle.range, whole)
     points = coordinates(scenario.regions.values())
     if (workspace := scenario.workspace) is not None:
         frame = shapely.boundary(workspace)
@@ -45,10 +49,11 @@ def view_of(scenario: Scenario, paths: Floats = _NO_POINTS, *, whole: bool = Fal
             points = np.vstack([np.clip(points, low, high), low, high])
     if whole:
         distances = np.abs(points - start).max(axis=1)
-        limit = _ENDLESS * scenario.vehicle.range if workspace is None else np.inf
+        limit = _ENDLESS * (_LONG_WAY if scenario.tracking else vehicle.range)
+        limit = limit if workspace is None else np.inf
         reach = distances[distances < limit].max(initial=reach)
     points = np.vstack([np.clip(points, start - reach, start + reach), start, paths.reshape(-1, 2)])
-    return view_about(points, scenario.vehicle.stage_length)
+    return view_about(points, least)
 
 
 def view_about(points: Floats, least: float) -> View:
@@ -66,14 +71,14 @@ def height_for(view: View) -> float:
 
 
 def draw_map(
-    axes: Axes, scenario: Scenario, view: View, paths: Floats = _NO_POINTS, finished: int = 0
+    axes: Axes, scenario: Scenario, view: View, paths: Floats, progress: Progress
 ) -> Labels:
-    """Names keep clear of the points of `paths`, and of all lines and markers, later ones too."""
+    """Draw the regions. Their names keep clear of `paths`, and of all lines and markers."""
     x0, y0, x1, y1 = view
     window = shapely.box(*view)
     outside = window - (window if scenario.workspace is None else scenario.workspace)
     add_shape(axes, outside, facecolor="#e4e6e9", edgecolor=GREY, lw=0.5, zorder=0.6)
-    roles, regions = roles_of(scenario, finished), scenario.regions
+    roles, regions = roles_of(scenario, progress), scenario.regions
     for name, role in roles.items():
         for style in _styles(role):
             add_shape(axes, regions[name], **style)
@@ -103,10 +108,10 @@ def draw_vehicle(axes: Axes, scenario: Scenario, pose: Sequence[float], colour: 
         axes.add_artist(Circle((x, y), radius, fc=fill, ec=colour, lw=0.6, zorder=5))
 
 
-def map_keys(scenario: Scenario, finished: int = 0) -> list[Artist]:
+def map_keys(scenario: Scenario, progress: Progress) -> list[Artist]:
     """The legend of the kinds of region that there are."""
     keys: dict[str, Artist] = {}
-    roles = roles_of(scenario, finished).values()
+    roles = roles_of(scenario, progress).values()
     for role in roles:
         if shapely.is_empty(scenario.regions[role.name]):
             continue
@@ -124,6 +129,13 @@ def _styles(role: Role) -> list[dict[str, Any]]:
 
     if role.is_wall:
         return [style(_WALLS, WALL, 1, 0.9, fc="#a4aab3", lw=0.6)]
+    if role.chance == 0:
+        return [style("not there", role.colour, 0, 0.85, ls=":", lw=1)]
+    if role.chance is not None and role.chance < 1:
+        tint = to_rgba(role.colour)[:3]
+        fill = tuple(0.75 + 0.25 * each for each in tint)
+        name = "goal that may be there" if role.goal_of else "may be there"
+        return [style(name, role.colour, 1, 0.85, fc=fill, ls="--", lw=1.1, hatch="....")]
     styles = []
     if role.goal_of:
         styles.append(

@@ -1,8 +1,10 @@
 """Figures and their files. Pyplot is never used, so no window opens and no state is shared."""
 
+import base64
 import io
 import math
 import warnings
+from fractions import Fraction
 from typing import Any
 
 import matplotlib
@@ -61,12 +63,25 @@ def add_legend(picture: Picture, handles: list[Artist]) -> None:
 
 
 def finish_with_legend(picture: Picture, handles: list[Artist]) -> Picture:
-    """The sheet grows by the legend's height, so that what is on it keeps its size."""
+    """Add a legend. The figure grows by its height, so that what is on it keeps its size."""
     if handles:
         add_legend(picture, handles)
         rows = math.ceil(len(handles) / _LEGEND_COLUMNS)
         picture.set_figheight(picture.get_figheight() + 0.12 + 0.18 * rows)
     return picture
+
+
+def embedded(picture: Picture) -> str:
+    """The picture as the source of an image in a page."""
+    # A smaller figure has larger letters, which a narrow screen needs.
+    picture.set_size_inches(*0.88 * picture.get_size_inches())
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.rendered("svg")).decode()
+
+
+def percent(chance: Fraction) -> str:
+    """To three digits, or to as many as tell it from 100%."""
+    texts = (f"{float(100 * chance):.{digits}g}" for digits in range(3, 16))
+    return next((text for text in texts if text != "100"), "100") + "%"
 
 
 def plain(name: object) -> str:

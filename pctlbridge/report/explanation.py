@@ -19,14 +19,17 @@ from pctlbridge.report.canvas import BLACK, BLUE, RED, Picture, finish_with_lege
 from pctlbridge.report.scene import Scene
 from pctlbridge.report.scene_drawing import draw_scene, way_of
 
-_LETTERS_IN_A_LINE, _MOST_LINES = 92, 10
+_LETTERS_IN_A_LINE, _MOST_LINES = 92, 12
 _LINE_HEIGHT = 0.17
 _MARKS = {
     "no way": "where the way is closed",
     "too long": "where the horizon ends",
     "deadline": "due here",
     "turn": "as far as it gets",
+    "too early": "as far as it gets",
+    "risk": "the riskiest stretch",
 }
+_OUTLINED = {"no way": "closes the way", "chance": "decides the outcome"}
 
 
 def why_picture(plan: Plan, scene: Scene, finished: int) -> Picture:
@@ -40,24 +43,23 @@ def why_picture(plan: Plan, scene: Scene, finished: int) -> Picture:
     view = view_of(scenario, points)
     picture = new_picture(height_for(view) + _LINE_HEIGHT * len(lines))
     axes = picture.add_subplot()
-    keys = draw_scene(axes, scene, view, points)
+    keys = draw_scene(axes, scene, view, points).keys
     picture.suptitle("\n".join(lines), x=0.02, ha="left", size=9, parse_math=False)
     handles: list[Artist] = []
     if len(way):
-        handles += axes.plot(
-            *way.T, color=BLUE, lw=1, ls="--", label="quickest path without errors"
-        )
+        label = "the riskiest path" if scenario.tracking else "quickest path without errors"
+        handles += axes.plot(*way.T, color=BLUE, lw=1, ls="--", label=label)
     if found and place:
-        handles += _draw_place(axes, found, place)
-        if found.cause == "no way" and place.regions:
+        handles += _draw_place(axes, found, place) if found.cause != "chance" else []
+        if found.cause in _OUTLINED and place.regions:
             closing = shapely.union_all([scenario.regions[name] for name in place.regions])
             add_shape(axes, closing, facecolor="none", edgecolor=RED, lw=1.2, zorder=2)
-            handles.append(Patch(facecolor="none", edgecolor=RED, label="closes the way"))
+            handles.append(Patch(facecolor="none", edgecolor=RED, label=_OUTLINED[found.cause]))
     return finish_with_legend(picture, handles + keys)
 
 
 def _draw_place(axes: Axes, found: Explanation, place: Bottleneck) -> list[Artist]:
-    """Two sizes are drawn to scale, about the same point."""
+    """A cross, or else the room there is and the room needed, as circles to scale."""
     if place.width is None or place.needed is None:
         label = _MARKS.get(found.cause, "the place")
         return [

@@ -6,12 +6,16 @@ from fractions import Fraction
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
+from pctlbridge.diagnosis.roadmap.losses import describe_seen
 from pctlbridge.digits import floored
+from pctlbridge.errors import InputError
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.mdp.model import Label
 from pctlbridge.planning.model_tasks import ModelTasks
 from pctlbridge.planning.plan import Plan
+from pctlbridge.report.branches import likeliest_run
 from pctlbridge.report.canvas import BLACK, GREY, Picture, plain
+from pctlbridge.synthesis.paths import PathPolicy
 from pctlbridge.synthesis.views import Action, Outcome
 
 _MAX_ACTIONS, _MAX_BRANCHES, _MAX_ROW, _MAX_LINES = 7, 7, 5, 4
@@ -20,6 +24,8 @@ _COLUMN, _FIRST_STATE = 1.05, 2.55  # Inches, which are also the units of the ax
 
 
 def fragment_picture(plan: Plan, stage: int | None = None, finished: int = 0) -> Picture:
+    if plan.scenario and plan.scenario.tracking:
+        return _path_fragment(plan.engine.policy(), len(plan.history) + 1, stage)
     source = mission if isinstance(mission := plan.mission, ModelTasks) else plan.engine.views
     title, root, actions, two_valued = source.fragment(stage)
     title += f" (tasks count from after task {finished})" * bool(finished)
@@ -40,6 +46,40 @@ def fragment_picture(plan: Plan, stage: int | None = None, finished: int = 0) ->
     if two_valued:
         key = "Labels: the propositions of the task that hold."
     return _drawn(text(root), actions, text, title, key)
+
+
+def _path_fragment(policy: PathPolicy, first: int, number: int | None) -> Picture:
+    """One path of the likeliest run, by default the one that has most ways to end."""
+    run = [(state, state.step) for state in likeliest_run(policy) if state.step]
+    if not run:
+        raise InputError("the policy takes no path, so there is no state to draw")
+    if number is None:
+        branching = [(len(state.outcomes), -step.path.success) for state, step in run]
+        number = first + branching.index(max(branching))
+    if not first <= number < first + len(run):
+        raise InputError(
+            f"the stage counts paths, and must be from {first} to {first + len(run) - 1}"
+        )
+    state, step = run[number - first]
+
+    def label(*lines: str) -> Label:
+        """The lines of a state's text, as an atom."""
+        return frozenset({Literal("\n".join(map(plain, lines[:_MAX_LINES])))})
+
+    outcomes = []
+    for seen, chance, after in state.outcomes:
+        sights = (describe_seen({x: there}) for x, there in zip(step.look, seen, strict=True))
+        text = label(_point(after.position), *sights)
+        outcomes.append(Outcome(step.path.success * chance, (text,), after.probability))
+    if step.path.success < 1:
+        outcomes.append(Outcome(1 - step.path.success, (label("strayed too far"),), Fraction(0)))
+    action = Action(f"{step.path.length:.3g} m\n{float(step.path.seconds):.3g} s", tuple(outcomes))
+    title, key = f"Path {number} of the likeliest run", "States: the place, and what is seen there."
+    return _drawn(_point(state.position), [action], lambda x: str(next(iter(x)).atom), title, key)
+
+
+def _point(position: tuple[float, float]) -> str:
+    return "({:.3g}, {:.3g})".format(*position)
 
 
 def _drawn(

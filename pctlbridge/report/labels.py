@@ -32,7 +32,7 @@ class _Label(NamedTuple):
 
 
 class Labels(Artist):
-    """Of one map. The `points` are kept clear too, and the `solid` shapes where possible."""
+    """The labels of one map. They avoid the `points`, and the `solid` shapes if they can."""
 
     def __init__(self, axes: Axes, points: Floats, solid: list[shapely.Geometry]) -> None:
         super().__init__()
@@ -45,7 +45,7 @@ class Labels(Artist):
     def add(
         self, words: str, target: shapely.Geometry, colour: str | None = None, ink: str = BLACK
     ) -> None:
-        """On the target if there is room, else with a line to it. `colour` frames the words."""
+        """Put words on the target if they fit, else with a line to it. `colour` frames them."""
         frame = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour or "none", "lw": 0.9}
         text = Text(0, 0, words, ha="center", va="center", size=8.5, color=ink, zorder=8)
         text.set_bbox(frame | {"alpha": 1 if colour else 0.85})
@@ -64,13 +64,13 @@ class Labels(Artist):
         taken = self._drawn(raster)
         areas = [raster.under(label.target) for label in self._labels]
         solid = np.any([raster.under(shape) for shape in self._solid], axis=0)
-        crowd = sum(areas, np.zeros(raster.shape))
+        covered = sum(areas, np.zeros(raster.shape))
         for index in np.argsort([area.sum() for area in areas], kind="stable"):
             label, area = self._labels[index], areas[index]
             label.text.set_visible(True)
             box = label.text.get_window_extent(renderer).size / point + 2 * _MARGIN
             own = area & ~solid if (area & ~solid).any() else area
-            _place(label, raster, box, own, taken, ((crowd > 0) | solid) & ~own)
+            _place(label, raster, box, own, taken, ((covered > 0) | solid) & ~own)
 
     def _drawn(self, raster: "_Raster") -> Flags:
         """Where there are lines and markers."""

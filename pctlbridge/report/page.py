@@ -1,6 +1,5 @@
 """One HTML page about a plan. It has no script and loads nothing."""
 
-import base64
 import hashlib
 import platform
 from collections.abc import Iterable, Iterator
@@ -11,18 +10,20 @@ from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
-from pctlbridge.diagnosis.explaining import explain_zero
+from pctlbridge.diagnosis.explaining import explain, explain_zero
 from pctlbridge.digits import floored
 from pctlbridge.errors import CheckerError, OutOfTimeError, TooLargeError
 from pctlbridge.execution.simulation import Simulation, simulate
-from pctlbridge.logic.wording import describe_task
+from pctlbridge.logic.wording import describe_arrangement, describe_tasks
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestions, suggest
 from pctlbridge.planning.checking import CheckResult, check
 from pctlbridge.planning.plan import Plan
+from pctlbridge.report.canvas import embedded, percent
 from pctlbridge.report.kinds import DEFAULT_RUNS_DRAWN, PAGE_FORMATS, format_of
 from pctlbridge.report.pictures import map_picture, plan_of
+from pctlbridge.report.route_section import PATH_LOSSES_MEAN, path_losses, route_section
 from pctlbridge.report.runs import runs_picture
 from pctlbridge.report.scene import ending_of, scene_of
 from pctlbridge.runtime.progress import working
@@ -86,6 +87,11 @@ def write_report(
                 advance()
     result, unchecked = _checked(plan) if checked else (None, "The check was switched off.")
     files, mission = plan.scenario.files if plan.scenario else (), subject.specification
+    scene, route, losses, losses_mean = scene_of(subject) if plan.scenario else None, None, [], ""
+    if scene and not ending and scene.scenario.tracking:
+        route, losses, losses_mean = route_section(plan, scene), path_losses(plan), PATH_LOSSES_MEAN
+    elif scene and not ending:
+        losses, losses_mean = plan.engine.views.losses(), plan.engine.views.losses_mean
     page = template("report.html.j2").render(
         title=files[0].stem if files else "Mission",
         plan=plan,
@@ -94,11 +100,16 @@ def write_report(
         stage=talk.execution.stage if talk else len(plan.history),
         ending=ending,
         finished=finished,
-        tasks=[describe_task(task) for task in mission.tasks],
-        why_zero=[] if ending else explain_zero(plan, finished=finished),
+        tasks=describe_tasks(mission),
+        arrangement=None if mission.is_chain else describe_arrangement(mission),
+        done=scene.progress.done if scene else (),
+        step_name=scene.step_name if scene else "stage",
+        route=route,
+        reasons=[] if ending else _reasons(plan, finished),
         options=options,
         suggestions=suggestions,
-        losses=[] if ending or plan.result else plan.engine.views.losses(),
+        losses=losses,
+        losses_mean=losses_mean,
         negotiation=negotiation,
         steps=list(_abridged(negotiation.steps)) if negotiation else [],
         same_start=negotiation is not None and _belongs(negotiation, subject),
@@ -110,6 +121,7 @@ def write_report(
         versions={"Python": platform.python_version()} | {x: version(x) for x in _LIBRARIES},
         digests=[(file.name, _digest(file)) for file in files],
         floored=floored,
+        percent=percent,
     )
     write_text(path, page)
     return Report(options[0].simulation, result)
@@ -123,10 +135,15 @@ def _option(sentence: str, subject: Plan | Negotiation, runs: int, seed: int) ->
         else:
             simulation = simulate(plan, runs, seed)
             drawing = runs_picture(plan, scene, simulation.sample, DEFAULT_RUNS_DRAWN)
-        # A smaller sheet has larger letters, which a narrow screen needs.
-        drawing.set_size_inches(*0.88 * drawing.get_size_inches())
-        picture = "data:image/svg+xml;base64," + base64.b64encode(drawing.rendered("svg")).decode()
+        picture = embedded(drawing)
     return _Option(sentence, str(subject.specification), subject.probability, simulation, picture)
+
+
+def _reasons(plan: Plan, finished: int) -> list[str]:
+    """Why the figure is 0. On a roadmap, whose trials are quick, also why it is low."""
+    if plan.scenario and plan.scenario.tracking:
+        return found.sentences if (found := explain(plan)) else []
+    return explain_zero(plan, finished=finished)
 
 
 def _suggestions(subject: Plan | Negotiation, plan: Plan) -> Suggestions:
@@ -158,7 +175,8 @@ def _abridged(steps: Iterable[Step]) -> Iterator[Step]:
     for kind, group in groupby(steps, lambda step: step.kind):
         alike = list(group)
         if kind == "drive" and len(alike) > _MAX_STAGES_LISTED:
-            alike = [replace(alike[-1], description=f"drove {len(alike)} stages")]
+            unit = "paths" if alike[0].path else "stages"
+            alike = [replace(alike[-1], description=f"drove {len(alike)} {unit}")]
         yield from alike
 
 

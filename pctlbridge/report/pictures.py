@@ -12,12 +12,14 @@ from pctlbridge.report.canvas import Picture, finish_with_legend, new_picture
 from pctlbridge.report.explanation import why_picture
 from pctlbridge.report.fragment import fragment_picture
 from pctlbridge.report.kinds import DEFAULT_RUNS_DRAWN, KINDS, MAX_RUNS_DRAWN
+from pctlbridge.report.route import route_picture
 from pctlbridge.report.runs import runs_picture
 from pctlbridge.report.scene import Scene, last_open, scene_of, with_schedule
 from pctlbridge.report.scene_drawing import draw_scene, way_of
 from pctlbridge.report.tree import tree_picture
 from pctlbridge.report.uncertainty import path_picture
 from pctlbridge.synthesis.changes import Event
+from pctlbridge.synthesis.stage_execution import StageExecution
 from pctlbridge.world.scenario import Scenario
 
 
@@ -34,6 +36,7 @@ def plot(
 
     The tree is drawn up to `stage`, and the fragment of the MDP at it. The runs take `updates` as
     `simulate` does. A negotiation is drawn as it stands, with the way driven and each update on it.
+    For a robot that follows paths, `path` shows every route of the policy, and there is no `tree`.
     """
     updates = list(updates)
     if kind not in KINDS:
@@ -44,6 +47,11 @@ def plot(
         raise InputError("updates at given stages apply only to the picture runs")
     if kind in ("map", "tree"):
         scene = scene_of(subject)
+        if kind == "tree" and scene.scenario.tracking:
+            raise InputError(
+                "a robot that follows paths has no moves, and so no tree of them. The picture "
+                "path shows its routes, and mdp one state of its model."
+            )
         return map_picture(scene) if kind == "map" else tree_picture(scene, stage)
     if not 1 <= runs <= MAX_RUNS_DRAWN:
         raise InputError(f"a picture takes from 1 to {MAX_RUNS_DRAWN:,} runs")
@@ -54,10 +62,12 @@ def plot(
     if kind == "why":
         return why_picture(plan, scene, finished)
     if kind == "path":
-        return path_picture(plan, scene)
+        return (route_picture if scene.scenario.tracking else path_picture)(plan, scene)
     if scene.ending:
         if updates:
-            raise InputError(f"the run is {scene.ending}, so there is no stage left to update")
+            raise InputError(
+                f"the run is {scene.ending}, so there is no {scene.step_name} left to update"
+            )
         return map_picture(scene, whole=False)
     if isinstance(subject, Negotiation):
         sample = simulate_on(subject.execution, runs, seed, updates=updates).sample
@@ -67,14 +77,16 @@ def plot(
 
 
 def plan_of(subject: Scenario | Plan | Negotiation, *, moving: bool = False) -> tuple[Plan, int]:
-    """With the number of tasks behind it. A run that is over gives the plan of its last stage."""
+    """The plan, and how many tasks it leaves out. A run that is over gives its last step's."""
     if isinstance(subject, Negotiation):
         execution = last_open(subject, moving=moving)
-        return Plan(execution.with_finished(execution.finished)), execution.finished
+        if isinstance(execution, StageExecution):
+            return Plan(execution.with_finished(execution.finished)), execution.finished
+        return Plan(execution.here), execution.finished
     return subject if isinstance(subject, Plan) else solve(subject), 0
 
 
 def map_picture(scene: Scene, *, whole: bool = True) -> Picture:
     view = view_of(scene.scenario, way_of(scene), whole=whole)
     picture = new_picture(height_for(view))
-    return finish_with_legend(picture, draw_scene(picture.add_subplot(), scene, view))
+    return finish_with_legend(picture, draw_scene(picture.add_subplot(), scene, view).keys)

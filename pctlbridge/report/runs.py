@@ -1,5 +1,6 @@
 """Simulated runs on the map, told apart by how they ended."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,13 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from pctlbridge.execution.simulation import Sample
+from pctlbridge.execution.simulation_result import Failure, PathSample, Sample
 from pctlbridge.planning.plan import Plan
 from pctlbridge.report.base_map import height_for, view_of
 from pctlbridge.report.canvas import BLACK, ORANGE, RED, Picture, finish_with_legend, new_picture
 from pctlbridge.report.paths import true_paths
 from pctlbridge.report.scene import Scene
 from pctlbridge.report.scene_drawing import draw_scene, way_of
+from pctlbridge.runtime.arrays import Floats
 
 
 class _Ending(NamedTuple):
@@ -30,8 +32,10 @@ _STOP = _Ending("declared stop", "declared stops", ORANGE, "s", 5)
 _CRASH = _Ending("crash or broken hold", "crashes or broken holds", RED, "X", 8)
 
 
-def runs_picture(plan: Plan, scene: Scene, sample: Sample, count: int) -> Picture:
-    """The first runs of a simulation, from the present stage on."""
+def runs_picture(plan: Plan, scene: Scene, sample: Sample | PathSample, count: int) -> Picture:
+    """The first runs of a simulation, from the present step on."""
+    if isinstance(sample, PathSample):
+        return _drawn(scene, list(sample.traces[:count]), sample.causes, {})
     scenario, now = scene.scenario, len(scene.history)
     versions = {
         mark.stage: replace(
@@ -45,14 +49,23 @@ def runs_picture(plan: Plan, scene: Scene, sample: Sample, count: int) -> Pictur
     places = {stage: paths[:, stage * steps] for stage in versions}
     places = {stage: at[np.isfinite(at[:, 0])] for stage, at in places.items()}
     lines = [path[np.isfinite(path[:, 0])] for path in paths[:, now * steps :]]
+    return _drawn(scene, lines, sample.causes, places)
+
+
+def _drawn(
+    scene: Scene,
+    lines: list[Floats],
+    causes: Sequence[Failure | None],
+    places: Mapping[int, Floats],
+) -> Picture:
     endings = [
         _SATISFYING if cause is None else _STOP if cause.region is None else _CRASH
-        for cause in sample.causes[:count]
+        for cause in causes[: len(lines)]
     ]
-    view = view_of(scenario, np.vstack([*lines, way_of(scene)]))
+    view = view_of(scene.scenario, np.vstack([*lines, way_of(scene)]))
     picture, keys = new_picture(height_for(view)), list[Artist]()
     axes = picture.add_subplot()
-    scene_keys = draw_scene(axes, scene, view, places=places)
+    scene_keys = draw_scene(axes, scene, view, places=places).keys
     for ending in (_SATISFYING, _STOP, _CRASH):
         drawn = [line for line, its in zip(lines, endings, strict=True) if its is ending]
         alpha = 0.9 if ending is not _SATISFYING else float(np.clip(20 / len(lines), 0.1, 0.9))

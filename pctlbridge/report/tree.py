@@ -55,7 +55,7 @@ def tree_picture(scene: Scene, stage: int | None = None) -> Picture:
         view = view_about(np.vstack([points - room, points + room]), vehicle.stage_length)
     picture = new_picture(height_for(view))
     axes = picture.add_subplot()
-    scene_keys = draw_scene(axes, replace(scene, abandoned=()), view)
+    scene_keys = draw_scene(axes, replace(scene, abandoned=None), view).keys
     for depth, level in enumerate(levels, 1):
         axes.add_collection(LineCollection(list(level), colors=BLUE, linewidths=0.8 / depth))
         axes.plot(*level[:, -1].T, "o", color=BLACK, ms=3.5 / depth, mew=0)

@@ -40,7 +40,7 @@ def path_picture(plan: Plan, scene: Scene) -> Picture:
     above, below = picture.subplots(2, height_ratios=[height - 0.5 for height in heights])
     widest = _swept(centres, radii[:, 0] + body)
     edge = shapely.get_coordinates(shapely.segmentize(widest, (view[2] - view[0]) / 100))
-    scene_keys = draw_scene(above, replace(scene, abandoned=()), view, edge)
+    scene_keys = draw_scene(above, replace(scene, abandoned=None), view, edge).keys
     add_shape(above, widest if body else shapely.Polygon(), facecolor=_BODY, edgecolor="none")
     add_shape(above, _swept(centres, radii[:, 0]), facecolor=_TUBE, edgecolor="none")
     above.plot(*np.vstack([scenario.vehicle.start[:2], centres]).T, color=BLACK, lw=0.8)
@@ -68,7 +68,7 @@ def _swept(centres: Floats, radii: Floats) -> shapely.Geometry:
 
 
 def _draw_timeline(axes: Axes, plan: Plan, scene: Scene, tube: Tube) -> None:
-    roles, atoms = roles_of(scene.scenario, scene.finished), plan.specification.atoms
+    roles, atoms = roles_of(scene.scenario, scene.progress), plan.specification.atoms
     stages, duration = len(tube.discs), scene.scenario.vehicle.stage_duration
     for row, atom in enumerate(atoms):
         colour = roles[atom].colour if isinstance(atom, str) else _BAR
