@@ -1,4 +1,4 @@
-"""Shortening a polyline while it keeps a given margin: string pulling and corner cutting."""
+"""Reshaping a polyline while it keeps a margin: string pulling, corner cutting, and easing."""
 
 import numpy as np
 
@@ -77,3 +77,45 @@ def _cut_corners(
         count += 1
     out[count, 0], out[count, 1] = corners[-1, 0], corners[-1, 1]
     return count + 1
+
+
+def eased(
+    index: EdgeIndex, formula: Records, corners: Floats, wanted: float, most: float
+) -> Floats:
+    """A taut polyline with each corner moved outwards by up to `most`, towards a `wanted` margin.
+
+    No segment's margin falls below both what it was and what is wanted.
+    """
+    moved = np.array(corners, np.float64)
+    _ease_corners(index, formula, corners, wanted, most, moved)
+    return moved
+
+
+@kernel
+def _ease_corners(
+    index: EdgeIndex, formula: Records, corners: Floats, wanted: float, most: float, out: Floats
+) -> None:
+    """A corner stops where its own margin stops growing, which in a door is the middle."""
+    for corner in range(1, len(corners) - 1):
+        x, y = corners[corner, 0], corners[corner, 1]
+        back_x, back_y = x - corners[corner - 1, 0], y - corners[corner - 1, 1]
+        on_x, on_y = corners[corner + 1, 0] - x, corners[corner + 1, 1] - y
+        back, on = np.hypot(back_x, back_y) + 1e-300, np.hypot(on_x, on_y) + 1e-300
+        across_x, across_y = back_y / back + on_y / on, -back_x / back - on_x / on
+        scale = np.sign(back_x * on_y - back_y * on_x) / (np.hypot(across_x, across_y) + 1e-300)
+        x0, y0, x1, y1 = out[corner - 1, 0], out[corner - 1, 1], x + on_x, y + on_y
+        own = margin(index, formula, (x, y, x, y), wanted)
+        before = margin(index, formula, (x0, y0, x, y), wanted)
+        after = margin(index, formula, (x, y, x1, y1), wanted)
+        step = most / 2
+        for _ in range(_BISECTIONS):
+            new_x, new_y = x + step * scale * across_x, y + step * scale * across_y
+            gained = margin(index, formula, (new_x, new_y, new_x, new_y), wanted)
+            if (
+                gained > own + step / 4
+                and margin(index, formula, (x0, y0, new_x, new_y), wanted) >= before
+                and margin(index, formula, (new_x, new_y, x1, y1), wanted) >= after
+            ):
+                x, y, own = new_x, new_y, gained
+            step /= 2
+        out[corner, 0], out[corner, 1] = x, y

@@ -2,8 +2,9 @@
 
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -41,7 +42,7 @@ class Tracking:
         if not self.radii:
             raise InputError("risk: every chance is 1, which bounds nothing")
 
-    @property
+    @cached_property
     def radii(self) -> tuple[tuple[float, Fraction], ...]:
         """The pairs (r, q) worth choosing from, `position` included: r rises and q falls."""
         sure = [] if self.position is None else [(self.position, Fraction(0))]
@@ -53,7 +54,7 @@ class Tracking:
 
     def to_data(self) -> dict[str, Any]:
         """JSON values that lose no bit."""
-        return vars(self) | {"risk": [[radius, str(chance)] for radius, chance in self.risk]}
+        return asdict(self) | {"risk": [[radius, str(chance)] for radius, chance in self.risk]}
 
 
 @dataclass(frozen=True)

@@ -52,12 +52,15 @@ def _ways_to_begin(
     if isinstance(part, And):
         ways = [given]
         for operand in part.operands:
-            ways = _weakest(
+            ways = _distinct(
                 each for way in ways for each in _ways_to_begin(automaton, operand, way)
             )
         return ways
     if not isinstance(part, TaskNode):
-        return _weakest(w for each in part.operands for w in _ways_to_begin(automaton, each, given))
+        # A harder way may finish what an easier one only begins, as b does in b | (F a).
+        return _distinct(
+            w for each in part.operands for w in _ways_to_begin(automaton, each, given)
+        )
     ways = _ways_to_begin(automaton, part.during, given | automaton.holds[part.index])
     if given not in ways:
         for goal in automaton.goals[part.index][:_MOST_WAYS_TO_BEGIN]:
@@ -65,6 +68,10 @@ def _ways_to_begin(
             if len(ways) > _MOST_WAYS_TO_BEGIN:
                 break
     return _weakest(ways)
+
+
+def _distinct(conditions: Iterable[Condition]) -> list[Condition]:
+    return list(dict.fromkeys(conditions))[:_MOST_WAYS_TO_BEGIN]
 
 
 def _weakest(conditions: Iterable[Condition]) -> list[Condition]:

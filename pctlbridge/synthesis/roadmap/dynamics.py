@@ -98,6 +98,7 @@ class Dynamics:
             index for index, task in enumerate(tasks[1:]) if task.threshold != Threshold()
         )
         self.word = cache(self._word)
+        self._after_word = cache(self._read_word)
         self.visible = cache(self._visible)
         self._sight = cache(lambda name, at: SightLines(self.clearances, name, np.array([at])))
         self._answers = cache(self._possible_answers)
@@ -157,19 +158,28 @@ class Dynamics:
         self, here: Situation, path: TrackedPath, departure: int | None, task: int | None
     ) -> Situation:
         """The state at the end of a path, if it is started at `departure` and takes its longest."""
-        travel = clock = None
-        if departure is not None:
-            travel = Span(departure, departure + ticks_of(path.seconds))
-            clock = Span(travel.latest, travel.latest)
+        place = Place(path.corners[-1], path.end_radius)
+        if departure is None:
+            word = self.word(here.place, path, here.knowledge)
+            return Situation(
+                place, here.knowledge, self._after_word(here.progress, word, task), None
+            )
+        travel = Span(departure, departure + ticks_of(path.seconds))
+        clock = Span(travel.latest, travel.latest)
         letters = self.letters(here, path, travel)
         on_arrival = self.read(here.progress, letters)
         progress = self.arrived(on_arrival, letters[-1][0], clock, task)
         is_finished = self.automaton.is_finished
-        if self.has_timetable and clock and is_finished(progress):
+        if self.has_timetable and is_finished(progress):
             # A robot that is early has yet to wait for the time at which the goal counts.
             early = self.arrived(on_arrival, letters[-1][0], travel, task)
             progress = early if is_finished(early) else on_arrival
-        return Situation(Place(path.corners[-1], path.end_radius), here.knowledge, progress, clock)
+        return Situation(place, here.knowledge, progress, clock)
+
+    def _read_word(self, progress: Progress, word: tuple[Label, ...], task: int | None) -> Progress:
+        return self.arrived(
+            self.read(progress, [(each, None) for each in word]), word[-1], None, task
+        )
 
     def is_done(self, here: Situation) -> bool:
         """Whether the mission is finished if the robot stays where it is."""

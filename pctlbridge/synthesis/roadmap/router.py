@@ -5,8 +5,9 @@ from functools import cache
 from itertools import groupby
 
 import numpy as np
+import shapely
 
-from pctlbridge.geometry.shortening import shortened
+from pctlbridge.geometry.shortening import eased, shortened
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.synthesis.paths import Point, TrackedPath
@@ -19,6 +20,9 @@ from pctlbridge.synthesis.roadmap.stretches import StretchCutter
 _DETOUR_FOR_LEAST_RISK = 1e4  # In stretches. So much length is worth any lower risk.
 _MOST_METRES_PER_COST = 1e10  # Beyond, lengths would be lost in rounding.
 _SPARE_MARGIN = 1e-3  # Of the radius and the body, kept when a path is pulled tight.
+_ROOM = 0.3  # Of the widest radius and the body, added at corners where there is room.
+_LEAST_BEND = 0.1  # Of that room. A corner that is nearer to its chord is left out.
+_SAME_WAY = 1.5  # In lattice spacings.
 _TRADE_OFFS = 4
 
 
@@ -62,19 +66,42 @@ class Router:
         for path in sorted(filter(None, found), key=_merit):
             if not front or (self.is_timed and path.seconds < front[-1].seconds):
                 front.append(path)
-        return tuple(front)
+        # A deadline may need the taut paths. Otherwise room is worth a few centimetres of way.
+        return tuple(front if self.is_timed else (self._with_room(each, hold) for each in front))
+
+    def _with_room(self, path: TrackedPath, hold: Condition) -> TrackedPath:
+        """The path away from the corners of obstacles and with fewer bends, if that is as sure."""
+        if len(path.corners) == 2:
+            return path
+        clearances = self.clearances
+        room, formula = _ROOM * (clearances.widest + clearances.body), clearances.formula(hold)
+        moved = eased(
+            clearances.index, formula, np.array(path.corners), clearances.widest + room, room
+        )
+        for bend in (_LEAST_BEND * room, _LEAST_BEND**2 * room):
+            corners = shapely.get_coordinates(shapely.simplify(shapely.LineString(moved), bend))
+            found = self.cutter.tracked(corners, hold, path.end_radius)
+            if found is not None and found.success >= path.success:
+                return found
+        return path
 
     def _candidates(self, source: Point, target: Place, hold: Condition) -> list[TrackedPath]:
         """The graph's costs only estimate the risk, so several weightings are tried."""
-        found: dict[bytes, TrackedPath | None] = {}
+        found: dict[shapely.LineString, TrackedPath | None] = {}
 
         def attempt(weighting: Weighting) -> TrackedPath | None:
             corners = self.shortest.between(source, target.point, hold, weighting)
             if corners is None:
                 return None
-            if (key := corners.tobytes()) not in found:
-                found[key] = self._refined(corners, hold, target)
-            return found[key]
+            line = shapely.LineString(corners)
+            # A way that stays near an earlier one gives the same, unless it takes every risk.
+            near = _SAME_WAY * self.graph.spacing if weighting.metres else 0
+            if all(
+                not path or shapely.hausdorff_distance(line, way) > near
+                for way, path in found.items()
+            ):
+                found[line] = self._refined(corners, hold, target)
+            return found.get(line)
 
         if (surest := attempt(self.surest)) is not None:
             narrowest = min(each.radius for each in surest.stretches)

@@ -44,6 +44,8 @@ class Unfolding:
         self._all_there = Knowledge(frozenset(dynamics.scenario.chance))
         first, self.begins_blank = self._first_label()
         self._first = Position(None, (first, self.root.clock))
+        told_apart = {(self.position(each), each.knowledge) for each in choices}
+        self._needs_stages = len(told_apart) < len(choices)
 
     def position(self, here: Situation) -> Position:
         if here == self.root:
@@ -66,8 +68,8 @@ class Unfolding:
         return Position(end.place, first, tuple(ahead), move.look)
 
     def stage(self, here: Situation) -> Hashable:
-        """What the model remembers besides the place and what has been seen."""
-        return here.progress, here.clock, here.memory
+        """What the model must remember besides the position and what has been seen."""
+        return (here.progress, here.clock, here.memory) if self._needs_stages else None
 
     def _first_label(self) -> tuple[Label, bool]:
         """What is sure at the start depends on the first stretch, and so on the first move.
