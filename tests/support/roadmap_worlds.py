@@ -27,6 +27,7 @@ UNTIMED = [
 ]
 TIMED = [
     "{safe} U (a & time<={late})",
+    "{safe} & time<={soon} U a",
     "{safe} & (!wet | time>={soon}) U (a & time<={late})",
     "{safe} & (!wet | time<={soon}) U a",
     "(G ({safe})) & (F (a & (G<=5 a) & (F b)))",

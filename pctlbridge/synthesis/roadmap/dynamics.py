@@ -119,9 +119,9 @@ class Dynamics:
         return self.alphabet.under(knowledge, sure)
 
     def _word(self, place: Place, path: TrackedPath, knowledge: Knowledge) -> tuple[Label, ...]:
-        """The path's labels. The first also holds while the robot waits to set off."""
-        first, *others = (self.alphabet.under(knowledge, each) for each in self.cutter.labels(path))
-        return first | self.label_at(place, knowledge), *(others or [first])
+        """What is sure while the robot waits to set off, and then the path's labels."""
+        labels = [self.alphabet.under(knowledge, each) for each in self.cutter.labels(path)]
+        return labels[0] | self.label_at(place, knowledge), *labels
 
     def waiting(self, label: Label, clock: Span | None, until: int | None) -> Iterator[Letter]:
         """The letters of a rest, cut at each instant at which a time literal changes."""
