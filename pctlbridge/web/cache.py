@@ -44,19 +44,19 @@ class Cache:
 
     def of(self, negotiation: Negotiation) -> CacheEntry:
         step = negotiation.steps[-1]
-        memo = self._by_step.pop(step, CacheEntry())
-        self._by_step[step] = memo
+        entry = self._by_step.pop(step, CacheEntry())
+        self._by_step[step] = entry
         if len(self._by_step) > _STATES_KEPT:
             del self._by_step[next(iter(self._by_step))]
-        return memo
+        return entry
 
 
-def prepare(negotiation: Negotiation, memo: CacheEntry, *, holds: bool) -> None:
+def prepare(negotiation: Negotiation, entry: CacheEntry, *, holds: bool) -> None:
     """Work out the removals of holds, or else the new goals, before they are asked for.
 
     These two rules need new states, and so take as long as a solve. The other four are quick.
     """
     relaxations = clause_relaxations(negotiation.plan, negotiation.execution.finished)
     for update in relaxations:
-        if (update.rule == REMOVE_HOLD) == holds and len(memo.prepared) < _MOST_PREPARED:
-            memo.after(negotiation, str(update))
+        if (update.rule == REMOVE_HOLD) == holds and len(entry.prepared) < _MOST_PREPARED:
+            entry.after(negotiation, str(update))

@@ -10,7 +10,7 @@ from pctlbridge.execution.simulation import simulate
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.report.ground import view_of
+from pctlbridge.report.base_map import view_of
 from pctlbridge.report.paths import true_paths
 from pctlbridge.runtime.arrays import Floats
 from pctlbridge.synthesis.stage_execution import StageExecution, in_stages
@@ -41,9 +41,9 @@ def ground_view(negotiation: Negotiation, window: list[float] | None) -> View | 
     grain = max(window[2] - window[0], window[3] - window[1]) / 3000
     return {
         "window": window,
-        "workspace": None if scenario.workspace is None else _rings(scenario.workspace, grain),
+        "workspace": None if scenario.workspace is None else rings_of(scenario.workspace, grain),
         "regions": [
-            {"name": name, "rings": _rings(shape, grain)}
+            {"name": name, "rings": rings_of(shape, grain)}
             for name, shape in scenario.regions.items()
             if not shapely.is_empty(shape)
         ],
@@ -137,7 +137,7 @@ def _trail(execution: StageExecution) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _rings(shape: Geometry, grain: float) -> list[list[list[float]]]:
+def rings_of(shape: Geometry, grain: float) -> list[list[list[float]]]:
     if shapely.get_num_coordinates(shape) > _MOST_VERTICES:
         shape = shapely.simplify(shape, grain)
     rings = shapely.get_rings(shapely.get_parts(shape))

@@ -37,12 +37,12 @@ class Session:
     `preview` and `ahead` give way to them.
     """
 
-    def __init__(self, negotiation: Negotiation, path: Path, title: str) -> None:
-        self.negotiation, self.path, self.title = negotiation, path, title
+    def __init__(self, negotiation: Negotiation, path: Path, title: str, caveat: str = "") -> None:
+        self.negotiation, self.path, self.title, self.caveat = negotiation, path, title, caveat
         self.board, self.revision = Broadcaster(), 0
         self._window, self._stamp = window_of(negotiation), _stamp_of(path)
         self._undone: list[Negotiation] = []
-        self._memos = Cache()
+        self._cache = Cache()
         self._suggested_at: int | None = None
         self._jobs: dict[str, BackgroundJob] = {}
         self._follow_up: asyncio.Task[None] | None = None
@@ -69,11 +69,11 @@ class Session:
             job.cancel()
 
     async def act(self, action: PageAction) -> None:
-        before, memo = self.negotiation, self._memos.of(self.negotiation)
+        before, entry = self.negotiation, self._cache.of(self.negotiation)
 
         def work() -> Negotiation:
             if isinstance(action, ApplyEvents):
-                return memo.after(before, *action.events)
+                return entry.after(before, *action.events)
             with step_limit(before):
                 return action.apply(before)
 
@@ -93,10 +93,10 @@ class Session:
             self._post_mission()
 
     async def preview(self, change: ApplyEvents) -> View:
-        before, memo = self.negotiation, self._memos.of(self.negotiation)
+        before, entry = self.negotiation, self._cache.of(self.negotiation)
 
         def view() -> View:
-            after = memo.after(before, *change.events)
+            after = entry.after(before, *change.events)
             drawing = {"scene": scene_view(after), "runs": runs_view(after)}
             return {**drawing, "figure": figure(after.probability)}
 
@@ -167,6 +167,7 @@ class Session:
         own = {
             "revision": self.revision,
             "title": self.title,
+            "caveat": self.caveat,
             "file": str(self.path),
             "saved": self._stamp is not None,
             "can_redo": bool(self._undone),
@@ -185,7 +186,7 @@ class Session:
             await self._prepare(holds=True)
             if self._suggested_at != self.revision:
                 await self.suggest()
-            if "offers" in self._memos.of(negotiation).news:
+            if "offers" in self._cache.of(negotiation).news:
                 await self._prepare(holds=False)
 
         self._stop_following()
@@ -198,7 +199,7 @@ class Session:
         self._suggested_at = None
 
     async def _prepare(self, *, holds: bool) -> None:
-        work = partial(prepare, self.negotiation, self._memos.of(self.negotiation), holds=holds)
+        work = partial(prepare, self.negotiation, self._cache.of(self.negotiation), holds=holds)
         # Whatever goes wrong here is told if the supervisor asks for that change.
         with suppress(Error, TimeoutError):
             async with asyncio.timeout(_HOLDS_SECONDS if holds else _GOALS_SECONDS):
@@ -208,7 +209,7 @@ class Session:
         self, topic: str, title: str, view: Callable[[], View | None], keep: bool = True
     ) -> None:
         news: View = {"revision": self.revision}
-        known = self._memos.of(self.negotiation).news if keep else {}
+        known = self._cache.of(self.negotiation).news if keep else {}
         self.cancel(topic)
         try:
             if topic not in known:

@@ -40,7 +40,7 @@ watch(["mission", "preview", "offers"], (state) => {
   byId("meter-preview").style.width = `${100 * (preview?.figure?.share ?? 0)}%`;
   byId("meaning").textContent = meaning(mission);
   const reasons = current("offers")?.content?.reasons.join(" ");
-  fill(byId("remarks"), [reasons, ...mission.warnings].map((text) => text && html("p", {}, text)));
+  fill(byId("remarks"), [reasons, ...mission.warnings, mission.caveat].map((text) => text && html("p", {}, text)));
 });
 
 watch(["mission", "storm", "online"], () => {
