@@ -90,7 +90,8 @@ def value_by(method: StormMethod, program: str, property: str) -> str | None:
     """The value at the start of a program in the PRISM language, or None if Storm declines."""
     import stormpy
 
-    model, engine = _built(program, method.environment == "exact", method.engine), method.engine
+    engine, exact = method.engine, method.environment == "exact"
+    model = _sparse_model(program, exact) if engine == "SPARSE" else _symbolic_model(program)
     options = {
         "environment": _environment(method, model.model_type.name == "DTMC"),
         "only_initial_states": True,
@@ -109,19 +110,31 @@ def value_by(method: StormMethod, program: str, property: str) -> str | None:
     return str(stormpy.filter_initial_states(result, model).get_min())
 
 
-@lru_cache(
-    maxsize=4
-)  # Building takes far longer than solving, and every method gets the same model.
-def _built(text: str, exact: bool, engine: str) -> Any:
+@lru_cache(maxsize=2)
+def _sparse_model(text: str, exact: bool) -> Any:
+    """Kept, since building takes far longer than solving, and every method gets the same model."""
+    import stormpy
+
+    return stormpy.build_model[stormpy.Rational if exact else float](_parsed(text))
+
+
+def _symbolic_model(text: str) -> Any:
+    """Never kept, since a thread of Sylvan's spins for as long as such a model exists."""
+    import stormpy
+
+    environment = stormpy.Environment()
+    sylvan = environment.dd().sylvan()
+    # Setting up its tables takes time in line with their size.
+    sylvan.number_of_threads, sylvan.maximal_memory = 1, max(32, len(text) // 500)
+    return stormpy.build_symbolic_model[float](_parsed(text), environment=environment)
+
+
+def _parsed(text: str) -> Any:
     import stormpy
 
     with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
         (path := Path(folder, "model.prism")).write_text(text)
-        program = stormpy.parse_prism_program(str(path), simplify=False)
-    if engine == "SPARSE":
-        return stormpy.build_model[stormpy.Rational if exact else float](program)
-    environment = _environment(StormMethod(), is_chain=False)
-    return stormpy.build_symbolic_model[float](program, environment=environment)
+        return stormpy.parse_prism_program(str(path), simplify=False)
 
 
 def _environment(method: StormMethod, is_chain: bool) -> Any:
@@ -129,8 +142,6 @@ def _environment(method: StormMethod, is_chain: bool) -> Any:
     from stormpy import environments
 
     environment = getattr(environments, method.environment or "Environment")()
-    environment.dd().sylvan().number_of_threads = 1  # Idle threads would spin.
-    environment.dd().sylvan().maximal_memory = 256
     solver = environment.solver()
     if method.min_max and not is_chain:
         solver.min_max().method = getattr(environments.MinMaxMethod, method.min_max)

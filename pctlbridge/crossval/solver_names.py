@@ -40,8 +40,7 @@ def solvers_named(
 ) -> list[Solver]:
     """The reference comes first. That is ours, if only one solver or a method would be first."""
     names = list(dict.fromkeys(each for name in wanted for each in _spelled_out(name)))
-    # Methods share a process. Storm's symbolic engines have another, since they start threads.
-    storm_for = cache(lambda is_sparse: Storm())
+    shared_storm = cache(Storm)
     resident_prism = cache(lambda: Prism(prism, resident=True))
 
     def solver(name: str | SolverFunction) -> Solver:
@@ -57,8 +56,7 @@ def solvers_named(
             case ["prism" | "prism-exact"]:
                 return ModelChecker(name, Prism(prism, exact=name != "prism", resident=True))
             case ["storm", method]:
-                chosen = STORM_METHODS[method]
-                return StormMethodSolver(name, chosen, storm_for(chosen.engine == "SPARSE"))
+                return StormMethodSolver(name, STORM_METHODS[method], shared_storm())
             case ["prism", method]:
                 return PrismMethodSolver(name, PRISM_METHODS[method], resident_prism())
             case [_, _]:
