@@ -8,10 +8,9 @@ The automaton is weak: the states of a cycle are all accepting, or none is. A wo
 formula exactly if its run stays among accepting states from some point on.
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-from pctlbridge.logic.formulas import And, Literal, Or
-from pctlbridge.logic.pctl import PathFormula, StateFormula
+from pctlbridge.logic.pctl import PathFormula
 from pctlbridge.logic.progression import Progression, Residual, too_large
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED
 
@@ -22,8 +21,7 @@ class LtlAutomaton:
     """The automaton of a path formula. States are integers, and the `initial` one has read nothing.
 
     A letter is an integer, whose bit i says that `propositions[i]` holds. A negated state formula
-    is a proposition of its own. So more bits never make a word worse, and a letter may leave a
-    region and its negation both unsure.
+    is a proposition of its own, so more bits never make a word worse.
     """
 
     initial = 0
@@ -46,10 +44,6 @@ class LtlAutomaton:
     def is_co_safety(self) -> bool:
         """Whether each word that satisfies the formula does so after finitely many letters."""
         return not any(operator.may_stay_open for operator in self._progression.operators)
-
-    def letter(self, label: Container[Literal]) -> int:
-        """The letter of a place at which just these literals are sure."""
-        return sum(_holds(each, label) << bit for bit, each in enumerate(self.propositions))
 
     def step(self, state: int, letter: int) -> int:
         """Read one position of a word. Bounds count positions."""
@@ -100,11 +94,3 @@ class LtlAutomaton:
             self._states[owed] = self.states
             self._residuals.append(owed)
         return self._states[owed]
-
-
-def _holds(proposition: StateFormula, label: Container[Literal]) -> bool:
-    if isinstance(proposition, And | Or):
-        truths = (_holds(each, label) for each in proposition.operands)
-        return all(truths) if isinstance(proposition, And) else any(truths)
-    assert isinstance(proposition, Literal), "only a model can decide a nested operator"
-    return proposition in label

@@ -2,6 +2,7 @@ from collections import Counter
 from random import Random
 
 import pytest
+from support.letters import letter_of
 from support.words import NAMES, random_ltl, random_word, satisfies, text_of
 
 from pctlbridge.errors import InputError, TooLargeError
@@ -19,7 +20,7 @@ def path_of(text):
 
 
 def letter(automaton, names):
-    return automaton.letter({Literal(name, name not in names) for name in NAMES})
+    return letter_of(automaton, {Literal(name, name not in names) for name in NAMES})
 
 
 def after(automaton, *prefix):

@@ -3,6 +3,7 @@ from fractions import Fraction
 from random import Random
 
 import pytest
+from support.letters import letter_of
 from support.words import NAMES, random_mission, random_word, satisfies, text_of
 
 from pctlbridge.errors import InputError
@@ -30,7 +31,7 @@ def finishes(automaton, word):
     """On the word whose last letter lasts for ever, with bounds in steps."""
     state = automaton.initial
     for names in [*word, *word[-1:] * 12]:
-        state = automaton.step(state, automaton.letter(label(names)))
+        state = automaton.step(state, letter_of(automaton, label(names)))
     return automaton.is_accepting(state)
 
 
