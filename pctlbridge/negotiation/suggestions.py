@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, computed_field
 
+from pctlbridge.diagnosis.explanation import WhatIf
 from pctlbridge.errors import InputError, OutOfTimeError
 from pctlbridge.logic.specification import Specification, Task, Threshold
 from pctlbridge.logic.syntax import parse_number
@@ -39,14 +40,6 @@ class Suggestion(WithExact):
     @property
     def rules(self) -> tuple[int, ...]:
         return tuple(update.rule for update in self.updates)
-
-
-@dataclass(frozen=True)
-class WhatIf(WithExact):
-    """A change that no rule can make, such as a wider door, with the probability that it gives."""
-
-    sentence: str
-    probability: JsonFraction
 
 
 @dataclass(frozen=True)

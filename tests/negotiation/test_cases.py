@@ -4,7 +4,7 @@ import pytest
 
 from pctlbridge.execution.simulation import simulate
 from pctlbridge.negotiation import cases
-from pctlbridge.planning import plan
+from pctlbridge.planning import solving
 from pctlbridge.planning.checking import open_checker
 
 
@@ -15,7 +15,7 @@ def test_the_demo_tells_three_cases_with_no_broken_promise(run, warehouse_plan, 
     def missing():
         raise CheckerError("no Storm")
 
-    monkeypatch.setattr(plan, "solve", lambda _: warehouse_plan)
+    monkeypatch.setattr(solving, "solve", lambda _: warehouse_plan)
     monkeypatch.setattr(storm, "require_stormpy", missing)
     result = run("demo", "--json")
     told = json.loads(result.stdout)

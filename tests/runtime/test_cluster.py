@@ -20,7 +20,6 @@ from pctlbridge.planning.solving import solve
 from pctlbridge.planning.sweep import sweep
 from pctlbridge.runtime import workers
 from pctlbridge.storage.resources import WAREHOUSE
-from pctlbridge.synthesis.settings import Settings
 from pctlbridge.world.scenario_file import load_scenario
 
 distributed = pytest.importorskip("distributed")
@@ -118,7 +117,7 @@ def test_a_job_ends_when_its_client_is_gone(client):
         while not halt[0]:
             threading.Event().wait(0.01)
 
-    with connected(Settings(scheduler=client.scheduler.address)) as cluster:
+    with connected(None, client.scheduler.address) as cluster:
         job = cluster.submit(spin, cluster.share(None), None)
         until(lambda: jobs_under_way(client))
         assert not job.done()
