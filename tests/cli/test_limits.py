@@ -24,6 +24,7 @@ from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.grid import refinement
 from pctlbridge.synthesis.tree import growth, tree
 from pctlbridge.synthesis.tree.search import search
+from pctlbridge.world import scenario_file
 
 LIMIT = 10_000
 
@@ -104,9 +105,7 @@ def test_a_tree_that_takes_too_long_gives_way_to_the_search(fake, monkeypatch, f
 
 
 def test_the_time_for_loading_is_taken_from_the_search(fake, monkeypatch):
-    after_each(
-        monkeypatch, sys.modules[solve.__module__], "load_scenario", lambda _: fake.passes(9)
-    )
+    after_each(monkeypatch, scenario_file, "load_scenario", lambda _: fake.passes(9))
     assert solve(FIELD, method="search", time_limit=10).complete
     assert not solve(FIELD, method="search", time_limit=8.9).complete
 

@@ -42,9 +42,13 @@ def test_a_child_that_fails_is_replaced(fault, symptom):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process's memory")
 def test_a_child_is_ended_at_its_memory_limit():
-    limits = ProcessLimits(60, usage_of(os.getpid()).resident_bytes / 1e6 + 100)
+    # A forked child starts with less than its parent has, so it is measured itself.
+    child = ForkedChild("it", lambda n: hoard(n) if n else os.getpid())
+    limits = ProcessLimits(
+        60, usage_of(child.call(ProcessLimits(60), 0)).resident_bytes / 1e6 + 100
+    )
     with pytest.raises(ProcessError, match="memory limit"):
-        ForkedChild("it", hoard).call(limits, 0)
+        child.call(limits, 1)
 
 
 def test_waiting_for_a_processor_does_not_count(monkeypatch):
