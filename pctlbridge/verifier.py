@@ -80,7 +80,7 @@ def number(text: str) -> Fraction:
 
 
 @cache
-def distribution(texts: tuple[str, ...]) -> bool:
+def is_distribution(texts: tuple[str, ...]) -> bool:
     return sum(map(number, texts)) == 1 and min(map(number, texts)) > 0
 
 
@@ -108,7 +108,7 @@ def read_model(path: Path) -> Model:
         require(choices, state, "it has no choice")
         for branches in choices:
             texts = tuple([text for _, text in branches])
-            require(distribution(texts), state, "a choice is no distribution")
+            require(is_distribution(texts), state, "a choice is no distribution")
     return [[[(to, number(text)) for to, text in each] for each in choices] for choices in table]
 
 
@@ -889,7 +889,8 @@ OF_TASKS = ("probability", "probabilities")
 
 def typed(value: Any, kind: type) -> Any:
     if type(value) is not kind:
-        raise ValueError(f"{json.dumps(value)[:40]} is no {kind.__name__}")
+        wanted = {dict: "an object", list: "a list", str: "a text", int: "an integer"}.get(kind)
+        raise ValueError(f"certificate.json has {json.dumps(value)[:40]} for {wanted or 'a truth'}")
     return value
 
 
@@ -970,6 +971,11 @@ def probability_of_tasks(evaluator: Evaluator, formula: Formula, proofs: list[An
     return onward[min(starts)]
 
 
+def plain(comment: str) -> str:
+    """In users' text, model.props escapes the R of RESULT, so that PRISM does not read it."""
+    return comment.strip().replace(r"\u0052", "R")
+
+
 def check_records(folder: Path, claims: dict[str, Any], labels: Iterable[str]) -> None:
     """`labels` and `source` say where the model came from. They are no figures, but must be well
     formed, and model.props must agree with them: otherwise another export has replaced it."""
@@ -984,8 +990,8 @@ def check_records(folder: Path, claims: dict[str, Any], labels: Iterable[str]) -
     if claims["version"] > 1:
         wanted.add(f"// Source: {json.dumps(source, sort_keys=True)}")
     if (path := folder / "model.props").exists():
-        lines = {line.replace(r"\u0052", "R") for line in path.read_text("utf-8-sig").splitlines()}
-        agrees = {line.replace(r"\u0052", "R") for line in wanted} <= lines
+        lines = set(map(plain, path.read_text("utf-8-sig").splitlines()))
+        agrees = set(map(plain, wanted)) <= lines
         insist(agrees, "the certificate is stale: model.props belongs to another export")
 
 
@@ -1033,7 +1039,7 @@ def long_numbers() -> Iterator[None]:
     finally:
         sys.set_int_max_str_digits(digits)
         number.cache_clear()
-        distribution.cache_clear()
+        is_distribution.cache_clear()
 
 
 def outcome(folder: Path, source: Path | None = None) -> tuple[int, dict[str, Any]]:
@@ -1043,6 +1049,8 @@ def outcome(folder: Path, source: Path | None = None) -> tuple[int, dict[str, An
             return 0, verify(folder, source)
     except Refuted as error:
         return 1, {"error": str(error)}
+    except json.JSONDecodeError as error:
+        return 2, {"error": f"{folder} cannot be read: certificate.json is no JSON: {error}"}
     except KeyError as error:
         return 2, {"error": f"{folder} cannot be read: {error} is missing or unknown"}
     except (OSError, ValueError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
