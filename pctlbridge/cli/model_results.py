@@ -5,6 +5,7 @@ from itertools import islice
 
 from pctlbridge.cli.output import say
 from pctlbridge.errors import InputError
+from pctlbridge.logic.printing import format_pctl
 from pctlbridge.modelcheck.policy_table import shown_decision
 from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.modelcheck.verdicts import Enclosure, Verdict, decimal, shown
@@ -14,7 +15,9 @@ _LEAST_DIGITS = 10
 
 
 def show_result(result: ModelResult) -> None:
-    say(f"{result.formula}\n")
+    # `result.formula` has a chain of tasks in the paper's notation.
+    problem = result.problem
+    say(f"{problem.text if problem.property else format_pctl(problem.formula)}\n")
     for name, text in _rows(result):
         say(f"{name:<13}{text}")
 

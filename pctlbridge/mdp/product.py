@@ -17,9 +17,12 @@ from pctlbridge.mdp.rewards import RewardStructure
 from pctlbridge.runtime.arrays import Flags, Indices, Ints
 from pctlbridge.runtime.hashing import first_slot, mixed, next_slot
 from pctlbridge.runtime.kernels import inlined, tiered
+from pctlbridge.runtime.memory import memory_limit_in_bytes, require_memory
 from pctlbridge.runtime.progress import stop_if_cancelled
 
 MAX_PRODUCT_BRANCHES = 100_000_000
+
+_BYTES_PER_BRANCH = 40  # While the product's arrays are gathered.
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +156,7 @@ def _explored(
     """The state and the memory of each pair, and the target of each of the product's branches."""
     first_branch = graph.first_branch[graph.first_choice]
     room = 2 * len(graph.target)
+    most = int(min(MAX_PRODUCT_BRANCHES, memory_limit_in_bytes() / _BYTES_PER_BRANCH))
     while True:
         stop_if_cancelled()
         pairs, target = np.empty((2, room + len(roots)), np.int32), np.empty(room, np.int32)
@@ -164,13 +168,15 @@ def _explored(
         )
         if found:
             return pairs[0, :found].copy(), pairs[1, :found].copy(), target[:branches].copy()
-        if room >= MAX_PRODUCT_BRANCHES:
+        if room >= most:
+            what = "the product of the model with the formula's automaton, so far,"
+            require_memory((room + 1) * _BYTES_PER_BRANCH, what, "Lower the formula's bounds.")
             raise TooLargeError(
                 f"the product of the model with the formula's automaton of "
                 f"{len(automaton.step):,} states passes the limit of {MAX_PRODUCT_BRANCHES:,} "
                 "transitions. Lower the formula's bounds, or take a smaller model."
             )
-        room = min(4 * room, MAX_PRODUCT_BRANCHES)
+        room = min(4 * room, most)
 
 
 @tiered

@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import os
 import shutil
 from fractions import Fraction
 from pathlib import Path
@@ -10,6 +11,7 @@ from random import Random
 
 import pytest
 from support.random_properties import KINDS, random_model, random_property
+from support.reward_twin import random_reward_model
 
 import pctlbridge
 from pctlbridge import InputError, solve
@@ -116,6 +118,7 @@ def test_stored_certificates_verify_but_not_once_altered(tmp_path, version, resu
     shutil.copytree(STORED / version, tmp_path, dirs_exist_ok=True)
     claims = json.loads((tmp_path / "certificate.json").read_text())
     assert [path for path, other in altered(claims) if not status_of(tmp_path, other)] == []
+    assert status_of(tmp_path, claims | {"probability": "1", "probabilities": []}) == 1
 
 
 @pytest.mark.parametrize(
@@ -220,3 +223,16 @@ def test_the_verifier_says_that_a_proof_is_of_a_product(run, tmp_path):
     for text in ("1 / Pmin=? [ F s=1 ]", "pow(Pmax=? [ F s=1 ], 0.5)"):
         with pytest.raises(InputError, match="has no certificate"):
             certified(tmp_path, asked[0], text, constants="p=1/2")
+
+
+def test_ranks_are_found_among_end_components_with_and_without_reward(tmp_path):
+    met = set()
+    for seed in range(int(os.environ.get("CERTIFICATE_SEEDS", 12))):
+        mdp = random_reward_model(Random(seed), 3 + seed % 6)
+        for text in (
+            f"R{best}=? [ {what} ]" for best in ("min", "max") for what in ("F goal", "C")
+        ):
+            _, claims = certified(tmp_path, mdp, text)
+            assert outcome(tmp_path)[0] == 0, (seed, text)
+            met |= {(text, each == "inf") for each in claims["lower"]["values"] if each != "0"}
+    assert len(met) >= 7

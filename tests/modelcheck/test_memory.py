@@ -141,6 +141,8 @@ def test_rewards_that_differ_by_branch_are_not_averaged(tmp_path):
 
 
 def test_limits_and_bad_input_are_named(rooms, monkeypatch):
+    with pytest.raises(InputError, match=r"the product .* memory limit is 0\.1 MB"):
+        solve(rooms, 'Pmax=? [ F{"time"}<=900 pit ]', memory_limit=0.1)
     monkeypatch.setattr(product, "MAX_PRODUCT_BRANCHES", 100)
     monkeypatch.setattr(product_counter, "MAX_COUNTS", 200)
     for text, cause in (

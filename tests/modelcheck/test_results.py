@@ -260,7 +260,7 @@ def test_a_reward_has_no_probability_and_may_be_infinite(run, doors):
 
 def test_a_result_is_printed_in_a_model_checkers_words(run, doors):
     for text, line in (
-        ("Pmax=? [ F out ]", "value        0.675 (27/40)"),
+        ("Pmax=? [ F out ]", "Pmax=? [ F out ]\n\nvalue        0.675 (27/40)"),
         (TWO_TASKS, "probability  0.675 (27/40), the greatest probability of reaching"),
         ("Pmin>0 [ F out ]", "satisfied    false, since the value is 0"),
     ):
