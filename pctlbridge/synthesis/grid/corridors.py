@@ -40,6 +40,10 @@ class Corridor(NamedTuple):
     corner: Floats
     spacing: float
 
+    @property
+    def size(self) -> int:
+        return int(np.bitwise_count(self.inside).sum())
+
     def bounds(self) -> tuple[Floats, Floats]:
         nodes = np.argwhere(self.inside.any(axis=0))[:, ::-1]
         low, high = nodes.min(axis=0) - 0.5, nodes.max(axis=0) + 0.5
@@ -123,9 +127,10 @@ class Routes:
             corridor.inside[...] |= self._around(sectors * near_bends, self.room).inside
         return corridor
 
-    def wide(self) -> Corridor:
-        """About every way that is short enough, at every heading."""
-        centre = (self.detour <= self.spare) | self.starts
+    def wide(self, share: float = math.inf) -> Corridor:
+        """About every way that is short enough, and at most a share longer than the shortest."""
+        allowed = min(share * self.shortest + 2 * self.room, self.spare)
+        centre = (self.detour <= allowed) | self.starts
         return self._around(centre * np.uint16(ALL), self.room / 2)
 
     def along(self, tube: ReachableTube) -> Corridor:

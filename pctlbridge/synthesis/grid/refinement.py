@@ -6,7 +6,7 @@ Without a time limit, the rounds are bounded by a count of work, so every machin
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ _COARSE_LEVELS = ((7, 52), (5, 36))  # For a mission whose first level passes th
 _LEVEL_FOR_AN_UPDATE = (20, 90)  # Cheap, and often enough to get past a new obstacle.
 _HEADINGS_IN_A_TURN = 4
 _WIDE_NOISE = 2 * math.tau / _LEVELS[0][1]  # Beyond it, finer cells seldom win a sure game.
+_MIDDLE_DETOUR = 0.35  # As a share of the shortest way.
 _LEAST_NEW_SHARE = 0.05  # Of a corridor that was tried, for a wider one to be tried too.
 # Work is counted in backups times their cost: a second of one core does about 4e7. The first two
 # levels may spend much, since they decide most missions. The finer ones only polish.
@@ -64,17 +65,17 @@ class _Round(NamedTuple):
     """One game to be played. Its corridor is worked out only if it is."""
 
     grid: PoseGrid
-    wide: bool
+    width: int  # Of the corridor, as a rank.
     corridor: Callable[[], Corridor]
     sure: bool
     delay: int
 
     @property
-    def kind(self) -> tuple[bool, bool]:
-        return self.wide, self.sure
+    def kind(self) -> tuple[int, bool]:
+        return self.width, self.sure
 
     def is_as_large_as(self, other: "_Round") -> bool:
-        wide_enough = self.grid == other.grid and self.wide >= other.wide
+        wide_enough = self.grid == other.grid and self.width >= other.width
         return wide_enough and self.sure <= other.sure
 
 
@@ -146,7 +147,6 @@ class _Refinement:
         self.memory = max(memory - _BYTES_OF_THE_PROGRAM, memory / 4)
         self.field = DistanceField(scenario)
         self.routes = routes_for(self.field, origin)
-        self._wide_corridor = cache(self.routes.wide)
         self.best: Strategy | None = None
         self.limit: Limit | None = None
         self.spent, self.polishing, self.most_work = 0.0, False, math.inf
@@ -203,14 +203,29 @@ class _Refinement:
         narrow = cache(partial(routes.along, best.tube) if best else routes.narrow)
         turn = self.scenario.noise.max * self.scenario.vehicle.stage_duration
         games = (False,) if finer and best and turn > _WIDE_NOISE else (True, False)
-        near = [_Round(grid, False, narrow, sure, self._delay()) for sure in games]
-        far = [_Round(grid, True, self._wide_corridor, sure, 0) for sure in games]
+        corridors = narrow, lambda: self._middle_corridor, lambda: self._wide_corridor
+        rounds = [
+            _Round(grid, width, corridor, sure, 0 if width else self._delay())
+            for width, corridor in enumerate(corridors)
+            for sure in games
+        ]
         if finer:
-            return near + far
+            return rounds
         # The sure games go first: they are quick, and give exactly 1.
         closer = level_grid(self.scenario, *_LEVEL_FOR_AN_UPDATE)
-        update = [near[0]._replace(grid=closer)] * (was_sure and closer.rounding <= MAX_ROUNDING)
-        return [near[0], far[0], *update, near[1], far[1]]
+        if was_sure and closer.rounding <= MAX_ROUNDING:
+            rounds.append(rounds[0]._replace(grid=closer))
+        return sorted(rounds, key=lambda each: not each.sure)
+
+    @cached_property
+    def _wide_corridor(self) -> Corridor:
+        return self.routes.wide()
+
+    @cached_property
+    def _middle_corridor(self) -> Corridor:
+        """On open ground, the wide corridor is far larger than most missions need."""
+        middle, wide = self.routes.wide(_MIDDLE_DETOUR), self._wide_corridor
+        return middle if middle.size < wide.size / 2 else wide
 
     def _delay(self) -> int:
         """Along the best policy's way, finer cells seldom need more stages than it takes."""
