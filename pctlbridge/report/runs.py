@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -17,6 +18,9 @@ from pctlbridge.report.paths import true_paths
 from pctlbridge.report.scene import Scene
 from pctlbridge.report.scene_drawing import draw_scene, way_of
 from pctlbridge.runtime.arrays import Floats
+from pctlbridge.world.scenario import Scenario
+
+_CRASH_RESOLUTION = 0.01  # Metres.
 
 
 class _Ending(NamedTuple):
@@ -35,7 +39,10 @@ _CRASH = _Ending("crash or broken hold", "crashes or broken holds", RED, "X", 8)
 def runs_picture(plan: Plan, scene: Scene, sample: Sample | PathSample, count: int) -> Picture:
     """The first runs of a simulation, from the present step on."""
     if isinstance(sample, PathSample):
-        return _drawn(scene, list(sample.traces[:count]), sample.causes, {})
+        runs = zip(sample.traces[:count], sample.causes, strict=False)
+        return _drawn(
+            scene, [_up_to_crash(scene.scenario, *run) for run in runs], sample.causes, {}
+        )
     scenario, now = scene.scenario, len(scene.history)
     versions = {
         mark.stage: replace(
@@ -50,6 +57,18 @@ def runs_picture(plan: Plan, scene: Scene, sample: Sample | PathSample, count: i
     places = {stage: at[np.isfinite(at[:, 0])] for stage, at in places.items()}
     lines = [path[np.isfinite(path[:, 0])] for path in paths[:, now * steps :]]
     return _drawn(scene, lines, sample.causes, places)
+
+
+def _up_to_crash(scenario: Scenario, trace: Floats, cause: Failure | None) -> Floats:
+    """A simulated robot drives on after it touches a region, but its picture ends there."""
+    region = scenario.regions.get(cause.region) if cause and cause.region else None
+    if not region or len(trace) < 2:
+        return trace
+    edge = shapely.boundary(region)
+    line = shapely.segmentize(shapely.LineString(trace), _CRASH_RESOLUTION)
+    points, body = shapely.get_coordinates(line), scenario.vehicle.body_radius
+    touches = shapely.distance(edge, shapely.points(points)) <= body + _CRASH_RESOLUTION / 2
+    return points[: np.argmax(touches) + 1] if np.any(touches) else trace
 
 
 def _drawn(

@@ -123,8 +123,8 @@ def test_under_way_what_was_seen_is_blamed():
 
 def test_under_way_a_finished_task_is_not_blamed_and_the_clock_counts():
     talk = pb.Negotiation.start(pb.solve(rooms("P>0 [ !wall U (desk & P>0 [ !wall U lab ]) ]")))
-    talk = talk.deploy().arrive({})
-    shut = talk.update("remove-region desk", pb.MapChange("wall", box(5.9, 0, 6.1, 8)))
+    talk = talk.deploy().arrive({}).update("remove-region desk")
+    shut = talk.update(pb.MapChange("wall", box(5.9, 0, 6.1, 8)))
     found = pb.explain(shut.plan)
     assert (found.cause, found.task, found.change) == ("no way", 2, None)
     late = talk.update("add-hold 2 time<=16")

@@ -55,8 +55,17 @@ def test_runs_are_the_simulated_ones(doors):
     sample = pb.simulate(doors, 30, 4).sample
     picture = pb.plot(doors, "runs", runs=30, seed=4)
     drawn = [line for each in picture.axes[0].collections for line in each.get_segments()]
-    assert sorted(map(len, drawn)) == sorted(map(len, sample.traces))
+    whole = {x.tobytes() for x, good in zip(sample.traces, sample.succeeded, strict=True) if good}
+    assert len(drawn) == 30 and whole <= {line.tobytes() for line in drawn}
     assert f"{sample.succeeded.sum()} satisfying" in words(picture)
+
+
+def test_a_crash_is_marked_where_the_body_touches():
+    plan = pb.solve(rooms(gap=0.76, tracking=pb.Tracking(0.3, ((0.15, 0.5),))))
+    lines = pb.plot(plan, "runs", runs=40).axes[0].lines
+    (ends,) = (line.get_xydata() for line in lines if line.get_marker() == "X")
+    gaps = shapely.distance(plan.scenario.regions["wall"], shapely.points(ends))
+    assert len(ends) > 1 and gaps == pytest.approx(0.2, abs=0.011)
 
 
 def test_each_kind_is_drawn_or_refused_with_a_reason(doors):
