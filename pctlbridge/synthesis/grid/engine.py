@@ -1,5 +1,6 @@
 """The game on cells of the pose, as an engine."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,13 +16,13 @@ from pctlbridge.synthesis.grid.current_state import origin_at, origin_of, reacha
 from pctlbridge.synthesis.grid.model import GridModel
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy import POSE, GridPolicy
-from pctlbridge.synthesis.grid.policy_reuse import is_as_hard, serves
+from pctlbridge.synthesis.grid.policy_reuse import has_easier_goal, is_as_hard, serves
 from pctlbridge.synthesis.grid.refinement import RefinementResult, refine
 from pctlbridge.synthesis.grid.stage_views import GridViews
 from pctlbridge.synthesis.grid.stencil import ONE
 from pctlbridge.synthesis.grid.switched_policy import switching, unchanged
 from pctlbridge.synthesis.grid.upper_bound import may_finish
-from pctlbridge.synthesis.grid.variants import GridVariants
+from pctlbridge.synthesis.grid.variants import WORK_FOR_A_TRIAL, GridVariants
 from pctlbridge.synthesis.interface import StageEngine
 from pctlbridge.synthesis.policy import Policy
 from pctlbridge.synthesis.readings import Driven, History
@@ -108,19 +109,26 @@ class GridEngine(StageEngine):
         still a lower bound, so that each rule keeps its direction.
         """
         if _robot(scenario) != _robot(self.scenario):
+            vehicle = replace(scenario.vehicle, stages=self.scenario.vehicle.stages)
+            if self.history and (vehicle, scenario.noise, scenario.fix) == _robot(self.scenario):
+                return self._solved_here(scenario, ONE)
             return self.solved(scenario, self.settings)
         stated, kept = self.steering.stated, replace(self, scenario=scenario)
         relaxed, tightened = (
             is_as_hard(self.scenario, scenario),
             is_as_hard(scenario, self.scenario),
         )
-        if relaxed and (tightened or stated == ONE):
+        if relaxed and (
+            tightened or (stated == ONE and not has_easier_goal(scenario, self.scenario))
+        ):
             return kept
         if tightened and not stated:
             return replace(self, scenario=scenario, steering=self._stopped())
-        fresh = self._solved_here(scenario, stated if tightened else ONE)
+        # A sure policy is at hand, so a quicker one is worth only a brief search.
+        most_work = WORK_FOR_A_TRIAL if relaxed and stated == ONE else math.inf
+        fresh = self._solved_here(scenario, stated if tightened else ONE, most_work)
         # A policy may still steer where the worst cell has the value 0.
-        if relaxed and self.steering.place.node[0] >= 0 and fresh.steering.stated <= stated:
+        if relaxed and self.steering.place.node[0] >= 0 and fresh._merit <= self._merit:
             return kept
         if tightened and fresh.steering.stated > stated:
             return replace(fresh, steering=replace(fresh.steering, stated=stated))
@@ -192,12 +200,22 @@ class GridEngine(StageEngine):
     def _origin(self) -> Origin:
         return origin_of(self.scenario, self.steering)
 
+    @property
+    def _merit(self) -> tuple[int, int]:
+        """The higher guarantee is better, and of two equal positive ones, the sooner end."""
+        strategy, stated = self.steering.strategy, self.steering.stated
+        return stated, -strategy.last_stage if strategy and stated else 0
+
     def _stopped(self) -> GridPolicy:
         return GridPolicy.of(*_robot(self.scenario), None, len(self.history), self._origin.poses[0])
 
-    def _solved_here(self, scenario: Scenario, enough: int) -> "GridEngine":
+    def _solved_here(
+        self, scenario: Scenario, enough: int, most_work: float = math.inf
+    ) -> "GridEngine":
         origin, was_sure = self._origin, self.steering.was_sure
-        found = refine(scenario, origin, self.settings, enough=enough, was_sure=was_sure)
+        found = refine(
+            scenario, origin, self.settings, enough=enough, was_sure=was_sure, most_work=most_work
+        )
         return self._of(scenario, self.settings, self.history, origin, found)
 
 

@@ -40,6 +40,16 @@ def is_as_hard(scenario: Scenario, other: Scenario) -> bool:
     return True
 
 
+def has_easier_goal(relaxed: Scenario, before: Scenario) -> bool:
+    """Whether some task of a relaxed mission may end where it could not before."""
+
+    def goals_of(scenario: Scenario) -> Scenario:
+        tasks = tuple(Task((), task.goal) for task in scenario.specification.tasks)
+        return replace(scenario, specification=Specification(tasks))
+
+    return not is_as_hard(goals_of(relaxed), goals_of(before))
+
+
 def serves(policy: GridPolicy, scenario: Scenario, harder: Specification) -> bool:
     """Whether the policy obeys a harder specification as it stands.
 

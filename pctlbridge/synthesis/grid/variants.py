@@ -18,7 +18,7 @@ from pctlbridge.synthesis.statistics import Limit
 from pctlbridge.synthesis.variants import Allowance, Trial, Variants
 from pctlbridge.world.scenario import Scenario
 
-_WORK_FOR_A_TRIAL = 6e7
+WORK_FOR_A_TRIAL = 6e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class GridVariants(Variants):
             self.mission.settings,
             enough=policy.stated,
             was_sure=policy.was_sure,
-            most_work=_WORK_FOR_A_TRIAL,
+            most_work=WORK_FOR_A_TRIAL,
         )
         return _best(found, policy.stated) is not None
 
@@ -64,7 +64,7 @@ class GridVariants(Variants):
         stage, settings = self.steering.stage, replace(self.mission.settings, time_limit=None)
         origin = origin_at(scenario, stage, self._origin.poses[0])
         try:
-            found = refine(scenario, origin, settings, most_work=_WORK_FOR_A_TRIAL)
+            found = refine(scenario, origin, settings, most_work=WORK_FOR_A_TRIAL)
         except TooLargeError:
             return None
         if not (best := _best(found, 1)):

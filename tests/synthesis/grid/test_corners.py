@@ -123,6 +123,24 @@ def test_a_relaxation_keeps_a_policy_that_steers_though_its_figure_is_0():
     assert course.changed([pb.parse_update("remove-hold 1 !wall")]).control is not None
 
 
+def test_a_sure_policy_gives_way_to_a_quicker_one_for_a_nearer_goal():
+    plan = on_a_grid(lane(mission="P>0 [ !wall U c ]"))
+    nearer, freer = (
+        plan.revised(pb.parse_update(text).apply(plan.specification)).engine.steering
+        for text in ("add-goal 1 a", "remove-hold 1 !wall")
+    )
+    assert (nearer.probability, nearer.strategy.last_stage) == (1, 1)
+    assert freer is plan.engine.steering and freer.strategy.last_stage == 3
+
+
+def test_more_stages_under_way_keep_what_was_driven():
+    engine = on_a_grid(lane(mission="P>0 [ !wall U c ]", stages=2)).advanced(straight(1)).engine
+    longer = replace(engine.scenario, vehicle=replace(engine.scenario.vehicle, stages=3))
+    after = engine.revised(longer)
+    assert (engine.probability, after.probability) == (0, 1)
+    assert after.history == engine.history and after.steering.stage == 1
+
+
 def test_the_threshold_of_the_task_under_way_changes_nothing():
     start = StageExecution.of(on_a_grid(lane(noise=0.2)).engine)
     course = max(start.following(), key=lambda each: each.probability)
