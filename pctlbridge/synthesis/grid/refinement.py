@@ -203,7 +203,11 @@ class _Refinement:
         narrow = cache(partial(routes.along, best.tube) if best else routes.narrow)
         turn = self.scenario.noise.max * self.scenario.vehicle.stage_duration
         games = (False,) if finer and best and turn > _WIDE_NOISE else (True, False)
-        corridors = narrow, lambda: self._middle_corridor, lambda: self._wide_corridor
+        corridors: list[Callable[[], Corridor]] = [
+            narrow,
+            lambda: self._middle_corridor,
+            lambda: self._wide_corridor,
+        ]
         rounds = [
             _Round(grid, width, corridor, sure, 0 if width else self._delay())
             for width, corridor in enumerate(corridors)

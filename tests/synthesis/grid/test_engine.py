@@ -11,7 +11,7 @@ import shapely
 from support.grid_missions import NOISES, slalom
 
 import pctlbridge as pb
-from pctlbridge.synthesis.grid import checking
+from pctlbridge.synthesis.grid import checking, storing
 
 SMALL = {"method": "grid", "memory_limit": 120}  # So little that refinement ends soon.
 both_sensors = pytest.mark.parametrize("fix", [True, False], ids=["fix", "gyro"])
@@ -191,7 +191,8 @@ def test_a_deadline_is_a_horizon_and_a_door_is_waited_for(hallway):
 
 @both_sensors
 @pytest.mark.parametrize("stages", [0, 1])
-def test_a_policy_file_drives_as_the_plan_does(fix, stages, tmp_path):
+def test_a_policy_file_drives_as_the_plan_does(fix, stages, tmp_path, monkeypatch):
+    monkeypatch.setattr(storing, "_KEYS_AT_A_TIME", 37)  # So that it is read in many pieces.
     plan = driven(uncertain(fix), stages).plan
     pb.save_policy(plan, tmp_path / "policy.json")
     loaded = pb.load_policy(tmp_path / "policy.json")
