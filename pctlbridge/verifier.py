@@ -7,8 +7,16 @@ SOURCE is the file that the model was built from, to be compared with the record
 
 Exits with 0 if the proof holds, 1 if it does not, and 2 if the input cannot be read.
 
-The parts of this file: reading the model, parsing the property, the conditions on a proof,
-step bounds, the product with a path formula, evaluating the property, and the claims.
+The parts of this file, each of which uses only earlier ones:
+
+1. Reading the model: `read_model`, `read_labels` and `read_reward`.
+2. Parsing the property: `Parser` gives a `Formula`.
+3. The conditions on a proof, which are the mathematics: one function `check_*` for each kind.
+4. Step bounds: `take_steps` recomputes them.
+5. The product with a path formula, for LTL and reward bounds alone: `progressed` and `Product`.
+6. Reading JSON strictly: `typed`, `with_keys` and `read_bounds`.
+7. Evaluating the property: `Evaluator` walks the formula, and calls parts 3 to 5.
+8. The claims: `verify` compares them with what was proved. Start there to read from the top down.
 """
 
 import hashlib
@@ -37,23 +45,24 @@ class Refuted(Exception):
     """The files can be read, but the proof does not hold."""
 
 
-def require(condition: object, state: int, cause: str) -> None:
+def require_at(condition: object, state: int, cause: str) -> None:
+    """Refute the proof at a state, unless the condition holds."""
     if not condition:
         raise Refuted(f"the proof fails at state {state}: {cause}")
 
 
-def insist(condition: object, cause: str) -> None:
+def require(condition: object, cause: str) -> None:
     if not condition:
         raise Refuted(cause)
 
 
 def expect(condition: object, cause: str) -> None:
-    """For input that cannot be read, where `require` and `insist` are for a wrong proof."""
+    """For input that cannot be read, where `require` and `require_at` are for a wrong proof."""
     if not condition:
         raise ValueError(cause)
 
 
-# Reading the model
+# ---- 1. Reading the model ------------------------------------------------------------------------
 
 
 class Reward(NamedTuple):
@@ -105,10 +114,10 @@ def read_model(path: Path) -> Model:
         expect(0 <= int(choice) < len(choices), f"no such choice in {words[:4]}")
         choices[int(choice)].append((int(target), text))
     for state, choices in enumerate(table):
-        require(choices, state, "it has no choice")
+        require_at(choices, state, "it has no choice")
         for branches in choices:
             texts = tuple([text for _, text in branches])
-            require(is_distribution(texts), state, "a choice is no distribution")
+            require_at(is_distribution(texts), state, "a choice is no distribution")
     return [[[(to, number(text)) for to, text in each] for each in choices] for choices in table]
 
 
@@ -144,10 +153,10 @@ def read_reward(folder: Path, name: str, model: Model) -> Reward:
     return Reward(of_state, of_step)
 
 
-# Parsing the property
+# ---- 2. Parsing the property ---------------------------------------------------------------------
 
 
-class Limit(NamedTuple):
+class PathBound(NamedTuple):
     """A bound on an until: on the reward of that name, or on the steps if the name is empty."""
 
     reward: str
@@ -235,22 +244,23 @@ class Parser:
         never = Formula("U", (TRUE, ~goal), limits)
         return self.node(start, "!", never)
 
-    def limits(self) -> tuple[Limit, ...]:
+    def limits(self) -> tuple[PathBound, ...]:
         """Such as `<=3`, `[2,5]` or `{"time"}<10,steps>=2`."""
-        found: list[Limit] = []
+        found: list[PathBound] = []
         while not found or self.take(","):
             reward = "" if self.take("steps") else self.reward_name()
             if self.take("["):
                 first, _, last, _ = self.fraction(), self.skip(","), self.fraction(), self.skip("]")
-                found += Limit(reward, ">=", first), Limit(reward, "<=", last)
+                found += PathBound(reward, ">=", first), PathBound(reward, "<=", last)
             elif relation := self.take(*ORDERS):
-                found.append(Limit(reward, relation, self.fraction()))
+                found.append(PathBound(reward, relation, self.fraction()))
             else:
                 expect(not found and not reward, "a bound of an until lacks its relation")
                 break
         steps = [each for each in found if not each.reward]
         whole = all(each.threshold.denominator == 1 and "=" in each.relation for each in steps)
-        expect(whole, "steps are whole numbers, bounded with <= or >=")
+        whole = whole and all(each.threshold >= 0 for each in steps)
+        expect(whole, "steps are whole numbers from 0, bounded with <= or >=")
         return tuple(found)
 
     def reward_name(self) -> str:
@@ -326,7 +336,8 @@ class Parser:
         return self.node(start, relation, query, Formula("constant", (), threshold))
 
 
-# The conditions on a proof. Those for probabilities and for rewards until a target are from
+# ---- 3. The conditions on a proof ----------------------------------------------------------------
+# Those for probabilities and for rewards until a target are from
 # Chatterjee et al., "Fixed Point Certificates for Reachability and Expected Rewards in MDPs".
 
 
@@ -343,8 +354,8 @@ def expectation(choice: Choice, values: Sequence[Any], gain: Any = 0) -> Any:
 
 def require_fixed_point(state: int, value: Any, backed_up: Any) -> None:
     if value != backed_up:
-        require(backed_up < value, state, "the upper bound is below what the next step gives")
-        require(False, state, "the lower bound is above what the next step gives")
+        require_at(backed_up < value, state, "the upper bound is below what the next step gives")
+        require_at(False, state, "the lower bound is above what the next step gives")
 
 
 def comes_closer(state: int, choice: Choice, ranks: list[Any]) -> bool:
@@ -353,6 +364,7 @@ def comes_closer(state: int, choice: Choice, ranks: list[Any]) -> bool:
 
 
 def keeps_rank(state: int, choice: Choice, ranks: list[Any]) -> bool:
+    """Whether the choice surely leads to states of the same rank."""
     return all(ranks[to] == ranks[state] < INF for to, _ in choice)
 
 
@@ -365,7 +377,7 @@ def check_probabilities(
     for a maximum some best choice comes closer to a payoff, and for a minimum every choice.
     """
     for state, value in enumerate(x):
-        require(value is not INF and 0 <= value <= 1, state, "its value is no probability")
+        require_at(value is not INF and 0 <= value <= 1, state, "its value is no probability")
     for state, value in enumerate(x):
         choices, stop = model[state] if state in hold else [], payoff.get(state, 0)
         sums = [expectation(choice, x) for choice in choices]
@@ -375,7 +387,7 @@ def check_probabilities(
                 comes_closer(state, choice, ranks) and (best is min or total == value)
                 for total, choice in zip(sums, choices, strict=True)
             ]
-            require(best(closer), state, "its rank does not show that the goal comes closer")
+            require_at(best(closer), state, "its rank does not show that the goal comes closer")
 
 
 def check_rewards_until(
@@ -390,14 +402,14 @@ def check_rewards_until(
     """
     missing, reaching = ranks
     for state, (value, choices) in enumerate(zip(x, model, strict=True)):
-        require((value is INF) == (missing[state] < INF), state, "its rank belies its value")
+        require_at((value is INF) == (missing[state] < INF), state, "its rank belies its value")
         if state in goal:
             require_fixed_point(state, value, 0)
         elif value is INF:
             misses = [
                 comes_closer(state, c, missing) or keeps_rank(state, c, missing) for c in choices
             ]
-            require(best(misses), state, "its rank does not show that the goal may be missed")
+            require_at(best(misses), state, "its rank does not show that the goal may be missed")
         else:
             sums = [expectation(c, x, gain) for c, gain in zip(choices, gains[state], strict=True)]
             require_fixed_point(state, value, best(sums))
@@ -407,7 +419,7 @@ def check_rewards_until(
                 if best is max or total == value
             ]
             reached = all(closer) if best is max else any(closer)
-            require(reached, state, "its rank does not show that the goal comes closer")
+            require_at(reached, state, "its rank does not show that the goal comes closer")
 
 
 def check_total_rewards(
@@ -421,8 +433,8 @@ def check_total_rewards(
     for ever (for a minimum).
     """
     for state, (value, choices) in enumerate(zip(x, model, strict=True)):
-        require((value is INF) == (levels[state] < INF), state, "its level belies its value")
-        require(value >= 0, state, "its value is negative")
+        require_at((value is INF) == (levels[state] < INF), state, "its level belies its value")
+        require_at(value >= 0, state, "its value is negative")
         sums = [expectation(c, x, gain) for c, gain in zip(choices, gains[state], strict=True)]
         require_fixed_point(state, value, best(sums))
         shown = []
@@ -435,10 +447,10 @@ def check_total_rewards(
                 shown.append(closer and total == value)
             else:
                 shown.append(closer or gain > 0 or total is INF)
-        require(not value or best(shown), state, "its rank does not show that this is earned")
+        require_at(not value or best(shown), state, "its rank does not show that this is earned")
 
 
-# Step bounds
+# ---- 4. Step bounds ------------------------------------------------------------------------------
 
 
 def take_steps(
@@ -486,10 +498,10 @@ def predecessors(model: Model, among: Iterable[int]) -> list[set[int]]:
     return into
 
 
-# The product with a path formula
+# ---- 5. The product with a path formula ----------------------------------------------------------
 
 
-class Duty(NamedTuple):
+class Obligation(NamedTuple):
     """A formula that must be `wanted` from the present state on.
 
     It `may_wait` for ever if it stems from a safety formula. That is None while it has parts of
@@ -501,30 +513,34 @@ class Duty(NamedTuple):
     may_wait: bool | None
 
 
-Remainder = frozenset[frozenset[Duty]]  # All the duties of any one of the sets will do.
+Remainder = frozenset[frozenset[Obligation]]  # All the obligations of any one of the sets will do.
 DONE: Remainder = frozenset({frozenset()})
 FAILED: Remainder = frozenset()
 
 
 def combined(parts: Iterable[Remainder], conjoin: bool) -> Remainder:
+    """The conjunction or the disjunction of remainders, without needless alternatives."""
     if conjoin:
-        sets = {frozenset[Duty]().union(*each) for each in itertools.product(*parts)}
+        sets = {frozenset[Obligation]().union(*each) for each in itertools.product(*parts)}
     else:
         sets = set(itertools.chain(*parts))
     return frozenset(each for each in sets if not any(other < each for other in sets))
 
 
-def endless(formula: Formula, wanted: bool) -> set[bool]:
+def unbounded_polarities(formula: Formula, wanted: bool) -> set[bool]:
     """Whether each until inside that has no last step is wanted to hold or to fail."""
     if not formula.is_path:
         return set()
-    inner = [endless(each, wanted != (formula.symbol == "!")) for each in formula.operands]
+    inner = [
+        unbounded_polarities(each, wanted != (formula.symbol == "!")) for each in formula.operands
+    ]
     if formula.symbol == "U" and ("", "<=") not in [limit[:2] for limit in formula.value]:
         inner.append({wanted})
     return set().union(*inner)
 
 
 def remainder_of(formula: Formula, wanted: bool, may_wait: bool | None = None) -> Remainder:
+    """The formula or its negation, as alternative sets of obligations."""
     if formula.symbol == "!":
         return remainder_of(formula.operands[0], not wanted, may_wait)
     if formula.symbol == "constant":
@@ -532,9 +548,9 @@ def remainder_of(formula: Formula, wanted: bool, may_wait: bool | None = None) -
     if formula.symbol in ("&", "|") and formula.is_path:
         parts = [remainder_of(each, wanted, may_wait) for each in formula.operands]
         return combined(parts, wanted == (formula.symbol == "&"))
-    if may_wait is None and len(kinds := endless(formula, wanted)) < 2:
+    if may_wait is None and len(kinds := unbounded_polarities(formula, wanted)) < 2:
         may_wait = kinds == {False}
-    return frozenset({frozenset({Duty(formula, wanted, may_wait)})})
+    return frozenset({frozenset({Obligation(formula, wanted, may_wait)})})
 
 
 def progressed(
@@ -542,22 +558,25 @@ def progressed(
 ) -> Remainder:
     """What is left after a state in which these formulas hold, and a step that earns `spent`."""
 
-    def now(formula: Formula, duty: Duty) -> Remainder:
-        return progressed(remainder_of(formula, duty.wanted, duty.may_wait), holds, spent)
+    def now(formula: Formula, obligation: Obligation) -> Remainder:
+        return progressed(
+            remainder_of(formula, obligation.wanted, obligation.may_wait), holds, spent
+        )
 
-    def after(duty: Duty) -> Remainder:
-        formula, wanted, may_wait = duty
+    def after(obligation: Obligation) -> Remainder:
+        formula, wanted, may_wait = obligation
         if not formula.is_path:
             return DONE if holds[formula] == wanted else FAILED
         if formula.symbol == "X":
             # Even `X true` is fulfilled only at the next state, which matters to a reward.
-            at_once = Formula("U", (TRUE, *formula.operands), (Limit("", "<=", number("0")),))
+            at_once = Formula("U", (TRUE, *formula.operands), (PathBound("", "<=", number("0")),))
             return remainder_of(at_once, wanted, may_wait)
         (hold, goal), limits = formula.operands, formula.value
         if not all(ORDERS[relation](0, threshold) for _, relation, threshold in limits):
             goal = ~TRUE
         left = [
-            Limit(name, sign, bound - (spent[name] if name else 1)) for name, sign, bound in limits
+            PathBound(name, sign, bound - (spent[name] if name else 1))
+            for name, sign, bound in limits
         ]
         # Rewards only grow. So a lower limit stays met, and an upper one stays passed.
         met = {each for each in left if ORDERS[each.relation](0, each.threshold)}
@@ -568,8 +587,8 @@ def progressed(
             later = ~TRUE
         is_bounded = ("", "<=") in [limit[:2] for limit in limits]
         expect(may_wait is not None or is_bounded, "this LTL mixes safety and co-safety")
-        going_on = combined([now(hold, duty), remainder_of(later, wanted, may_wait)], wanted)
-        return combined([now(goal, duty), going_on], not wanted)
+        going_on = combined([now(hold, obligation), remainder_of(later, wanted, may_wait)], wanted)
+        return combined([now(goal, obligation), going_on], not wanted)
 
     return combined([combined(list(map(after, each)), True) for each in remainder], False)
 
@@ -651,17 +670,64 @@ class Product:
         return {index for index, remainder in enumerate(self.remainders) if remainder in idle}
 
 
-# Evaluating the property
+# ---- 6. Reading JSON strictly --------------------------------------------------------------------
 
 
-class Obligation(NamedTuple):
+def typed(value: Any, kind: type) -> Any:
+    if type(value) is not kind:
+        wanted = {dict: "an object", list: "a list", str: "a text", int: "an integer"}.get(kind)
+        raise ValueError(f"certificate.json has {json.dumps(value)[:40]} for {wanted or 'a truth'}")
+    return value
+
+
+def list_of(values: Any, kind: type) -> list[Any]:
+    return [typed(each, kind) for each in typed(values, list)]
+
+
+def with_keys(entries: Any, *keys: str) -> Any:
+    """An object with just these keys. Any other would be a claim that nothing checks."""
+    for key in keys:
+        expect(key in typed(entries, dict), f"{key!r} is missing")
+    for key in entries:
+        require(key in keys, f"nothing proves the key {key[:40]!r}")
+    return entries
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    expect(len(dict(pairs)) == len(pairs), "a key is given twice")
+    return dict(pairs)
+
+
+def read_bounds(
+    proof: Any, states: int, of_lower: tuple[str, ...], of_upper: tuple[str, ...]
+) -> tuple[list[Any], list[list[Any]]]:
+    """The values, which must be the same for both bounds, and the named vectors of ranks."""
+    sides, ranks = [], []
+    for side, names in (("lower", of_lower), ("upper", of_upper)):
+        bound = with_keys(proof[side], "values", *names)
+        sides.append([INF if x == "inf" else number(x) for x in list_of(bound["values"], str)])
+        for name in names:
+            ranks.append([INF if x == "inf" else typed(x, int) for x in typed(bound[name], list)])
+    expect(all(len(each) == states for each in sides + ranks), "a vector has the wrong length")
+    for state, (lower, upper) in enumerate(zip(*sides, strict=True)):
+        require_at(lower is upper or lower == upper, state, "the bounds differ")
+    return sides[0], ranks
+
+
+# ---- 7. Evaluating the property ------------------------------------------------------------------
+
+
+StateSets = dict[str, tuple[Formula, Iterable[int]]]
+
+
+class ProofObligation(NamedTuple):
     """What a proof must be about. `sets` has the text and the states of its `target`, its
     `constraint` and its `product`, as far as it has them."""
 
     kind: str
     model: Model
     best: Best
-    sets: dict[str, tuple[Formula, Iterable[int]]]
+    sets: StateSets
     reward: str = ""
     gains: Gains = []  # noqa: RUF012
 
@@ -687,6 +753,7 @@ FILTERS: dict[str, Callable[[list[Any]], Any]] = {
 
 
 def exact(value: Any) -> Any:
+    """A truth, a fraction or infinity. Any other float would be a rounded result."""
     if isinstance(value, bool | Fraction):
         return value
     expect(isinstance(value, int) or value == INF, "the property has no exact value")
@@ -703,7 +770,7 @@ class Evaluator:
         self.reward = cache(lambda name: read_reward(folder, name, self.model))
         self.everywhere, self.proofs = range(len(self.model)), proofs
         self.is_chain = all(len(choices) == 1 for choices in self.model)
-        self.obligations: list[Obligation] = []
+        self.obligations: list[ProofObligation] = []
 
     def result(self, formula: Formula) -> Any:
         """A truth must hold in every initial state, and differing numbers give a range."""
@@ -752,20 +819,24 @@ class Evaluator:
         return [state in found for state in states]
 
     def probabilities(self, path: Formula, best: Best, states: Sequence[int]) -> list[Any]:
+        """The best probability of the path at each of the states."""
         if path.symbol == "!" and not any(each.is_path for each in path.operands[0].operands):
             return [1 - x for x in self.probabilities(~path, min if best is max else max, states)]
         is_simple = path.symbol in ("X", "U") and not any(each.is_path for each in path.operands)
         if not is_simple or any(limit.reward for limit in path.value or ()):
             return self.on_product(path, best, states)
         if path.symbol == "X":
-            one = Limit("", ">=", number("1")), Limit("", "<=", number("1"))
+            one = PathBound("", ">=", number("1")), PathBound("", "<=", number("1"))
             path = Formula("U", (TRUE, *path.operands), one)
         first = int(max((k for _, sign, k in path.value if sign == ">="), default=0))
         last = min((int(k) for _, sign, k in path.value if sign == "<="), default=None)
         hold, goal = map(self.satisfying, path.operands)
         if last is None:
-            sets = {"target": (path.operands[1], goal), "constraint": (path.operands[0], hold)}
-            values = self.proven(Obligation(PROBABILITY, self.model, best, {**sets}))
+            sets: StateSets = {
+                "target": (path.operands[1], goal),
+                "constraint": (path.operands[0], hold),
+            }
+            values = self.proven(ProofObligation(PROBABILITY, self.model, best, sets))
         else:
             expect(first <= last, "a bound leaves no step")
             start = [Fraction(state in goal) for state in self.everywhere]
@@ -779,19 +850,21 @@ class Evaluator:
         limits = (each.value for each in parts_of(path) if each.symbol == "U")
         rewards = {name: self.reward(name) for name, _, _ in itertools.chain(*limits) if name}
         product = Product(self.model, start, states, truths, rewards)
-        sets: dict[str, tuple[Formula, Iterable[int]]] = {
+        sets: StateSets = {
             "product": (path, product.states),
             "target": (ACCEPTING, can_stay(product.model, product.accepting())),
             "constraint": (TRUE, set(range(len(product.model)))),
         }
-        values = self.proven(Obligation(PROBABILITY, product.model, max, sets))[: len(states)]
+        values = self.proven(ProofObligation(PROBABILITY, product.model, max, sets))[: len(states)]
         return values if best is max else [1 - value for value in values]
 
     def truths(self, path: Formula) -> dict[Formula, tuple[bool, ...]]:
+        """For each atom of the path, whether it holds in each state."""
         sets = {atom: self.satisfying(atom) for atom in dict.fromkeys(atoms_of(path))}
         return {atom: tuple(s in each for s in self.everywhere) for atom, each in sets.items()}
 
     def rewards(self, body: Formula, best: Best, name: str, states: Sequence[int]) -> list[Any]:
+        """The best expected reward at each of the states."""
         expect(name, "R needs the name of its reward")
         reward, everywhere = self.reward(name), set(self.everywhere)
         gains = reward.gains(self.model)
@@ -801,20 +874,22 @@ class Evaluator:
             nothing = [number("0")] * len(self.model)
             values = self.stepped(nothing, everywhere, set(), best, body.value, gains)
         elif body.symbol == "C":
-            values = self.proven(Obligation(TOTAL_REWARD, self.model, best, {}, name, gains))
+            values = self.proven(ProofObligation(TOTAL_REWARD, self.model, best, {}, name, gains))
         elif body == Formula("U", (TRUE, *body.operands[1:]), ()) and not body.operands[1].is_path:
             target = body.operands[1], self.satisfying(body.operands[1])
             values = self.proven(
-                Obligation(REWARD_UNTIL, self.model, best, {"target": target}, name, gains)
+                ProofObligation(REWARD_UNTIL, self.model, best, {"target": target}, name, gains)
             )
         else:
-            expect(False not in endless(body, True), "a reward needs a co-safety formula")
+            expect(
+                False not in unbounded_polarities(body, True), "a reward needs a co-safety formula"
+            )
             product = Product(self.model, remainder_of(body, True), states, self.truths(body), {})
             goal = {index for index in range(len(product.model)) if product.read(index) == DONE}
-            sets = {"product": (body, product.states), "target": (ACCEPTING, goal)}
+            sets: StateSets = {"product": (body, product.states), "target": (ACCEPTING, goal)}
             gains = [gains[state] for state in product.states]
             values = self.proven(
-                Obligation(REWARD_UNTIL, product.model, best, {**sets}, name, gains)
+                ProofObligation(REWARD_UNTIL, product.model, best, sets, name, gains)
             )
             return values[: len(states)]
         return [values[state] for state in states]
@@ -830,15 +905,15 @@ class Evaluator:
     ) -> list[Any]:
         return take_steps(self.model, start, moving, fixed, best, steps, gains) if steps else start
 
-    def proven(self, owed: Obligation) -> list[Any]:
+    def proven(self, owed: ProofObligation) -> list[Any]:
         """The values of the next proof, once it is seen to be about what is owed and to hold."""
         expect(self.proofs, "an operator has no proof")
         self.obligations.append(owed)
         proof, names = self.proofs.pop(0), {"reward": owed.reward} if owed.reward else {}
         with_keys(proof, "kind", "direction", "lower", "upper", *owed.sets, *names)
-        insist(proof["kind"] == owed.kind, "a proof is of another kind than its operator")
-        insist(proof["direction"] == owed.best.__name__, "min and max are swapped")
-        insist(proof.get("reward", "") == owed.reward, "a proof is about another reward")
+        require(proof["kind"] == owed.kind, "a proof is of another kind than its operator")
+        require(proof["direction"] == owed.best.__name__, "min and max are swapped")
+        require(proof.get("reward", "") == owed.reward, "a proof is about another reward")
         for key, (formula, states) in owed.sets.items():
             self.compare_states(key, with_keys(proof[key], "label", "states"), formula, states)
         model, best, sets = owed.model, owed.best, {k: set(v) for k, (_, v) in owed.sets.items()}
@@ -857,59 +932,19 @@ class Evaluator:
     def compare_states(
         self, key: str, stated: Any, formula: Formula, states: Iterable[int]
     ) -> None:
+        """A set of a proof must have the states, and the formula, that we found for it."""
         listed, cause = list_of(stated["states"], int), f"the {key} is not that of the property"
         if isinstance(states, set):
             wrong = states ^ set(listed)
-            require(not wrong, min(wrong, default=0), cause)
-        insist(listed == (sorted(states) if isinstance(states, set) else states), cause)
-        insist(Parser(typed(stated["label"], str), self.is_chain).whole() == formula, cause)
+            require_at(not wrong, min(wrong, default=0), cause)
+        require(listed == (sorted(states) if isinstance(states, set) else states), cause)
+        require(Parser(typed(stated["label"], str), self.is_chain).whole() == formula, cause)
 
 
-def read_bounds(
-    proof: Any, states: int, of_lower: tuple[str, ...], of_upper: tuple[str, ...]
-) -> tuple[list[Any], list[list[Any]]]:
-    """The values, which must be the same for both bounds, and the named vectors of ranks."""
-    sides, ranks = [], []
-    for side, names in (("lower", of_lower), ("upper", of_upper)):
-        bound = with_keys(proof[side], "values", *names)
-        sides.append([INF if x == "inf" else number(x) for x in list_of(bound["values"], str)])
-        for name in names:
-            ranks.append([INF if x == "inf" else typed(x, int) for x in typed(bound[name], list)])
-    expect(all(len(each) == states for each in sides + ranks), "a vector has the wrong length")
-    for state, (lower, upper) in enumerate(zip(*sides, strict=True)):
-        require(lower is upper or lower == upper, state, "the bounds differ")
-    return sides[0], ranks
-
-
-# The claims
+# ---- 8. The claims -------------------------------------------------------------------------------
 
 CLAIMS = ("version", "property", "result", "nested", "labels")
 OF_TASKS = ("probability", "probabilities")
-
-
-def typed(value: Any, kind: type) -> Any:
-    if type(value) is not kind:
-        wanted = {dict: "an object", list: "a list", str: "a text", int: "an integer"}.get(kind)
-        raise ValueError(f"certificate.json has {json.dumps(value)[:40]} for {wanted or 'a truth'}")
-    return value
-
-
-def list_of(values: Any, kind: type) -> list[Any]:
-    return [typed(each, kind) for each in typed(values, list)]
-
-
-def with_keys(entries: Any, *keys: str) -> Any:
-    """An object with just these keys. Any other would be a claim that nothing checks."""
-    for key in keys:
-        expect(key in typed(entries, dict), f"{key!r} is missing")
-    for key in entries:
-        insist(key in keys, f"nothing proves the key {key[:40]!r}")
-    return entries
-
-
-def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    expect(len(dict(pairs)) == len(pairs), "a key is given twice")
-    return dict(pairs)
 
 
 def as_json(value: Any) -> Any:
@@ -958,8 +993,8 @@ def count_tasks(formula: Formula, is_chain: bool) -> int:
 def probability_of_tasks(evaluator: Evaluator, formula: Formula, proofs: list[Any]) -> Any:
     """The best chance to finish the tasks in turn: each goal pays that of the tasks after it."""
     tasks, starts = count_tasks(formula, evaluator.is_chain), evaluator.labels["init"]
-    insist(tasks > 1 and len(starts) == 1, "a probability is claimed, but of no chain of tasks")
-    insist(
+    require(tasks > 1 and len(starts) == 1, "a probability is claimed, but of no chain of tasks")
+    require(
         len(proofs) == len(evaluator.obligations) == tasks,
         "each task needs one proof of probability",
     )
@@ -992,7 +1027,7 @@ def check_records(folder: Path, claims: dict[str, Any], labels: Iterable[str]) -
     if (path := folder / "model.props").exists():
         lines = set(map(plain, path.read_text("utf-8-sig").splitlines()))
         agrees = set(map(plain, wanted)) <= lines
-        insist(agrees, "the certificate is stale: model.props belongs to another export")
+        require(agrees, "the certificate is stale: model.props belongs to another export")
 
 
 def verify(folder: Path, source: Path | None = None) -> dict[str, Any]:
@@ -1014,15 +1049,17 @@ def verify(folder: Path, source: Path | None = None) -> dict[str, Any]:
         found["probability"] = as_json(probability_of_tasks(evaluator, formula, proofs))
     for key, value in found.items():
         cause = f"the {key} is {as_text(value)}, not what is claimed"
-        require(json.dumps(claims[key]) == json.dumps(value), min(evaluator.labels["init"]), cause)
+        require_at(
+            json.dumps(claims[key]) == json.dumps(value), min(evaluator.labels["init"]), cause
+        )
     check_records(folder, claims, evaluator.labels)
     if products := [len(owed.model) for owed in evaluator.obligations if "product" in owed.sets]:
         found["product_states"] = sum(products)
     if source:
         digest = hashlib.sha256(source.read_bytes()).hexdigest()
         recorded = (claims.get("source") or {}).get("sha256")
-        insist(recorded, "the certificate records no source file")
-        insist(
+        require(recorded, "the certificate records no source file")
+        require(
             digest == recorded, f"the certificate is stale, or not of {source}: the hash differs"
         )
         found["source"] = str(source)

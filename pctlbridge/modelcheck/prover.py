@@ -32,7 +32,7 @@ class Prover(verifier.Evaluator):
         super().__init__(folder, [])
         self._mdp = _as_mdp(self.model)
 
-    def proven(self, owed: verifier.Obligation) -> list[Any]:
+    def proven(self, owed: verifier.ProofObligation) -> list[Any]:
         stop_if_cancelled()
         self.obligations.append(owed)
         mdp, maximise = (
