@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 COMPARABLE = ("commands", "library", "large_models")
-NAMES = (*COMPARABLE, "grid", "tightness", "solvers", "writers", "qvbs", "live_map")
+PLANNER = ("roadmap", "grid", "tightness", "live_map", "calibration", "experiment")
+NAMES = (*COMPARABLE, *PLANNER, "solvers", "writers", "qvbs", "qcomp")
 
 parser = argparse.ArgumentParser("python -m benchmarks")
 parser.add_argument("--against", type=Path, help="another checkout, timed in turns with this one")

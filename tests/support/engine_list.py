@@ -1,4 +1,4 @@
-"""The engines that the shared suite and the state machine run over. Add one by a line."""
+"""The engines that the shared suite and the state machines run over. Add one by a line."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +11,7 @@ from shapely.affinity import translate
 from pctlbridge import Noise, solve
 from support.grid_missions import slalom
 from support.random_scenarios import uncertain_scenario
+from support.tracked_missions import two_rooms
 
 GRID_MISSIONS = (
     "P>0 [ !wall U (a & P>0 [ !wall U c ]) ]",
@@ -27,6 +28,7 @@ class Way(NamedTuple):
     exact: bool = True
     drives: bool = True
     uncertain: Callable = uncertain_scenario
+    follows_paths: bool = False
 
 
 def on_a_grid(scenario):
@@ -65,4 +67,10 @@ ENGINES = {
     "model": Way(as_model, drives=False),
     "grid-with-a-fix": Way(on_a_grid, exact=False, uncertain=partial(uncertain_on_a_grid, True)),
     "grid-with-a-gyro": Way(on_a_grid, exact=False, uncertain=partial(uncertain_on_a_grid, False)),
+}
+
+
+# Those above drive stages or nothing. A robot that follows paths has its own state machine.
+EVERY_ENGINE = ENGINES | {
+    "roadmap": Way(solve, exact=False, uncertain=two_rooms, follows_paths=True)
 }

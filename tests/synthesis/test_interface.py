@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 import numpy as np
 import pytest
-from support.engine_list import ENGINES
+from support.engine_list import ENGINES, EVERY_ENGINE
 from support.export_cases import stated_results
 from support.random_scenarios import NOISES, aimed_scenario, assert_half_are_uncertain
 
@@ -23,7 +23,7 @@ from pctlbridge.synthesis.policy import DONE
 from pctlbridge.synthesis.stage_execution import StageExecution
 
 pytestmark = pytest.mark.usefixtures("coarse_grid")
-every_engine = pytest.mark.parametrize("way", ENGINES.values(), ids=ENGINES)
+every_engine = pytest.mark.parametrize("way", EVERY_ENGINE.values(), ids=EVERY_ENGINE)
 DRIVING = {name: way for name, way in ENGINES.items() if way.drives}
 driving_engines = pytest.mark.parametrize("way", DRIVING.values(), ids=DRIVING)
 
@@ -76,7 +76,7 @@ def test_storm_confirms_it_and_the_export_states_it(way, tmp_path):
     pb.export(plan, tmp_path, policy="optimal")
     made = f"Made by pctlbridge {version('pctlbridge')} with --method {plan.method}"
     assert (made in (tmp_path / "model.prism").read_text()) == way.drives
-    if way.exact:
+    if way.exact or way.follows_paths:
         assert stated_results(tmp_path)[0] == plan.probability
     else:
         assert f"The guarantee is {plan.probability}." in (tmp_path / "model.props").read_text()
@@ -90,7 +90,7 @@ def test_a_picture_is_drawn_or_refused_with_the_cause(way):
             assert pb.plot(plan, kind).axes
         except pb.InputError as error:
             assert re.search("cannot draw|has no vehicle", str(error))
-    if way.drives:
+    if way.drives and not way.follows_paths:
         assert sum(loss.probability for loss in plan.engine.views.losses()) == 1 - plan.probability
 
 
