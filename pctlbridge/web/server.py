@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from aiohttp import WSCloseCode, web
@@ -35,44 +35,59 @@ class _Lane(Stored):
     lane: str
 
 
-async def serve(desk: Session, listener: socket.socket, announce: Callable[[str], None]) -> None:
+async def serve(
+    session: Session,
+    listener: socket.socket,
+    announce: Callable[[str], None],
+    guard: Guard | None = None,
+) -> None:
     """Until cancelled. `announce` gets the page's address once it answers."""
-    guard = Guard(listener.getsockname()[1])
-    application = _Handlers(desk, guard).application()
+    guard = guard or Guard(listener.getsockname()[1])
+    handlers, application = _Handlers(session), guarded_application(guard, "index.html")
+    application.on_shutdown.append(handlers.close_tabs)
+    application.router.add_get("/news", handlers.news)
+    application.router.add_post("/do/{verb}", handlers.request)
+    async with running(application, listener):
+        announce(guard.url)
+        await session.attend()
+
+
+def guarded_application(guard: Guard, page: str) -> web.Application:
+    """An application that shows this file of `static/` at its root."""
+    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+
+    async def root(_: web.Request) -> web.Response:
+        text = (_STATIC / page).read_text("utf-8").replace("TOKEN", guard.token)
+        return web.Response(text=text, content_type="text/html")
+
+    async def static(request: web.Request) -> web.Response:
+        if (path := files.get(request.match_info["name"])) is None:
+            raise web.HTTPNotFound
+        return web.Response(text=path.read_text("utf-8"), content_type=_TYPES[path.suffix])
+
+    application = web.Application(middlewares=[guard.admit], client_max_size=MAX_REQUEST_BYTES)
+    application.on_response_prepare.append(guard.add_headers)
+    application.router.add_get("/", root)
+    application.router.add_get("/static/{token}/{name}", static)
+    return application
+
+
+@asynccontextmanager
+async def running(application: web.Application, listener: socket.socket) -> AsyncIterator[None]:
+    """Answer on `listener`, which is closed at the end."""
     runner = web.AppRunner(application, access_log=None, logger=_log, shutdown_timeout=1)
     await runner.setup()
     try:
         await web.SockSite(runner, listener).start()
-        announce(guard.url)
-        await desk.attend()
+        yield
     finally:
         await runner.cleanup()
 
 
 class _Handlers:
-    def __init__(self, desk: Session, guard: Guard) -> None:
-        self.desk, self.guard = desk, guard
-        self.files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+    def __init__(self, desk: Session) -> None:
+        self.desk = desk
         self.tabs: set[web.WebSocketResponse] = set()
-
-    def application(self) -> web.Application:
-        app = web.Application(middlewares=[self.guard.admit], client_max_size=MAX_REQUEST_BYTES)
-        app.on_response_prepare.append(self.guard.add_headers)
-        app.on_shutdown.append(self.close_tabs)
-        app.router.add_get("/", self.page)
-        app.router.add_get("/static/{token}/{name}", self.static)
-        app.router.add_get("/news", self.news)
-        app.router.add_post("/do/{verb}", self.request)
-        return app
-
-    async def page(self, _: web.Request) -> web.Response:
-        text = (_STATIC / "index.html").read_text("utf-8").replace("TOKEN", self.guard.token)
-        return web.Response(text=text, content_type="text/html")
-
-    async def static(self, request: web.Request) -> web.Response:
-        if (path := self.files.get(request.match_info["name"])) is None:
-            raise web.HTTPNotFound
-        return web.Response(text=path.read_text("utf-8"), content_type=_TYPES[path.suffix])
 
     async def news(self, request: web.Request) -> web.WebSocketResponse:
         tab = web.WebSocketResponse(max_msg_size=1024, compress=False, timeout=1)
