@@ -29,7 +29,7 @@ test-ros: $(ROS)/installed
 		'ip link set lo up && $(ROS)/bin/python -m pytest -q -s tests/robot/with_rclpy.py'
 
 bench: .venv/installed
-	$(BIN)/python -m benchmarks $(if $(AGAINST),--against '$(AGAINST)') $(ONLY)
+	DATA='$(DATA)' $(BIN)/python -m benchmarks $(if $(AGAINST),--against '$(AGAINST)') $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -17,7 +17,8 @@ import shapely
 from scipy.stats import binomtest
 
 import pctlbridge as pb
-from benchmarks.common import CHECKOUTS, print_header, print_row
+from benchmarks.common import print_header, print_row
+from benchmarks.data import scenario_folder
 from benchmarks.physics import SimulatedRobot, world_of
 from pctlbridge.digits import floored
 from pctlbridge.execution.path_monitor import TraceLabeller, TrueLeg, judged
@@ -25,7 +26,7 @@ from pctlbridge.report.canvas import BLUE, GREY, ORANGE, RED, new_picture
 from pctlbridge.storage.resources import resource_folder
 
 EXAMPLES = resource_folder("examples")
-ROBOTS = CHECKOUTS[0].parent / "shared" / "scenarios" / "robots"
+ROBOTS = scenario_folder("robots")
 # The RMS error of localisation, with the metres of trials and their clearance.
 GOOD, POOR = (0.06, 8000, 0.5), (0.12, 2000, 0.65)
 ROWS = (

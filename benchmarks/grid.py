@@ -13,6 +13,7 @@ from shapely.affinity import translate
 import pctlbridge as pb
 from benchmarks import commands
 from benchmarks.common import TIME_COLUMNS, print_header, print_row
+from benchmarks.data import scenario_folder
 from pctlbridge.synthesis.grid.distance_field import DistanceField
 from pctlbridge.synthesis.grid.game import Game
 from pctlbridge.synthesis.grid.playing import played
@@ -20,7 +21,7 @@ from pctlbridge.synthesis.grid.refinement import routes_for
 from pctlbridge.synthesis.grid.simd import ALL
 from pctlbridge.synthesis.grid.stencil import ONE
 
-BUILDINGS = Path(__file__).parents[2] / "shared" / "scenarios" / "buildings"
+BUILDINGS = scenario_folder("buildings")
 
 FLOOR = """
 version = 1
@@ -111,8 +112,8 @@ def under_way():
 
 
 if __name__ == "__main__":
-    if not BUILDINGS.is_dir():
-        sys.exit(print("The buildings' maps are not in ../shared."))
+    if not (BUILDINGS / "depot-robot.toml").exists():
+        sys.exit(print("Skipped: this needs nav2's maps."))
     pb.solve(BUILDINGS / "two-walls.toml")  # Compiles the kernels.
     print_header("`solve`", "Probability", "States", "Peak MB", *TIME_COLUMNS)
     for path in sorted(BUILDINGS.glob("*.toml")):

@@ -1,7 +1,7 @@
 """Five large models of the Quantitative Verification Benchmark Set beside Storm, and a small one.
 
 Each figure is of a whole process, from reading the file to the answer: processor seconds and peak
-memory. QVBS names a checkout of the set, and QVBS_SECONDS limits each process (default 120).
+memory. QVBS_SECONDS limits each process (default 120).
 Given another checkout of ours, only the small model is run, in turns with it.
 """
 
@@ -27,6 +27,7 @@ from benchmarks.common import (
     print_header,
     print_row,
 )
+from benchmarks.data import QVBS
 
 LIMIT = int(os.environ.get("QVBS_SECONDS", 120))
 PRECISION = 1e-6
@@ -114,11 +115,9 @@ def small_model(question: Question) -> None:
 
 
 def main() -> None:
-    named = Path(os.environ.get("QVBS", "qcomp"))
-    folder = named / "benchmarks" if (named / "benchmarks").is_dir() else named
-    small, *large = (each._replace(file=str(folder / each.file)) for each in (SMALL, *LARGE))
+    small, *large = (each._replace(file=str(QVBS / each.file)) for each in (SMALL, *LARGE))
     if not all(Path(each.file).is_file() for each in (small, *large)):
-        print("Skipped: set QVBS to a checkout of github.com/ahartmanns/qcomp.")
+        print(f"Skipped: there is no checkout of ahartmanns/qcomp at {QVBS.parent}.")
         return
     small_model(small)
     if len(CHECKOUTS) == 1:

@@ -1,9 +1,9 @@
 """Every DTMC and MDP family of the Quantitative Verification Benchmark Set, at its smallest.
 
-    python -m benchmarks.qcomp FOLDER [FAMILY ...]
+    python -m benchmarks.qcomp [FAMILY ...]
 
-FOLDER, or else QCOMP, is a checkout of ahartmanns/qcomp. Each property is one whole `solve`, with
-a limit of QCOMP_SECONDS, and is compared with the published result.
+Each property is one whole `solve`, with a limit of QCOMP_SECONDS, and is compared with the
+published result.
 """
 
 import json
@@ -16,6 +16,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from benchmarks.common import print_header, print_row
+from benchmarks.data import QVBS
 from benchmarks.qvbs import command
 
 TIME_LIMIT = os.environ.get("QCOMP_SECONDS", "60")
@@ -77,12 +78,10 @@ def outcome(file: Path, settings: dict, name: str) -> tuple[str, str, str]:
 
 
 def main() -> None:
-    folder, *wanted = sys.argv[1:] or [os.environ.get("QCOMP", "")]
-    indexes = sorted(
-        p for kind in ("dtmc", "mdp") for p in Path(folder).glob(f"benchmarks/{kind}/*/index.json")
-    )
-    if not folder or not indexes:
-        print("Skipped: name a checkout of ahartmanns/qcomp in QCOMP.")
+    wanted = sys.argv[1:]
+    indexes = sorted(p for kind in ("dtmc", "mdp") for p in QVBS.glob(f"{kind}/*/index.json"))
+    if not indexes:
+        print(f"Skipped: there is no checkout of ahartmanns/qcomp at {QVBS.parent}.")
         return
     sys.set_int_max_str_digits(0)
     print_header("Family", "Property", "Result", "States, or the cause", "Processor s")

@@ -2,8 +2,8 @@
 
 The first table has the instances of results.json, in the PRISM language. The second has those of
 jani.json, mostly rewards, as whole commands. `python -m benchmarks.qvbs jani` runs only that.
-QVBS names the folder with both, by default ../shared/qvbs. QVBS_STATES is the largest
-model to run, and QVBS_SECONDS is Storm's time limit.
+Both lists are in the folder qvbs of DATA. QVBS_STATES is the largest model to run, and
+QVBS_SECONDS is Storm's time limit.
 """
 
 import json
@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 
 from benchmarks.common import print_header, print_row
+from benchmarks.data import DATA
 from pctlbridge.checkers.storm import Storm
 from pctlbridge.errors import CheckerError
 from pctlbridge.formats.reading import open_model
@@ -23,7 +24,7 @@ from pctlbridge.modelcheck.problem import posed
 from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.planning.plan import Plan
 
-FOLDER = Path(os.environ.get("QVBS", Path(__file__).parents[2] / "shared" / "qvbs"))
+FOLDER = DATA / "qvbs"
 MOST_STATES = int(os.environ.get("QVBS_STATES", 200_000))
 STORM_LIMIT = float(os.environ.get("QVBS_SECONDS", 60))
 COMMANDS = ("`solve`", "`export --certificate`", "`verify`")
@@ -128,7 +129,7 @@ def storm_table() -> None:
 
 def main() -> None:
     if not (FOLDER / "results.json").is_file():
-        print(f"Skipped: there is no results.json in {FOLDER}. Name the folder in QVBS.")
+        print(f"Skipped: there is no results.json in {FOLDER}.")
         return
     if sys.argv[1:] != ["jani"]:
         storm_table()
