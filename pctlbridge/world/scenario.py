@@ -18,7 +18,7 @@ from pctlbridge.logic.time import TIME, time_window
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.quantities import LEFT_OUT, read_fields, read_list, read_number
 from pctlbridge.world.regions import MAX_VERTICES
-from pctlbridge.world.shapes import Layout, Shape, shape_from_data, union_of
+from pctlbridge.world.shapes import Layout, Shape, enlarged, shape_from_data
 from pctlbridge.world.tracking import Chance, Tracking, read_chances, read_tracking
 from pctlbridge.world.vehicle import PoseError, Vehicle, beside_tracking, read_pose_error
 
@@ -166,7 +166,7 @@ class Scenario(Drawable):
         With `add`, the shape joins what the region has. `[]` empties it, and keeps its name.
         """
         known, shape = self.layout.regions, shape_from_data(value, self.layout.least_slack)
-        shape = union_of([known[name], shape]) if add and name in known else shape
+        shape = enlarged(known[name], shape) if add and name in known else shape
         return replace(self, **layout_fields(replace(self.layout, regions={**known, name: shape})))
 
 

@@ -52,6 +52,18 @@ def union_of(shapes: Iterable[Shape]) -> Shape:
     return Shape(united(part.polygon for part in parts), slack)
 
 
+def enlarged(shape: Shape, added: Shape) -> Shape:
+    """Their union. Only the parts that meet are united anew, since a map may have hundreds."""
+    if shapely.is_empty(added.polygon):
+        return shape
+    parts = shapely.get_parts(shape.polygon)
+    meets = shapely.intersects(parts, added.polygon) | shapely.is_empty(parts)
+    joined = union_of([*(Shape(part) for part in parts[meets]), added]).polygon
+    if not meets.all():
+        joined = shapely.MultiPolygon([*parts[~meets], *shapely.get_parts(joined)])
+    return union_of([Shape(joined, max(shape.slack, added.slack))])
+
+
 def shape_from_data(value: object, least_slack: float = 0.0) -> Shape:
     if not is_list(value) or _is_point_list(value):
         shape = _one_shape(value)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pctlbridge.logic.formulas import And, Literal
 from pctlbridge.logic.specification import Arrangement, TaskNode
-from pctlbridge.synthesis.roadmap.alphabet import IN_WORKSPACE, Alphabet, Condition, bits_in
+from pctlbridge.synthesis.roadmap.alphabet import IN_WORKSPACE, Condition, bits_in
 from pctlbridge.synthesis.roadmap.progress import Progress, TaskAutomaton, in_order, tasks_in
 
 _MOST_WAYS_TO_BEGIN = 16
@@ -82,6 +82,12 @@ def _weakest(conditions: Iterable[Condition]) -> list[Condition]:
 
 def common_hold(automaton: TaskAutomaton) -> Condition:
     """The clauses that every path must keep, whatever has been seen and whatever the time."""
+    changing = automaton.alphabet.time_bits | sum(automaton.alphabet.chance_bits.values())
+    return frozenset(each for each in lasting_hold(automaton) if each and not each & changing)
+
+
+def lasting_hold(automaton: TaskAutomaton) -> Condition:
+    """The clauses that must stay true for as long as any goal is still to be reached."""
     tasks, holds = automaton.tasks, automaton.holds
     untils = [hold for task, hold in zip(tasks, holds, strict=True) if task.goal or not task.weak]
     common = untils[0].intersection(*untils) if untils else frozenset()
@@ -89,12 +95,7 @@ def common_hold(automaton: TaskAutomaton) -> Condition:
         task = tasks[node.index]
         if task.weak and not task.goal and task.within is None:
             common |= holds[node.index]
-    return frozenset({IN_WORKSPACE}) | _fixed(automaton.alphabet, common)
-
-
-def _fixed(alphabet: Alphabet, condition: Condition) -> Condition:
-    changing = alphabet.time_bits | sum(alphabet.chance_bits.values())
-    return frozenset(clause for clause in condition if clause and not clause & changing)
+    return frozenset({IN_WORKSPACE}) | common
 
 
 def _conjuncts(part: Arrangement) -> Iterator[TaskNode]:

@@ -99,6 +99,7 @@ class Dynamics:
         )
         self.word = cache(self._word)
         self._after_word = cache(self._read_word)
+        self.unseen = cache(self._unseen)
         self.visible = cache(self._visible)
         self._sight = cache(lambda name, at: SightLines(self.clearances, name, np.array([at])))
         self._answers = cache(self._possible_answers)
@@ -207,7 +208,7 @@ class Dynamics:
     def can_see(self, name: str, point: Point, hold: Condition, knowledge: Knowledge) -> bool:
         return bool(self._sight(name, point).visible(self.blockers(hold, knowledge, name))[0])
 
-    def unseen(self, knowledge: Knowledge) -> list[str]:
+    def _unseen(self, knowledge: Knowledge) -> list[str]:
         known = knowledge.present | knowledge.absent
         return [name for name in self.alphabet.chance_bits if name not in known]
 

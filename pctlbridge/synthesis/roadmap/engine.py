@@ -26,6 +26,7 @@ from pctlbridge.synthesis.roadmap.planner import RoadmapPlanner
 from pctlbridge.synthesis.roadmap.schedule import scheduled
 from pctlbridge.synthesis.roadmap.solution import RoadmapSolution
 from pctlbridge.synthesis.roadmap.storing import plan_from_data, plan_to_data
+from pctlbridge.synthesis.roadmap.upper_bound import upper_bound
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.statistics import Statistics
 from pctlbridge.synthesis.variants import Trial, Variants
@@ -62,9 +63,9 @@ class RoadmapEngine(Engine[DrivenPath, PathPolicy, PathViews]):
     def probability(self) -> Fraction:
         return self.policy().probability
 
-    @property
+    @cached_property
     def upper_bound(self) -> Fraction:
-        return self.probability if self.solution.ended_by is None else Fraction(1)
+        return upper_bound(self.planner.dynamics, self.run.planned, self.policy())
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -72,15 +73,15 @@ class RoadmapEngine(Engine[DrivenPath, PathPolicy, PathViews]):
         places = {state.place.point for state in choices}
         paths = {move.path for moves in choices.values() for move in moves}
         counts = {"state": len(choices), "place": len(places), "path": len(paths)}
-        specification = self.specification
+        is_best = self.probability == self.upper_bound
         return Statistics(
             "roadmap",
             len(choices),
             ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()),
-            complete=ended_by is None,
+            complete=is_best,
             ended_by=ended_by,
             remarks=() if ended_by is None else (_GREEDY,),
-            value=self.probability if len(specification.tasks) == 1 else None,
+            value=self.probability if is_best and len(self.specification.tasks) == 1 else None,
             expected_time=self.policy().expected_time,
         )
 
@@ -190,7 +191,7 @@ class _RoadmapVariants(Variants):
 
     def trial(self, scenario: Scenario) -> Trial | None:
         revised = self.mission.revised(scenario)
-        return Trial(revised.probability, revised.statistics.complete)
+        return Trial(revised.probability, revised.solution.ended_by is None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,19 +45,28 @@ class MoveFinder:
         self._itineraries = cache(self._plan_itineraries)
         self._ways = cache(lambda *between: ways_between(router, self.alphabet, *between))
 
-    def offers(self, here: Situation) -> Iterator[Offer]:
-        if isinstance(here.memory, Itinerary):
-            yield from ((None, move) for move in self._moves(here, here.memory, self._times(here)))
-            return
+    def offers(self, here: Situation) -> Iterator[list[Offer]]:
+        """In two batches: the second, which goes out of the way to look, is often not needed."""
         times = self._times(here)
-        waited = dict.fromkeys(self._after_waiting(here, until) for until in times)
-        aims = dict.fromkeys(aim for progress in waited for aim in self._aims(progress))
+        if isinstance(here.memory, Itinerary):
+            yield [(None, move) for move in self._moves(here, here.memory, times)]
+            return
+        waited = list(dict.fromkeys(self._after_waiting(here, until) for until in times))
+        aims = list(dict.fromkeys(aim for progress in waited for aim in self._aims(progress)))
+        to_goals = self._journeys(here, [aim for aim in aims if aim.look is None], times)
+        yield [*to_goals, *self._stays(here, aims, times, waited[0])]
+        unseen = self.dynamics.unseen(here.knowledge)
+        if looks := [aim for aim in aims if aim.look in unseen]:
+            yield list(self._journeys(here, looks, times))
+
+    def _journeys(
+        self, here: Situation, aims: list[Aim], times: list[int | None]
+    ) -> Iterator[Offer]:
         for aim in aims:
             for site, itinerary in self._itineraries(here.place, here.knowledge, aim):
                 for move in self._moves(here, itinerary, times):
                     if aim.look is None or aim.look in move.look or move.arrival.memory:
                         yield (aim, site), move
-        yield from self._stays(here, list(aims), times, next(iter(waited)))
 
     def _times(self, here: Situation) -> list[int | None]:
         """The times at which it may be best to set off: now, or when a wait ends."""
@@ -87,8 +96,6 @@ class MoveFinder:
     ) -> list[tuple[int, Itinerary]]:
         alphabet, blockers = self.alphabet, 0
         if aim.look is not None:
-            if aim.look not in self.dynamics.unseen(knowledge):
-                return []
             blockers = self.dynamics.blockers(aim.hold, knowledge, aim.look)
         hold = alphabet.on_shapes(knowledge, aim.hold)
         arrival = alphabet.untimed(alphabet.on_shapes(knowledge, aim.arrival))

@@ -15,7 +15,7 @@ from pctlbridge.runtime.time_limit import current_deadline
 from pctlbridge.synthesis.paths import TrackedPath
 from pctlbridge.synthesis.roadmap.alphabet import Knowledge
 from pctlbridge.synthesis.roadmap.dynamics import Move, Situation
-from pctlbridge.synthesis.roadmap.moves import MoveFinder
+from pctlbridge.synthesis.roadmap.moves import MoveFinder, Offer
 from pctlbridge.synthesis.roadmap.solution import Choices
 from pctlbridge.synthesis.statistics import Limit
 
@@ -100,36 +100,45 @@ class RoadmapSearch:
         if not self.greedy and len(self._values) > self._most:
             raise SearchTooLargeError(Limit.MEMORY)
         best, found = _HOPELESS, dict[Hashable, tuple[Estimate, Move]]()
-        for bound, is_exact, purpose, move in self._ranked(here):
-            if self.greedy and best.chance:
+        for offers in self.finder.offers(here):
+            for bound, is_exact, purpose, move in self._ranked(here, offers):
+                if self.greedy and best.chance:
+                    break
+                if not (is_exact or bound.beats(best)) or not self._may_hand_over(move):
+                    continue
+                value = (
+                    bound
+                    if is_exact
+                    else self._through(move, self._after_look(move.arrival, move.look))
+                )
+                if value.chance and (purpose not in found or value.beats(found[purpose][0])):
+                    found[purpose] = value, move
+                    best = value if value.beats(best) else best
+            if best.chance and self._cannot_be_beaten(here, best):
                 break
-            if not (is_exact or bound.beats(best)) or not self._may_hand_over(move):
-                continue
-            value = (
-                bound
-                if is_exact
-                else self._through(move, self._after_look(move.arrival, move.look))
-            )
-            if value.chance and (purpose not in found or value.beats(found[purpose][0])):
-                found[purpose] = value, move
-                best = value if value.beats(best) else best
         ordered = sorted(found.values(), key=lambda each: each[0] is not best)
         self._moves[here] = [move for _, move in ordered]
         return best
 
-    def _ranked(self, here: Situation) -> list[tuple[Estimate, bool, Hashable, Move]]:
+    def _cannot_be_beaten(self, here: Situation, best: Estimate) -> bool:
+        if self.greedy or not self.dynamics.unseen(here.knowledge):
+            return True
+        return here is not self.finder.root and not self.value(self._relaxed(here)).beats(best)
+
+    def _relaxed(self, here: Situation) -> Situation:
+        progress = self.automaton.without_deadlines(here.progress)
+        return Situation(here.place, self._optimistic(here.knowledge), progress, None, here.memory)
+
+    def _ranked(
+        self, here: Situation, offers: list[Offer]
+    ) -> list[tuple[Estimate, bool, Hashable, Move]]:
         """Each move with its bound, and whether that is its value, the most promising first."""
-        ranked, knowledge = [], self._optimistic(here.knowledge)
-        is_exact = here.clock is None and knowledge == here.knowledge
-        for purpose, move in self.finder.offers(here):
-            if is_exact and self.greedy:
-                ranked.append((self._through(move, _DONE), False, purpose, move))
-                continue
-            relaxed = move.arrival
-            if not is_exact:
-                progress = self.automaton.without_deadlines(relaxed.progress)
-                relaxed = Situation(relaxed.place, knowledge, progress, None, relaxed.memory)
-            ranked.append((self._through(move, self.value(relaxed)), is_exact, purpose, move))
+        ranked, is_relaxed = [], here.clock is None and not self.dynamics.unseen(here.knowledge)
+        for purpose, move in offers:
+            after = _DONE if is_relaxed and self.greedy else self.value(self._relaxed(move.arrival))
+            ranked.append(
+                (self._through(move, after), is_relaxed and not self.greedy, purpose, move)
+            )
         return sorted(ranked, key=lambda each: (-round(each[0].chance, 13), each[0].ticks))
 
     def _through(self, move: Move, after: Estimate) -> Estimate:

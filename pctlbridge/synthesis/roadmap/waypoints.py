@@ -18,7 +18,7 @@ from pctlbridge.synthesis.roadmap.clearances import Clearances
 
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1500, 10_000, 250_000
 _USUAL_SPACING = 0.25
-_RIDGE_STEPS = 4
+_RIDGE_BISECTIONS = 5
 _RIDGE_REFINEMENTS = 2
 _LEAST_KINK = 0.3  # In the slope of the margin. Less comes from the steps of a rastered wall.
 _MOST_PARTS = 64
@@ -90,7 +90,10 @@ class Lattice:
         return distinct(peaks[gaps > self.spacing / 8], self.spacing / 4)
 
     def _peaks(self, condition: Condition, starts: Floats, ends: Floats) -> Floats:
-        """Where the margin peaks along each segment, if it does, by intersecting its tangents."""
+        """Where the margin peaks along each segment, if it does.
+
+        Bisection on the slope closes in on the peak, and then the two tangents meet at it.
+        """
         lengths = np.hypot(*(ends - starts).T)
         direction, step = (ends - starts) / lengths[:, None], self.spacing * 1e-5
 
@@ -105,13 +108,14 @@ class Lattice:
         peaked = (rising[2] >= 0) & (falling[2] < 0) & (rising[2] - falling[2] > _LEAST_KINK)
         starts, direction = starts[peaked], direction[peaked]
         rising, falling = rising[:, peaked], falling[:, peaked]
-        for _ in range(_RIDGE_STEPS):
-            (left, left_value, left_slope), (right, right_value, right_slope) = rising, falling
-            rise = right_value - left_value - right_slope * (right - left)
-            peak = tangent(np.clip(left + rise / (left_slope - right_slope), left, right))
-            rising, falling = np.where(peak[2] >= 0, [peak, falling], [rising, peak])
-        fits = peak[1] > self.clearances.radii[0]
-        return np.asarray(starts[fits] + peak[0, fits, None] * direction[fits])
+        for _ in range(_RIDGE_BISECTIONS):
+            middle = tangent((rising[0] + falling[0]) / 2)
+            rising, falling = np.where(middle[2] >= 0, [middle, falling], [rising, middle])
+        (left, left_value, left_slope), (right, right_value, right_slope) = rising, falling
+        rise = right_value - left_value - right_slope * (right - left)
+        at = np.clip(left + rise / (left_slope - right_slope), left, right)
+        peaks = starts + at[:, None] * direction
+        return np.asarray(peaks[self.clearances.levels(condition, peaks, peaks) > 0])
 
 
 def floor_bounds(clearances: Clearances, start: tuple[float, float]) -> Floats:

@@ -53,8 +53,9 @@ def chance_of_a_way(scenario, room):
 @pytest.mark.parametrize("seed", seeds(10))
 def test_a_way_is_found_whenever_shapely_finds_one(seed):
     scenario = replace(random_scenario(seed, [f"{SAFE} U a"]), tracking=pb.Tracking(0.12))
-    found = pb.solve(scenario).probability
-    assert chance_of_a_way(scenario, 0.123) <= found <= chance_of_a_way(scenario, 0.119)
+    plan = pb.solve(scenario)
+    assert chance_of_a_way(scenario, 0.123) <= plan.probability <= chance_of_a_way(scenario, 0.119)
+    assert plan.upper_bound >= chance_of_a_way(scenario, 0)
 
 
 def quickest_tour(scenario, goals):
