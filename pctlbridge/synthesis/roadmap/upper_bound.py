@@ -67,7 +67,7 @@ def _reachable(dynamics: Dynamics, here: Situation, present: frozenset[str]) -> 
 
 
 def _may_succeed(dynamics: Dynamics, here: Situation, end: PathPolicy, area: Geometry) -> bool:
-    """Whether the mission is met if each literal that holds anywhere in the area holds throughout."""
+    """Whether the mission is met if all that holds somewhere in the area holds throughout."""
     label, automaton = IN_WORKSPACE, dynamics.automaton
     for literal, bit in dynamics.alphabet.bit.items():
         if literal.negated or not isinstance(literal.atom, str):

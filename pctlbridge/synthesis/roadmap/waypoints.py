@@ -67,9 +67,10 @@ class Lattice:
         if known is not None:
             differs = margins < self.margins(known)
             wanted &= differs[self._first] | differs[self._second]
-        found = self._peaks(
-            condition, *(self.points[at[wanted]] for at in (self._first, self._second))
-        )
+        starts, ends = self.points[self._first[wanted]], self.points[self._second[wanted]]
+        # In halves, since the margin may dip on the way to a peak that is next to a corner.
+        middles = (starts + ends) / 2
+        found = self._peaks(condition, np.vstack([starts, middles]), np.vstack([middles, ends]))
         for _ in range(_RIDGE_REFINEMENTS):
             found = np.vstack([found, self._between(condition, found)])
         return found
