@@ -32,8 +32,11 @@ def test_it_starts_after_its_dead_time_and_is_stopped_by_a_wall(physics):
     assert WALL.distance(shapely.Point(robot.track[-1])) == pytest.approx(0.17, abs=0.01)
 
 
-def test_its_localisation_has_the_stated_error_from_the_start(physics):
-    world = physics.world_of(WALL, 0.17)
-    robots = (physics.SimulatedRobot(world, (0, 0, 0), 0.06, [seed]) for seed in range(800))
-    squares = [robot.estimate[0] ** 2 + robot.estimate[1] ** 2 for robot in robots]
+def test_its_localisation_has_the_stated_error(physics):
+    world, squares = physics.world_of(WALL, 0.17), []
+    for seed in range(60):
+        robot = physics.SimulatedRobot(world, (0, 0, 0), 0.06, [seed])
+        for _ in range(100):
+            squares.append(math.dist(robot.estimate[:2], robot.track[-1]) ** 2)
+            robot.obey((0, 0))
     assert math.sqrt(np.mean(squares)) == pytest.approx(0.06, rel=0.1)
