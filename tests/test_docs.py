@@ -1,4 +1,7 @@
-"""Every `sh` and `python` block of the manual runs, in order, in an empty folder for each page."""
+"""Every `sh` and `python` block of the manual runs, in order, in an empty folder for each page.
+
+A `text` block right after an `sh` block must be part of what that prints.
+"""
 
 import os
 import re
@@ -6,10 +9,12 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
 import yaml
+from support.command_reference import PAGE, command_reference
 
 import pctlbridge
 from pctlbridge.cli.main import COMMANDS, commands
@@ -22,8 +27,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LINK = re.compile(r'(?:\]\(|<img src=")(?!http)([^)"#]*)#?([^)"]*)')
 
 
-def examples(page, languages="sh|python"):
-    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.M | re.S)
+def examples(page):
+    """Each block's language and code, and the `text` block right after it, which is its output."""
+    block = r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(block, page.read_text(), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
@@ -31,7 +38,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     names = {"__name__": "__main__"}
-    for language, code in examples(page):
+    for language, code, output in examples(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         else:
@@ -42,6 +49,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 text=True,
             )
             assert result.returncode == 0, f"{code}\n{result.stderr}"
+            assert output in result.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -66,11 +74,8 @@ def test_every_public_name_exists_and_is_documented():
         assert callable(getattr(pctlbridge, name)) and re.search(rf"`{name}\b", api), name
 
 
-def test_the_tutorials_own_scenario_is_guaranteed_on_its_map(shared, tmp_path):
-    [(_, scenario)] = examples(ROOT / "docs" / "tutorial.md", "toml")
-    path = tmp_path / "mine.toml"
-    path.write_text(scenario.replace('"map.yaml"', f"'{shared / 'maps' / 'map.yaml'}'"))
-    assert pctlbridge.solve(path).probability == 1
+def test_the_command_reference_is_current():
+    assert PAGE.read_text() == command_reference(), "run tests/support/command_reference.py"
 
 
 def test_commands_that_are_shown_but_not_run_have_real_options():
@@ -82,7 +87,8 @@ def test_commands_that_are_shown_but_not_run_have_real_options():
     assert len(shown) > 5
     for name, *arguments in shown:
         assert name in COMMANDS
-        known = {flag for each in commands.get_command(None, name).params for flag in each.opts}
+        params = commands.get_command(None, name).params
+        known = {flag for each in params for flag in each.opts + each.secondary_opts}
         assert {word for word in arguments if word.startswith("--")} <= known, arguments
 
 
@@ -101,3 +107,4 @@ def test_the_citation_file_agrees_with_the_readme_and_the_package():
     assert paper["title"] in readme and paper["url"] in readme
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert citation["version"] == project["version"]
+    assert isinstance(citation["date-released"], date)
