@@ -22,7 +22,8 @@ from pctlbridge.world.vehicle import Pose
 POSE_TIMEOUT = 0.3
 _BRAKING_SECONDS = 0.5  # From a command of zero until the pose is that of a robot at rest.
 _RETRY_SECONDS = 1.0
-_LEAST_PATIENCE = 5.0  # Seconds. A robot that is always late must still get somewhere.
+_PUNCTUAL = 0.15  # Seconds, a few ticks, by which a departure may be late.
+_PLANNING_SECONDS = 0.25  # The first guess. It doubles whenever it was too short.
 _LEAST_RADIUS = 0.02  # Metres. No estimate is steadier than this.
 
 
@@ -70,7 +71,8 @@ class Navigator:
         self._source, self._follower, self._link = source, follower, link
         self._pose_timeout, self._goal_tolerance = pose_timeout, goal_tolerance
         self._pose: Pose | None = None
-        self._pose_time = self._resume_at = self._path_begun = -math.inf
+        self._pose_time = self._resume_at = -math.inf
+        self._arrival_due, self._planning_seconds = math.inf, _PLANNING_SECONDS
         self._mission_begun: float | None = None
         self._updates: list[Event] = []
         self._progress = 0.0  # Metres along the present path.
@@ -164,13 +166,18 @@ class Navigator:
         return max(next(radii, path.end_radius), _LEAST_RADIUS)
 
     def _set_off(self, now: float) -> None:
-        step = self._step
+        step, departure = self._step, self._latest_departure()
         if (off := self._distance_to(step.path.corners[0])) > self._radius_at(0):
             self._halt(now, f"it is {off:.2f} m from the start of its path")
+        elif self._mission_time(now) > departure + _PUNCTUAL:
+            # It is at rest already, so it need not brake.
+            self._is_displaced, self._planning_seconds = True, 2 * self._planning_seconds
+            self._replan(now)
         elif self._mission_time(now) >= step.not_before:
             self._follower.follow(step.path.corners)
             self._link.show_path(step.path.corners)
-            self._path_begun = now
+            self._arrival_due = departure + float(step.path.seconds)
+            self._planning_seconds = _PLANNING_SECONDS
             self._enter(Phase.DRIVING)
 
     def _drive(self, now: float) -> Velocity:
@@ -195,10 +202,15 @@ class Navigator:
             self._seen, self._resume_at = {}, now + _BRAKING_SECONDS
             self._enter(Phase.ARRIVING)
             return Velocity()
-        is_late = now - self._path_begun > max(float(path.seconds), _LEAST_PATIENCE)
-        if is_late and self._has_time_limits():
+        if self._mission_time(now) > self._arrival_due:
             return self._halt(now, "it is slower than the scenario says")
         return velocity
+
+    def _latest_departure(self) -> float:
+        """The mission time by which the plan counts on the robot to set off."""
+        if not self._has_time_limits():
+            return math.inf
+        return float(max(self._step.not_before, self._engine.views.clock))
 
     def _has_time_limits(self) -> bool:
         if isinstance(self._source, TrialTour):
@@ -249,8 +261,10 @@ class Navigator:
     def _relocated(self, now: float) -> bool:
         if not self._is_displaced:
             return True
+        # Planning takes time, so the plan starts a little later, and the robot waits for that.
+        self._resume_at = now + (self._planning_seconds if self._has_time_limits() else 0)
         try:
-            self._source.relocate(self._place(), self._mission_time(now))
+            self._source.relocate(self._place(), self._mission_time(self._resume_at))
         except Error as error:
             if not self._has_no_plan:
                 self._has_no_plan = True

@@ -141,6 +141,29 @@ def test_it_waits_for_its_time_and_notices_when_it_is_late(file):
     assert rig.run(steer=lambda: (0, 0)) == "given up" and "slower" in rig.warnings[0]
 
 
+@pytest.mark.parametrize("pause", [2, 30])
+def test_a_robot_that_sets_off_late_gets_the_guarantee_of_that_time(file, pause):
+    plan = solve(file, "Pmax=? [ !wall U (lab & time<=30) ]")
+    rig = Rig(Controller(plan))
+    rig.navigator.take_pose(-1, rig.robot.estimate)
+    rig.run(seconds=pause, poses=False)
+    assert (rig.run(), len(set(rig.track)) > 1) == (("complete", True), ("given up", False))[
+        pause > 9
+    ]
+
+
+def test_slow_planning_is_allowed_for_in_the_next_plan(file):
+    class Slow(Controller):
+        def relocate(self, pose, time):
+            rig.robot.time += 1.5
+            return super().relocate(pose, time)
+
+    controller = Slow(solve(file, "Pmax=? [ !wall U (lab & time<=90) ]"))
+    rig = Rig(controller, (0.7, 2, 0))
+    assert rig.run(lambda: rig.paths and rig.paths[-1]) == "driving"
+    assert 3 < rig.robot.time < controller.execution.engine.views.clock + 0.2
+
+
 def test_another_controller_can_do_the_driving(plan):
     rig, own, begun = Rig(Controller(plan), goal_tolerance=0.05), PathFollower(0.4), []
 
