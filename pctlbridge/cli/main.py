@@ -23,23 +23,23 @@ from pctlbridge.errors import Error, nearest_hint
 from pctlbridge.runtime.progress import shown_by
 
 COMMANDS = {
-    "demo": "Solve, negotiate and confirm the warehouse example.",
-    "init": "Write a commented scenario to start from.",
-    "solve": "Find the best policy and its guaranteed probability.",
+    "demo": "Play the paper's mission and its three cases, confirmed by Storm.",
+    "init": "Write a scenario: an example, or a mission on your own map.",
+    "solve": "Plan a mission, or answer a property of a model.",
     "check": "Have Storm or PRISM confirm every number.",
     "export": "Write the model for PRISM or Storm.",
     "verify": "Check a certificate, without using any solver.",
-    "suggest": "List relaxations of the task, best first.",
-    "negotiate": "Change the task in a dialogue, before or during the run.",
-    "serve": "Negotiate on a live map in the browser.",
-    "simulate": "Drive the robot many times, and judge each true path.",
+    "suggest": "List changes of the mission that raise its guarantee.",
+    "negotiate": "Change the mission in a dialogue, before or during the run.",
+    "serve": "Set up and negotiate a mission on a live map in the browser.",
+    "simulate": "Test the guarantee on many simulated runs.",
     "drive": "Steer a vehicle by moves or by paths, in JSON lines.",
     "ros": "Drive a robot through ROS 2.",
     "calibrate": "Measure a robot's tracking error from trial runs.",
     "plot": "Draw the map, the tree, a path, the MDP or runs.",
     "report": "Write one self-contained HTML page.",
     "sweep": "Solve over a range of one parameter.",
-    "crossval": "Compare solvers on random models.",
+    "crossval": "Compare solvers on random models, or on your own.",
 }
 INTERRUPTED = 130
 

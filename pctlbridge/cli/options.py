@@ -44,12 +44,12 @@ def megabytes(size: str | float) -> float:
 _JSON: dict[str, Any] = {"is_flag": True, "help": "Print one JSON object."}
 json_option = click.option("--json", "as_json", **_JSON)
 option = partial(click.option, show_default=True)
-seed_option = option("--seed", type=click.IntRange(min=0), default=0)
+seed_option = option("--seed", type=click.IntRange(min=0), default=0, help="For the random draws.")
 _policy = option(
     "--policy",
     type=click.Choice(("optimal", "paper")),
     default="optimal",
-    help="Optimal is best for the whole mission. The paper's is best for each task in turn.",
+    help="On a tree: optimal is best for the whole mission, the paper's for each task in turn.",
 )
 _save_policy = option(
     "--save-policy",
@@ -63,7 +63,8 @@ updates_option = option(
     "updates",
     multiple=True,
     metavar="STAGE:UPDATE",
-    help="Such as '5: remove-goal 3 dropoff2'. May be repeated.",
+    help="A change after so many stages or paths, such as '5: remove-goal 3 dropoff2'. "
+    "May be repeated.",
 )
 format_option = option(
     "--format",
@@ -74,30 +75,37 @@ format_option = option(
 
 _PLANNING_OPTIONS = (
     click.argument("file", type=PATH),
-    option("--spec", metavar="TEXT", help="A specification in place of the file's."),
-    option("--stages", type=int, metavar="K", help="A horizon in place of the file's."),
+    option("--spec", metavar="TEXT", help="A mission or a property, in place of the file's."),
+    option(
+        "--stages",
+        type=int,
+        metavar="K",
+        help="The most stages that a run may take, in place of the file's.",
+    ),
     option(
         "--radius",
         type=click.Choice(RADII),
         default="sound",
-        help="The bound on the position's error. The paper's is no guarantee.",
+        help="On a tree: the bound on the position's error. The paper's is no guarantee.",
     ),
     option(
         "--pieces",
         default=DEFAULT_PIECES,
-        help="Pieces of a stage for the sound radius. More are tighter and slower.",
+        help="On a tree: into how many pieces a stage is cut. More are tighter and slower.",
     ),
     option(
         "--method",
         type=click.Choice(METHODS),
         default="auto",
-        help="Auto takes the tree if it fits, and else a search or the grid.",
+        help="With [tracking], auto takes the roadmap. Otherwise it takes the tree if that fits, "
+        "and else a search or the grid.",
     ),
     option(
         "--time-limit",
         type=float,
         metavar="SECONDS",
-        help="For the command, or each step of a dialogue. It gives the best policy so far.",
+        help="For the command, or for each step of a dialogue. A search or a grid then gives "
+        "its best policy so far.",
     ),
     option(
         "--memory-limit",
@@ -106,11 +114,20 @@ _PLANNING_OPTIONS = (
         metavar="SIZE",
         help="In MB, or with a unit as in 2G. For each map, model, grid or unmerged tree.",
     ),
-    option("--workers", type=int, metavar="N", help="Start a local Dask cluster."),
+    option("--workers", type=int, metavar="N", help="Start a local Dask cluster of N workers."),
     option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster."),
-    option("--constants", metavar="N=3,p=0.5", help="Constants of an imported PRISM model."),
-    option("--properties", type=PATH, metavar="FILE", help="A model's properties, as PRISM's."),
-    option("--property", metavar="NAME", help="One of them, by name or by position from 1."),
+    option("--constants", metavar="N=3,p=0.5", help="Values for a model's open constants."),
+    option(
+        "--properties",
+        type=PATH,
+        metavar="FILE",
+        help="A file of a model's properties, in PRISM's language or JANI.",
+    ),
+    option(
+        "--property",
+        metavar="NAME",
+        help="Take only one of those properties, by name or by position from 1.",
+    ),
 )
 
 

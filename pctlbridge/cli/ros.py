@@ -30,23 +30,35 @@ _LIMITS = ("max_speed", "max_turn_rate", "max_acceleration", "max_turn_accelerat
     default="amcl",
     help="A localiser, carried forward by any odometry; or odometry alone.",
 )
-@option("--pose-topic", default="amcl_pose", help="A PoseWithCovarianceStamped.")
-@option("--odom-topic", default="odom", help="An Odometry.")
+@option("--pose-topic", default="amcl_pose", help="The localiser's PoseWithCovarianceStamped.")
+@option("--odom-topic", default="odom", help="The robot's Odometry.")
 @option(
     "--cmd-vel",
     type=click.Choice(("twist", "stamped", "none")),
     default="twist",
     help="Twist, TwistStamped, or none to leave the driving to your own controller.",
 )
-@option("--cmd-vel-topic", default="cmd_vel")
+@option("--cmd-vel-topic", default="cmd_vel", help="Where the velocities are published.")
 @option("--frame", default="map", help="The map's frame.")
 @option("--base-frame", default="base_link", help="The frame of a TwistStamped.")
 @option("--namespace", default="/", help="Of the node, and of all relative topics.")
 @option("--sim-time", is_flag=True, help="Take the time from /clock.")
-@option("--max-speed", type=_POSITIVE, default=0.26, metavar="M/S")
-@option("--max-turn-rate", type=_POSITIVE, default=1.0, metavar="RAD/S")
-@option("--max-acceleration", type=_POSITIVE, default=2.5, metavar="M/S²")
-@option("--max-turn-acceleration", type=_POSITIVE, default=3.2, metavar="RAD/S²")
+@option("--max-speed", type=_POSITIVE, default=0.26, metavar="M/S", help="The top speed.")
+@option("--max-turn-rate", type=_POSITIVE, default=1.0, metavar="RAD/S", help="The fastest turn.")
+@option(
+    "--max-acceleration",
+    type=_POSITIVE,
+    default=2.5,
+    metavar="M/S²",
+    help="For speeding up and for braking.",
+)
+@option(
+    "--max-turn-acceleration",
+    type=_POSITIVE,
+    default=3.2,
+    metavar="RAD/S²",
+    help="The same for turning.",
+)
 @option(
     "--pose-timeout",
     type=_POSITIVE,

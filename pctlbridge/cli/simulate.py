@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @subcommand
 @planning
-@option("--runs", type=click.IntRange(min=1), default=10_000)
+@option("--runs", type=click.IntRange(min=1), default=10_000, help="How many runs to drive.")
 @seed_option
 @updates_option
 @policy_options
