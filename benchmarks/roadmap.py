@@ -4,7 +4,6 @@ import statistics
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import shapely
@@ -13,8 +12,9 @@ from shapely.affinity import translate
 import pctlbridge as pb
 from benchmarks import commands
 from benchmarks.common import TIME_COLUMNS, print_header, print_row
+from benchmarks.data import scenario_folder
 
-ROBOTS = Path(__file__).parents[2] / "shared" / "scenarios" / "robots"
+ROBOTS = scenario_folder("robots")
 RISK = [
     [0.1, 0.473],
     [0.125, 0.1987],
@@ -114,8 +114,8 @@ def larger_map(scenario):
 if __name__ == "__main__":
     pb.solve(office(1, 1, TRACKINGS["risk"]))  # Compiles the kernels.
     large_missions()
-    if not ROBOTS.is_dir():
-        sys.exit(print("The robots' maps are not in ../shared."))
+    if not (ROBOTS / "depot.toml").exists():
+        sys.exit(print("The depot's map is missing. docs/benchmarks.md says where to get it."))
     print_header("`solve`", "Probability", "States", "Peak MB", *TIME_COLUMNS)
     for path in sorted(ROBOTS.glob("*.toml")):
         commands.row(path.stem, "solve", path, "--json", tries=3)

@@ -70,6 +70,7 @@ class Noise:
 
     @property
     def half_width(self) -> float:
+        """Half the width of one interval."""
         return self.max / self.intervals
 
     @property
@@ -91,12 +92,12 @@ class Noise:
             below = [border * (2 * count - abs(border)) for border in borders]
             return tuple(Fraction(high - low, 2 * count**2) for low, high in pairwise(below))
         denominator = _COARSE if count <= _FEW_INTERVALS else _FINE
-        stretches = pairwise(border / count for border in borders)
-        return tuple(self._normal_mass(low, high, denominator) for low, high in stretches)
+        intervals = pairwise(border / count for border in borders)
+        return tuple(self._normal_mass(low, high, denominator) for low, high in intervals)
 
     @property
     def unassigned(self) -> Fraction:
-        """What rounding leaves over. The model counts it as failure."""
+        """The chance that is left when each interval's is rounded down. It counts as failure."""
         return Fraction(0) if self.sigma is None else 1 - sum(self.chances, Fraction(0))
 
     def mass(self, low: Fraction, high: Fraction) -> Fraction:

@@ -27,7 +27,7 @@ _KINDS = {"vehicle": Vehicle, "regions": Mapping, "stand_ins": Mapping}
 
 @dataclass(frozen=True)
 class Scenario(Drawable):
-    """A vehicle with its noise, named regions, and the task.
+    """A vehicle with its errors, named regions, and the mission.
 
     Outside the `workspace`, if there is one, nothing holds. Suggestions never drop a hold clause
     that is `locked`. `stand_ins` names, for a goal region, the regions that may take its place.
@@ -38,7 +38,8 @@ class Scenario(Drawable):
 
     A polygon may stand for a curved shape. The two differ only within the region's slack of the
     polygon's boundary, so a disc that is larger by that is surely in, or surely out, of the true
-    shape. Given as an argument, `slack` goes for every shape. Read back, it is the largest.
+    shape. As an argument, `slack` is the least slack of every shape. As an attribute, it is the
+    largest that any shape has.
     """
 
     vehicle: Vehicle
@@ -50,7 +51,7 @@ class Scenario(Drawable):
     stand_ins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     slack: float = 0.0
     files: tuple[Path, ...] = field(default=(), compare=False)  # What it was read from.
-    warnings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # Likely slips.
+    warnings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # Likely mistakes.
     fix: PoseError | None = None
     tracking: Tracking | None = field(default=None, kw_only=True)
     chance: Mapping[str, Chance] = field(default_factory=dict, kw_only=True)
@@ -58,7 +59,7 @@ class Scenario(Drawable):
     layout: Layout = field(default=Layout({}), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        read_fields(self, slack=read_number, specification=_specification, locked=_locks)
+        read_fields(self, slack=read_number, specification=_read_specification, locked=_read_locks)
         read_fields(self, fix=lambda fix: None if fix is None else read_pose_error(fix))
         for name, kind in _KINDS.items():
             if not isinstance(value := getattr(self, name), kind):
@@ -177,7 +178,7 @@ def layout_fields(layout: Layout) -> dict[str, Any]:
     return {"regions": regions, "workspace": workspace, "slack": layout.slack, "layout": layout}
 
 
-def _specification(value: object) -> Specification:
+def _read_specification(value: object) -> Specification:
     if value is None:
         raise InputError("it is missing")
     return value if isinstance(value, Specification) else parse_specification(str(value))
@@ -187,7 +188,7 @@ def _listed(value: object) -> tuple[Any, ...]:
     return (value,) if isinstance(value, str) else read_list(value, lambda item: item)
 
 
-def _locks(value: object) -> Clauses:
+def _read_locks(value: object) -> Clauses:
     clauses: Clauses = ()
     for lock in _listed(value):
         clauses += to_cnf(parse_proposition(lock)) if isinstance(lock, str) else (_listed(lock),)

@@ -139,6 +139,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 
 def _toml_hint(text: str, message: str) -> str:
+    """A sentence on a common cause of the parser's message, or nothing."""
     if text.lstrip().startswith("{") or re.search(r"(?m)^(resolution|image):", text):
         return ". If this is a map, name it in a scenario file, under [map]."
     found = re.search(r"line (\d+)", message)
@@ -207,7 +208,7 @@ def _noise(table: StagedScenarioTable) -> Noise:
 
 
 def _require_known_names(scenario: Scenario) -> None:
-    """A misspelt lock would protect nothing."""
+    """Refuse unknown regions in `locked` and `stand_ins`: a misspelt lock protects nothing."""
     locked = (literal for clause in scenario.locked for literal in clause)
     named = [("locked", literal.atom) for literal in locked if not time_window(literal)]
     for goal, others in scenario.stand_ins.items():
@@ -219,12 +220,12 @@ def _require_known_names(scenario: Scenario) -> None:
 
 
 def _refuse_degrees(scenario: Scenario) -> None:
-    """A start and regions that are together a speck, away from (0, 0), were typed in degrees."""
+    """Refuse a start and regions that are tiny and away from (0, 0): they were typed in degrees."""
     corners = coordinates(scenario.regions.values())
     points = np.vstack([corners, scenario.vehicle.start[:2]])
     step = scenario.tracking.stretch if scenario.tracking else scenario.vehicle.stage_length
-    speck = np.ptp(points, axis=0).max() < min(0.1, step / 100)
-    if len(corners) and speck and could_be_degrees(points) and np.abs(points).max() > 1:
+    is_tiny = np.ptp(points, axis=0).max() < min(0.1, step / 100)
+    if len(corners) and is_tiny and could_be_degrees(points) and np.abs(points).max() > 1:
         raise InputError(
             "the start and the regions look like longitude and latitude, but are read as metres. "
             "Put the regions in a GeoJSON or WKT file, and give its origin under [map]."

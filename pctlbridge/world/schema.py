@@ -44,6 +44,8 @@ Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class TomlTable(BaseModel):
+    """A table of a scenario file. An unknown key is refused, with a hint at what was meant."""
+
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     @model_validator(mode="before")
@@ -83,13 +85,15 @@ class StartErrorTable(TomlTable):
 
 
 class FixTable(TomlTable):
-    """Both keys are required, since one that is forgotten would claim a perfect sensor."""
+    """`[fix]`. Both keys are required, since a forgotten one would claim a perfect sensor."""
 
     position: Number
     heading: Angle
 
 
 class VehicleTable(TomlTable):
+    """`[vehicle]` for a vehicle that holds its moves."""
+
     start: Annotated[tuple[float, float, float], PlainValidator(read_pose)]
     stage_duration: Number
     stages: Count
@@ -185,6 +189,8 @@ class ScenarioTable(TomlTable):
 
 
 class StagedScenarioTable(ScenarioTable):
+    """A scenario whose vehicle holds one move in each stage."""
+
     vehicle: VehicleTable
     noise: NoiseTable
     fix: FixTable | None = None
@@ -199,6 +205,8 @@ class StagedScenarioTable(ScenarioTable):
 
 
 class TrackedScenarioTable(ScenarioTable):
+    """A scenario whose robot follows paths."""
+
     vehicle: PathFollowerTable
     tracking: TrackingTable
     chance: dict[str, ChanceTable] = Field(default_factory=dict)
@@ -222,7 +230,7 @@ class SavedSlackTable(TomlTable):
 
 
 def require_version(data: object) -> None:
-    """Checked before anything else, since a newer file has keys that we do not know."""
+    """Refuse a newer format. This comes first, since such a file has keys that we do not know."""
     version = data.get("version", VERSION) if isinstance(data, Mapping) else VERSION
     if type(version) is not int or version < 1:
         raise InputError(f"version: must be {VERSION}, not {reprlib.repr(version)}")
@@ -234,6 +242,7 @@ def require_version(data: object) -> None:
 
 
 def described(error: ValidationError) -> InputError:
+    """The faults that pydantic found, each with its key, in a user's words."""
     faults = error.errors(include_url=False)
     lines = [_fault(fault) for fault in faults[:_MAX_FAULTS_SHOWN]]
     if len(faults) == 1:

@@ -29,7 +29,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Layout:
-    """Shapes that have been validated. None of them has less than `least_slack`."""
+    """A scenario's regions and workspace, validated. Each has at least `least_slack`."""
 
     regions: Mapping[str, Shape]
     workspace: Shape | None = None
@@ -65,6 +65,7 @@ def enlarged(shape: Shape, added: Shape) -> Shape:
 
 
 def shape_from_data(value: object, least_slack: float = 0.0) -> Shape:
+    """The shape that a value of a scenario file, or a Shapely polygon, describes."""
     if not is_list(value) or _is_point_list(value):
         shape = _one_shape(value)
     elif any(isinstance(item, Number) for item in value):
@@ -120,7 +121,7 @@ def _box(x0: float, y0: float, x1: float, y1: float) -> Shape:
 
 
 def _circle(x: float, y: float, radius: float) -> Shape:
-    """The inscribed polygon, so that a union with others still lies inside the true union."""
+    """A circle's inscribed polygon, so that a union with others lies inside the true union."""
     if not 1e-9 <= radius <= 1e9:
         raise InputError(f"a circle's radius must be positive, from 1e-9 to 1e9, not {radius}")
     needed = math.pi * math.sqrt(max(radius, 1) / (2 * _CIRCLE_TOLERANCE))

@@ -29,7 +29,7 @@ Pose = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class PoseError:
-    """A pose is off by at most the distance `position` and the angle `heading`."""
+    """Bounds on the error of a pose: the distance `position`, and the angle `heading`."""
 
     position: float = 0.0
     heading: float = 0.0
@@ -45,7 +45,7 @@ class PoseError:
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A disc of `body_radius` that starts within `start_error` of `start`: x, y and heading.
+    """A robot: a disc of `body_radius` that starts within `start_error` of the pose `start`.
 
     In each stage it holds one move, a speed and an angular velocity. Give either `moves`, or the
     angular velocities as `controls` with one `speed`, by default 1. Either way `speeds` and
@@ -170,6 +170,7 @@ def _require_positive(name: str, value: float) -> None:
 
 
 def beside_tracking(key: str) -> InputError:
+    """The error for a key that a robot which follows paths cannot have."""
     return InputError(
         f"{key} cannot go with [tracking]. A robot that follows paths has no moves or stages, "
         "and its tracking error covers all its other errors."

@@ -15,6 +15,7 @@ from pctlbridge.digits import exact_text
 from pctlbridge.formats.naming import quoted
 from pctlbridge.modelcheck.certification import certify
 from pctlbridge.modelcheck.export import Export, export_files, policy_note
+from pctlbridge.modelcheck.exported_properties import MOST_TASKS_IN_LTL
 from pctlbridge.modelcheck.problem import posed
 from pctlbridge.modelcheck.questions import model_and_question
 from pctlbridge.modelcheck.result import ModelResult
@@ -30,6 +31,10 @@ from pctlbridge.synthesis.roadmap.solution import RoadmapSolution
 _BOUNDS_IN_SECONDS = (
     "LTL has no bounds in seconds. The model keeps them in its variable progress, so the formula "
     'is checked without them, together with "done".'
+)
+_TOO_MANY_TASKS = (
+    f"PRISM takes too long over an automaton for more than {MOST_TASKS_IN_LTL} tasks, so it was asked "
+    'for the label "done" and not for the formula. Storm checks the formula.'
 )
 _DISCOUNTED = (
     "The first paths are charged an extra risk, so that a harder mission does not get a higher "
@@ -57,11 +62,12 @@ class RoadmapExporter:
 
     def check(self, checker: Checker, format: str) -> CheckResult:
         checker.require_format(format)
-        details = []
+        details, tasks = [], len(self.solution.dynamics.automaton.tasks)
+        knows_formula = checker.name != "PRISM" or tasks <= MOST_TASKS_IN_LTL
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
             for only_policy in (False, True):
                 path, program = Path(folder, "model.prism"), self._program(only_policy)
-                claims = self._claims(program, only_policy)
+                claims = self._claims(program, only_policy, knows_formula)
                 write_text(path, program.text([]))
                 with working(f"Checking the roadmap with {checker.name}"):
                     formulas = [each.formula for each in claims]
@@ -70,7 +76,7 @@ class RoadmapExporter:
                     compare_figure(*claim, theirs, answers.exact)
                     for claim, theirs in zip(claims, answers.at_start, strict=True)
                 ]
-        result = result_of(checker, details, self._notes)
+        result = result_of(checker, details, self._notes + [_TOO_MANY_TASKS] * (not knows_formula))
         if format == "prism":
             return result
         return result.extended(check_result(self._imported(False), checker, format).details)
@@ -121,14 +127,17 @@ class RoadmapExporter:
             formula = f'{formula} & (F "{program.labels.done}")'
         return f"Pmax=? [ {formula} ]"
 
-    def _claims(self, program: PrismProgram, only_policy: bool) -> list[_Claim]:
+    def _claims(
+        self, program: PrismProgram, only_policy: bool, by_formula: bool = True
+    ) -> list[_Claim]:
         policy, labels = self.solution.policy_at(self.at), program.labels
+        mission = self._mission(program) if by_formula else f'Pmax=? [ F "{labels.done}" ]'
         if not only_policy:
-            return [_Claim("probability", self._mission(program), policy.probability)]
+            return [_Claim("probability", mission, policy.probability)]
         time = f'R{{"time"}}min=? [ F "{labels.ended}" ]'
         return [
             _Claim("policy: reaches done", f'Pmin=? [ F "{labels.done}" ]', policy.probability),
-            _Claim("policy: meets the mission", self._mission(program), policy.probability),
+            *[_Claim("policy: meets the mission", mission, policy.probability)] * by_formula,
             _Claim("policy: expected time", time, policy.expected_time),
         ]
 
