@@ -138,11 +138,11 @@ class RoadmapEngine(Engine[DrivenPath, PathPolicy, PathViews]):
         run = after_driving(dynamics, self.run, driven)
         move = self.solution.best_move(self.at)
         if move is None or driven.pose is not None or driven.step != self.policy().step:
-            return self._with(run, _solved(self.planner, run, self.settings))
+            return self._replanned(run)
         at = move.arrival._replace(knowledge=run.planned.knowledge)
         if driven.time is None or not dynamics.is_timed:
             return replace(self, run=run, at=at)
-        options = [self._with(run, _solved(self.planner, run, self.settings))]
+        options = [self._replanned(run)]
         if clock_of(run.planned).latest <= clock_of(at).latest:
             planned = at._replace(memory=None) if dynamics.has_timetable else run.planned
             options.append(replace(self, run=RunState(planned, run.so_far), at=at))
@@ -150,6 +150,15 @@ class RoadmapEngine(Engine[DrivenPath, PathPolicy, PathViews]):
             late = followed(dynamics, run.planned, self.solution.policy_at(at))
             options.append(self._with(run, late))
         return max(options, key=lambda each: _merit(each.policy(), clock_of(each.at).latest))
+
+    def _replanned(self, run: RunState) -> "RoadmapEngine":
+        """If the plan leaves no chance, a task that it had finished may be done again."""
+        replanned = self._with(run, _solved(self.planner, run, self.settings))
+        if replanned.probability or run.so_far.progress == run.planned.progress:
+            return replanned
+        again = RunState.at(run.so_far)
+        retried = self._with(again, _solved(self.planner, again, self.settings))
+        return retried if retried.probability else replanned
 
     def scheduled(self, changes: Sequence[Timed], name: str) -> Schedule[PathPolicy]:
         return scheduled(self, changes)

@@ -33,8 +33,8 @@ _BOUNDS_IN_SECONDS = (
     'is checked without them, together with "done".'
 )
 _TOO_MANY_TASKS = (
-    f"PRISM takes too long over an automaton for more than {MOST_TASKS_IN_LTL} tasks, so it was asked "
-    'for the label "done" and not for the formula. Storm checks the formula.'
+    f"PRISM takes too long over an automaton for more than {MOST_TASKS_IN_LTL} tasks, so it was "
+    'asked for the label "done" and not for the formula. Storm checks the formula.'
 )
 _DISCOUNTED = (
     "The first paths are charged an extra risk, so that a harder mission does not get a higher "

@@ -104,7 +104,7 @@ class WaypointGraph:
                 yield from inner_points(shape.polygon, depths, self.spacing)
         for name in automaton.alphabet.chance_bits:
             sight, widest = scenario.chance[name].seen_from, clearances.widest
-            for distance in {0.99 * sight - 1e-3, 0.99 * (sight - widest) - 1e-3}:
+            for distance in (0.999 * sight - 1e-4, 0.999 * (sight - widest) - 1e-4):
                 if -widest < distance < (self.bounds[1] - self.bounds[0]).max():
                     yield ring(scenario.regions[name], distance, self.spacing)
 

@@ -148,7 +148,9 @@ def inner_points(region: Geometry, depths: Iterable[float], spacing: float) -> I
 
 def ring(region: Geometry, distance: float, spacing: float) -> Floats:
     """Points at about that distance outside a region, or inside it if it is negative."""
-    outline = shapely.simplify(shapely.buffer(region, distance, quad_segs=8), spacing / 8)
+    # A chord lies further inside. That does no harm in a goal, but may be too near to a door.
+    tolerance = spacing / (8 if distance < 0 else 500)
+    outline = shapely.simplify(shapely.buffer(region, distance, quad_segs=8), tolerance)
     step = max(spacing, outline.length / _USUAL_POINTS)
     lines = shapely.get_rings(shapely.get_parts(shapely.segmentize(outline, step)))
     return np.asarray(shapely.get_coordinates(lines))

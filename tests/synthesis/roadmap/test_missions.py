@@ -173,7 +173,7 @@ def test_a_short_cut_is_looked_at_only_if_it_is_likely_to_be_open(shut, looks):
 
 
 @pytest.mark.parametrize("shut", [0, 0.25, 1])
-@pytest.mark.parametrize("reach", [0.4, 50])
+@pytest.mark.parametrize("reach", [0.36, 50])
 def test_one_door_from_near_and_far(shut, reach):
     scenario = floor("!wall & !gate U lab", GATE, chance={"gate": (shut, reach)})
     assert solved(scenario).probability == 1 - Fraction(shut)

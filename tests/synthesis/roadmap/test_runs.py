@@ -164,3 +164,37 @@ def test_a_wider_gap_is_offered_where_the_gap_is(width):
     assert offer.text.startswith("Widen the gap at (6")
     assert offer.probability == pb.solve(offer.scenario).probability == 1
     assert bool(others) == (width > 0.4)  # No better tracking helps a body that does not fit.
+
+
+@pytest.mark.parametrize(
+    "missions",
+    [
+        ("(F dock) & (F lab)", "(F bay) & (F lab)"),
+        ("F (dock & (F lab))", "F (bay & (F lab))"),
+        ("F (dock & P>0 [ F lab ])", "F (bay & P>0 [ F lab ])"),
+    ],
+)
+def test_a_new_task_does_not_inherit_the_place_of_a_finished_one(missions):
+    old, new = missions
+    engine = engine_of(old, {**PLACES, "bay": (0, 0, 1, 1)}, start=(5, 2))
+    engine = arrived(engine)
+    assert engine.views.finished == {0}
+    revised = engine.revised(pb.parse_specification(f"Pmax=? [ {new} ]"))
+    assert not revised.views.finished
+    assert audited(revised.scenario, revised.policy())[0] == 1
+
+
+def test_a_region_that_grows_after_it_was_seen_empty_must_be_seen_again():
+    regions = {"gate": (6, 0, 6.2, 4), "lab": LAB}
+    engine = arrived(engine_of("!gate U lab", regions, chance={"gate": (0.25, 1)}), seen=(False,))
+    grown = engine.scenario.with_region("gate", {"box": [8, 0, 8.2, 4]}, add=True)
+    shrunk = engine.scenario.with_region("gate", {"box": [6, 0, 6.1, 4]})
+    assert [engine.revised(each).probability for each in (grown, shrunk)] == [Fraction(3, 4), 1]
+
+
+def test_a_robot_that_is_pushed_off_its_dock_goes_back_and_waits_anew():
+    engine = arrived(engine_of("F (dock & (G<=10 dock) & (F lab))", PLACES), time=4)
+    pushed = moved(engine, 1, 2, time=6)
+    assert pushed.probability == 1
+    back = moved(pushed, 3.5, 2, time=15)
+    assert max(s.step.not_before for s, _ in back.policy().states() if s.step) >= 25
