@@ -1,6 +1,8 @@
 """The arguments that several commands share."""
 
+import os
 import re
+import shlex
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import fields
@@ -152,13 +154,31 @@ def planning(command: Callable[..., None]) -> Callable[..., None]:
         # Left at its default, the limit must not undercut the one in a saved negotiation.
         source = click.get_current_context().get_parameter_source("memory_limit")
         is_given = source is ParameterSource.COMMANDLINE
-        with memory_limited_to(settings.memory_limit) if is_given else nullcontext():
-            command(request=Request(*named, settings), **arguments)  # type: ignore[call-arg]
+        request = Request(*named, settings)  # type: ignore[call-arg]
+        try:
+            with memory_limited_to(settings.memory_limit) if is_given else nullcontext():
+                command(request=request, **arguments)
+        except InputError:
+            _refuse_bare_map(request.file)
+            raise
 
     decorated: Callable[..., None] = gathered
     for each in reversed(_PLANNING_OPTIONS):
         decorated = each(decorated)
     return decorated
+
+
+def _refuse_bare_map(file: Path) -> None:
+    """Say what to do with a map that was given in place of a scenario. Only `serve` takes one."""
+    from pctlbridge.world.bare_map import is_bare_map
+
+    is_there = os.path.isfile(file)  # noqa: PTH113 (never raises)
+    if click.get_current_context().info_name != "serve" and is_there and is_bare_map(file):
+        name = shlex.quote(str(file))
+        raise InputError(
+            f"{file} is a map, and has no robot or mission. Add them with `pctlbridge serve "
+            f"{name}`, or with `pctlbridge init --map {name}`."
+        )
 
 
 def policy_options(command: Callable[..., None]) -> Callable[..., None]:

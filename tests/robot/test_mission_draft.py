@@ -144,3 +144,20 @@ def test_geojson_is_read_in_metres_however_it_is_written():
         assert is_bare_map(site) and region.area == pytest.approx(61.6 * 111.4, rel=0.005)
     Path("saved.json").write_text('{"format": "pctlbridge negotiation"}')
     assert not is_bare_map(Path("saved.json"))
+
+
+def test_a_maps_names_stay_names_in_the_file():
+    names = ["F", 'a" = 1\n[x]', "Küche 👩‍🔧", "\x1b[32m\x7f", "back\\slash"]
+    shapes = {name: shapely.box(2 * n, 0, 2 * n + 1, 1) for n, name in enumerate(names)}
+    bare_map = read_bare_map(geojson("odd name's.geojson", shapes))
+    goals = DraftGoal("F"), DraftGoal("é.b", (0, 5, 0.5))
+    for any_order in (False, True):
+        draft = MissionDraft(bare_map, PRESETS["turtlebot3"], (3, 3, 0), goals, any_order)
+        draft.save(Path("new.toml"), overwrite=True)
+        assert set(load_scenario("new.toml").region_names) == {*names, "é.b"}
+
+
+def test_other_commands_say_what_to_do_with_a_map(run):
+    for file in ("building.yaml", geojson("room.geojson", ROOM)):
+        assert f"`pctlbridge init --map {file}`" in run("solve", file).stderr
+    assert "cannot be read" in run("solve", "none.yaml").stderr

@@ -138,7 +138,10 @@ function layOut({ title, presets = [], notes, regions, has_named_regions, window
   const kinds = [...presets, { kind: "own", title: "My own figures" }, { kind: "log", title: "From a log" }];
   fill(byId("kinds"), kinds.map(({ kind, title }) =>
     html("label", {}, html("input", { type: "radio", name: "kind", value: kind, onchange: edit(() => (entries.robot.kind = kind)) }), title)));
-  for (const input of robotFields) input.onchange = edit(() => (entries.robot[input.name] = input.type === "number" ? numberIn(input) : input.value));
+  for (const input of robotFields) {
+    if (input.type === "number") input.oninput = edit(() => (entries.robot[input.name] = numberIn(input)));
+    else input.onchange = edit(() => (entries.robot[input.name] = input.value));
+  }
   for (const input of startFields) {
     input.oninput = edit(() => {
       const [x, y, heading] = startFields.map(numberIn);
