@@ -159,7 +159,7 @@ def planning(command: Callable[..., None]) -> Callable[..., None]:
             with memory_limited_to(settings.memory_limit) if is_given else nullcontext():
                 command(request=request, **arguments)
         except InputError:
-            _refuse_bare_map(request.file)
+            _refuse_bare_map(request)
             raise
 
     decorated: Callable[..., None] = gathered
@@ -168,12 +168,14 @@ def planning(command: Callable[..., None]) -> Callable[..., None]:
     return decorated
 
 
-def _refuse_bare_map(file: Path) -> None:
+def _refuse_bare_map(request: Request) -> None:
     """Say what to do with a map that was given in place of a scenario. Only `serve` takes one."""
+    file, is_serve = request.file, click.get_current_context().info_name == "serve"
+    if is_serve or not os.path.isfile(file) or request.is_model():  # noqa: PTH113 (never raises)
+        return
     from pctlbridge.world.bare_map import is_bare_map
 
-    is_there = os.path.isfile(file)  # noqa: PTH113 (never raises)
-    if click.get_current_context().info_name != "serve" and is_there and is_bare_map(file):
+    if is_bare_map(file):
         name = shlex.quote(str(file))
         raise InputError(
             f"{file} is a map, and has no robot or mission. Add them with `pctlbridge serve "
