@@ -2,8 +2,10 @@
 
 import statistics
 import sys
+import tempfile
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -107,8 +109,29 @@ def larger_map(scenario):
         min(timed(lambda s: pb.solve(s).probability, each)[2] for _ in range(3))
         for each in (scenario, larger)
     )
-    print_header("Processor s", "With ten times the area", "Ratio")
+    print_header("Planning alone, processor s", "With ten times the area", "Ratio")
     print_row(f"{small:.3f}", f"{large:.3f}", f"{large / small:.1f}")
+    print_header("`solve`, from polygons", "Probability", "States", "Peak MB", *TIME_COLUMNS)
+    with tempfile.TemporaryDirectory() as folder:
+        for title, each in (("The depot", scenario), ("Ten times its area", larger)):
+            path = Path(folder, "scenario.toml")
+            path.write_text(as_toml(each))
+            commands.row(title, "solve", path, "--json", tries=3)
+
+
+def as_toml(scenario):
+    regions = (f'regions.{name} = "{shape.wkt}"' for name, shape in scenario.regions.items())
+    vehicle = scenario.vehicle
+    return "\n".join(
+        [
+            f'version = 1\nspecification = "{scenario.specification}"',
+            f'workspace = "{scenario.workspace.wkt}"',
+            *regions,
+            f"[vehicle]\nstart = {list(vehicle.start)}",
+            f"body_radius = {vehicle.body_radius}\nspeed = {vehicle.speed}",
+            f"[tracking]\nposition = 0.35\nrisk = {RISK}",
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ from shapely import Geometry
 
 from pctlbridge.drawable import Drawable
 from pctlbridge.errors import InputError, TooLargeError, located, nearest_hint
-from pctlbridge.logic.formulas import Atom, Clauses, Literal
+from pctlbridge.logic.formulas import And, Atom, Clauses, Literal
 from pctlbridge.logic.normal_forms import to_cnf
 from pctlbridge.logic.parser import parse_proposition, parse_specification
-from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.specification import Arrangement, Specification, TaskNode
 from pctlbridge.logic.time import TIME, time_window
 from pctlbridge.world.noise import Noise
 from pctlbridge.world.quantities import LEFT_OUT, read_fields, read_list, read_number
@@ -141,8 +141,9 @@ class Scenario(Drawable):
             radius += error
         elif radius == 0:
             return
-        centre = shapely.Point(x, y)
-        for clause in self.specification.tasks[0].hold:
+        centre, tasks = shapely.Point(x, y), self.specification.tasks
+        first = _first_tasks(self.specification.structure)
+        for clause in (each for task in first for each in tasks[task].hold):
             match clause:
                 case (Literal(str(name), True),) if name not in self.chance:
                     if (gap := shapely.distance(centre, self.regions[name])) <= radius:
@@ -176,6 +177,13 @@ def layout_fields(layout: Layout) -> dict[str, Any]:
     regions = {name: shape.polygon for name, shape in layout.regions.items()}
     workspace = layout.workspace.polygon if layout.workspace else None
     return {"regions": regions, "workspace": workspace, "slack": layout.slack, "layout": layout}
+
+
+def _first_tasks(part: Arrangement) -> list[int]:
+    """The tasks that begin at the start, whichever alternative is taken."""
+    if isinstance(part, And):
+        return [task for each in part.operands for task in _first_tasks(each)]
+    return [part.index] if isinstance(part, TaskNode) else []
 
 
 def _read_specification(value: object) -> Specification:

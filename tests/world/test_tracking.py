@@ -57,6 +57,14 @@ def test_bad_input_names_the_place_and_the_cause(tmp_path, old, new, message):
         load_scenario(path)
 
 
+def test_the_start_needs_room_for_each_task_that_must_begin_there():
+    scenario = load_scenario(SAMPLE)
+    near_the_wall = replace(scenario, vehicle=replace(scenario.vehicle, start=(3.65, 1, 0)))
+    replace(near_the_wall, specification="Pmax=? [ (!wall U lab) | (F lab) ]").require_clear_start()
+    with pytest.raises(InputError, match="touches 'wall'"):
+        replace(near_the_wall, specification="Pmax=? [ (F lab) & (G !wall) ]").require_clear_start()
+
+
 def test_the_two_kinds_of_vehicle_do_not_mix():
     tracked = load_scenario(SAMPLE)
     car = Vehicle((1, 2, 0), [0], 1, 3)
