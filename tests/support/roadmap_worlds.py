@@ -52,8 +52,8 @@ def random_scenario(seed, missions=(*UNTIMED, *TIMED)):
         walls += [clutter] * (clutter.distance(start) > 0.6)
     draw.shuffle(doors)
     regions = {"wall": shapely.union_all(walls)} | {f"d{n}": doors[n] for n in range(3)}
-    for name, left in zip(draw.sample("abc", 3), (0.3, 4.3, 8.3), strict=True):
-        x, y, size = left + draw.uniform(0, 1), draw.uniform(0.2, 5.5), draw.uniform(0.5, 1.5)
+    for name, left in zip(draw.sample("abc", 3), (1.6, 4.3, 8.3), strict=True):
+        x, y, size = left + draw.uniform(0, 0.5), draw.uniform(0.2, 5.5), draw.uniform(0.5, 1.5)
         circle = {"circle": [x + size / 2, y + size / 2, size / 2]}
         regions[name] = draw.choice([shapely.box(x, y, x + size, y + size), circle])
     x, y = draw.uniform(4, 6), draw.uniform(-2, 3)

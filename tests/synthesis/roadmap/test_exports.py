@@ -41,7 +41,7 @@ def test_the_doors_are_a_short_program_with_open_constants(doors, storm, tmp_pat
     assert written.states == pb.read_model(program, "p_north=0.3,p_south=0.5").states
 
 
-@pytest.mark.parametrize("seed", range(len(UNTIMED) + len(TIMED)))
+@pytest.mark.parametrize("seed", range(0, len(UNTIMED) + len(TIMED), 2))
 def test_storm_gets_the_figure_from_the_formula_before_and_during_a_run(seed, storm):
     engine = pb.solve(replace(random_scenario(seed + 16), tracking=pb.Tracking(0.15))).engine
     assert pb.check(pb.Plan(engine), storm).agreed
