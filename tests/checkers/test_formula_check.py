@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from fractions import Fraction
 
@@ -131,3 +132,11 @@ def test_to_stormpy_keeps_rewards():
     mdp = mdp_from_arrays([0, 0], None, [0, 1], ["2/3", "1/3"], {"home": [1]}, rewards=rewards)
     asked = stormpy.parse_property('R{"fuel"}max=? [ F "home" ]')
     assert str(stormpy.model_checking(to_stormpy(mdp), asked).get_value(0)) == "9"
+
+
+def test_the_command_speaks_of_a_model_and_shows_bounds(run, tmp_path):
+    (path := tmp_path / "rover.prism").write_text(ROVER)
+    arguments = "check", path, "--constants", "STARTS=1", "--spec", 'Pmax=? [ F "home" ]'
+    rows = run(*arguments).stdout.splitlines()[1:4]
+    assert [row.split("  ")[0] for row in rows] == ["value", "policy", "original file"]
+    assert re.search(r"0\.\d{7,} to 0\.\d{7,}", run(*arguments, "--precision", 1e-6).stdout)
