@@ -12,7 +12,7 @@ from pctlbridge.cli.output import print_json, print_table, say
 if TYPE_CHECKING:
     from pctlbridge.crossval.scores import CrossValidation, Score
 
-_COLUMNS = ("Passed", "Unfinished", "Largest error", "Relative", "Claim", "Seconds")
+_COLUMNS = ("Passed", "Unfinished", "Largest error", "Relative", "At seed", "Claim", "Seconds")
 _SEEDS_SHOWN = 8
 
 
@@ -131,7 +131,7 @@ def _show(result: "CrossValidation") -> None:
     print_table(["Solver", "Right", "Wrong", *_COLUMNS], held)
     if apart := [_row(each, each.imprecise) for each in result.solvers if each.claim == "none"]:
         say("\nThese claim no precision, so a relative error over 1e-06 is no fault:")
-        print_table(["Solver", "Within", "Beyond", *_COLUMNS], apart)
+        print_table(["Solver", "Within", "Beyond 1e-06", *_COLUMNS], apart)
     say()
     for line in _closing_lines(result):
         say(line)
@@ -140,7 +140,8 @@ def _show(result: "CrossValidation") -> None:
 def _row(score: "Score", off: int) -> list[str]:
     counts = (f"{count:,}" for count in (score.right, off, score.passed, score.failures))
     errors = (f"{error:.2g}" for error in (score.largest_error, score.largest_relative_error))
-    return [score.name, *counts, *errors, score.claim, f"{score.seconds:.2f}"]
+    seed = "" if score.worst_seed is None else str(score.worst_seed)
+    return [score.name, *counts, *errors, seed, score.claim, f"{score.seconds:.2f}"]
 
 
 def _closing_lines(result: "CrossValidation") -> Iterator[str]:

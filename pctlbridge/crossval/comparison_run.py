@@ -147,12 +147,13 @@ class ComparisonRun:
         """Scores all but a disagreement, which it returns."""
         pairs = [each[2:] for each in pairs_of(expected, found)]
         errors = [errors_of(*pair) for pair in pairs if pair[0] != pair[1]]
-        score = self._scores[solver]
+        score, relative = self._scores[solver], max((each for _, each in errors), default=0.0)
         self._scores[solver] = replace(
             score,
             comparisons=score.comparisons + len(pairs),
             largest_error=max([score.largest_error, *(each for each, _ in errors)]),
-            largest_relative_error=max([score.largest_relative_error, *(r for _, r in errors)]),
+            largest_relative_error=max(score.largest_relative_error, relative),
+            worst_seed=source.seed if relative > score.largest_relative_error else score.worst_seed,
         )
         claim = claim_between(reference, solver)
         difference = first_difference(expected, found, claim) if errors else None

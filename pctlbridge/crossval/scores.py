@@ -12,7 +12,7 @@ class Score:
     `agreements` and `disagreements` are with the first solver. `right` and `wrong` are the same
     counts after the certificates have spoken. A solver whose `claim` is "none" is never wrong:
     its cases with a relative error over 10^-6 are `imprecise`. `failures` did not finish, because
-    of a hang, a crash, an error or the memory limit.
+    of a hang, a crash, an error or the memory limit. `worst_seed` had the largest relative error.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Score:
     passed: int = 0
     largest_error: float = 0.0
     largest_relative_error: float = 0.0
+    worst_seed: int | None = None
 
 
 @dataclass(frozen=True)

@@ -138,6 +138,7 @@ def test_a_claim_is_held_to_and_no_claim_is_counted_apart(run, tmp_path):
     scores = json.loads(run("crossval", "--with", f"ours,{names}", *options, "--json").stdout)
     counts = [(each["right"], each["wrong"], each["imprecise"]) for each in scores["solvers"]]
     assert counts == [(1, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]
+    assert [each["worst_seed"] for each in scores["solvers"]] == [None, 4, 4, 4]
     alone = run("crossval", "--with", f"{tmp_path}/near.py:modest", *options)
     assert alone.exit_code == 0 and "These claim no precision" in alone.stdout
 
