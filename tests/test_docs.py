@@ -12,6 +12,7 @@ import tomllib
 from datetime import date
 from pathlib import Path
 
+import click
 import pytest
 import yaml
 from support.command_reference import PAGE, command_reference
@@ -76,6 +77,12 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_the_command_reference_is_current():
     assert PAGE.read_text() == command_reference(), "run tests/support/command_reference.py"
+
+
+def test_every_option_has_help():
+    params = [(name, each) for name in COMMANDS for each in commands.get_command(None, name).params]
+    options = [(name, each) for name, each in params if isinstance(each, click.Option)]
+    assert [(name, each.name) for name, each in options if not each.help] == []
 
 
 def test_commands_that_are_shown_but_not_run_have_real_options():

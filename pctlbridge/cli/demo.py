@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 
 @subcommand
-@option("--runs", type=click.IntRange(min=1), default=100_000)
+@option("--runs", type=click.IntRange(min=1), default=100_000, help="Simulated runs for each case.")
 def command(runs: int) -> None:
-    """Solve the warehouse, have Storm confirm it, and play the paper's three cases."""
+    """Solve the example `warehouse`, have Storm confirm it, and play the paper's three cases."""
     write = note if wants_json() else say
     write("A Dubins vehicle with noisy steering is in a warehouse. Its mission:")
 

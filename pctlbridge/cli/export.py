@@ -35,7 +35,7 @@ def command(
     policy: str | None,
     certificate: bool,
 ) -> None:
-    """Write the model and its properties for Storm or PRISM."""
+    """Write the model and its properties for Storm or PRISM, or with a certificate for `verify`."""
     from pctlbridge.mdp.histories import parse_history
     from pctlbridge.modelcheck.export import export_files
     from pctlbridge.planning.exporting import export

@@ -28,13 +28,18 @@ from pctlbridge.report.kinds import (
 
 @subcommand
 @planning
-@option("--kind", type=click.Choice(KINDS), default="runs")
+@option("--kind", type=click.Choice(KINDS), default="runs", help="What to draw, as listed above.")
 @option(
     "--out",
     type=PATH,
     help="A .png, .svg or .pdf file.  [default: FILE's name with -KIND.png, in this folder]",
 )
-@option("--runs", type=click.IntRange(1, MAX_RUNS_DRAWN), default=DEFAULT_RUNS_DRAWN)
+@option(
+    "--runs",
+    type=click.IntRange(1, MAX_RUNS_DRAWN),
+    default=DEFAULT_RUNS_DRAWN,
+    help="How many runs to draw.",
+)
 @seed_option
 @option("--stage", type=int, help="Draw the tree up to this stage, or the MDP at it.")
 @updates_option

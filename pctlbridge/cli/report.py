@@ -22,9 +22,9 @@ _NOT_REPEATED = ("json", "out", "workers", "scheduler")
     "--out",
     type=PATH,
     metavar="PAGE.html",
-    help="[default: FILE's name with .html, in this folder]",
+    help="The file to write.  [default: FILE's name with .html, in this folder]",
 )
-@option("--runs", type=click.IntRange(min=1), default=10_000)
+@option("--runs", type=click.IntRange(min=1), default=10_000, help="How many runs to simulate.")
 @seed_option
 @option(
     "--negotiation", type=PATH, metavar="FILE.json", help="List the steps of a saved negotiation."
