@@ -41,7 +41,8 @@ class ModelResult:
 
     If the property is a chain of tasks, it can also be solved in the paper's reading, where every
     bound asks for some policy. A result that was made in that reading has its `solved_tasks`.
-    With a `precision`, a number is enclosed by proved bounds. A policy is always solved exactly.
+    With a `precision`, a number is enclosed by proved bounds. A policy, and the chance to finish
+    several tasks, are still solved exactly, but only on demand.
     """
 
     problem: Problem
@@ -50,7 +51,7 @@ class ModelResult:
 
     @classmethod
     def of(cls, problem: Problem, precision: float | None = None) -> Self:
-        result = cls(replace(problem, tasks=None) if precision else problem, precision=precision)
+        result = cls(problem, precision=precision)
         _ = result.verdict
         return result
 
@@ -101,7 +102,7 @@ class ModelResult:
             return self.tasks.solution.value
         if self.query is None:
             return None
-        maximise = self.query.maximise or self.is_task_chain
+        maximise = self.query.maximise or self.problem.tasks is not None
         return self._verdict_of(replace(self.query, maximise=maximise))
 
     @property
@@ -127,19 +128,22 @@ class ModelResult:
 
     @property
     def has_probability(self) -> bool:
+        """Whether `probability` is at hand. The bounds of a precision are not on several tasks."""
+        if self.precision and self._has_several_tasks:
+            return False
         is_finite = self.bounds is not None and math.inf not in self.bounds
         return is_finite and not is_reward(self.problem.formula)
 
     @property
     def probability(self) -> Fraction:
         """The value or its lower bound, or for several tasks the best chance to finish them all."""
-        if self.is_task_chain and len(self.specification.tasks) > 1:
+        if self._has_several_tasks:
             return self.tasks.solution.probability
         return self._probability_bounds[0]
 
     @property
     def upper_bound(self) -> Fraction:
-        return self._probability_bounds[1] if self.precision else self.probability
+        return self.probability if self._has_several_tasks else self._probability_bounds[1]
 
     @property
     def _probability_bounds(self) -> tuple[Fraction, Fraction]:
@@ -153,7 +157,7 @@ class ModelResult:
     def paper(self) -> PaperFigures | None:
         if not self.is_task_chain:
             return None
-        if len(self.specification.tasks) > 1:
+        if self._has_several_tasks:
             return self.tasks.paper
         return PaperFigures(*[self.probability] * 3)
 
@@ -161,9 +165,11 @@ class ModelResult:
     def satisfied(self) -> bool | None:
         if isinstance(self.verdict, bool):
             return self.verdict
-        if self.is_task_chain and isinstance(self.value, Fraction):
-            return self.specification.tasks[0].threshold.met_by(self.value)
-        return None
+        if self.problem.tasks is None or self.bounds is None:
+            return None
+        met_by = self.problem.tasks.tasks[0].threshold.met_by
+        at_lower, at_upper = (met_by(Fraction(end)) for end in self.bounds)
+        return at_lower if at_lower == at_upper else self.of(self.problem).satisfied
 
     @property
     def details(self) -> dict[str, Any]:
@@ -209,7 +215,8 @@ class ModelResult:
 
     @property
     def is_task_chain(self) -> bool:
-        return self.problem.tasks is not None
+        """Whether it is reported as one. That takes the exact solver, which a precision spares."""
+        return self.problem.tasks is not None and self.precision is None
 
     @property
     def maximises_tasks(self) -> bool:
@@ -247,11 +254,15 @@ class ModelResult:
         return self.of_tasks(self.problem.revised(self.specification))
 
     @property
+    def _has_several_tasks(self) -> bool:
+        return self.problem.tasks is not None and len(self.problem.tasks.tasks) > 1
+
+    @property
     def _is_solved_as_tasks(self) -> bool:
         """One task needs no W, and only the backward pass gains from a common denominator."""
-        if self.solved_tasks or (tasks := self.problem.tasks) is None:
+        if self.solved_tasks or not self.is_task_chain:
             return self.solved_tasks is not None
-        return len(tasks.tasks) > 1 or self.problem.mdp.has_short_values
+        return self._has_several_tasks or self.problem.mdp.has_short_values
 
     @cached_property
     def _ambiguities(self) -> list[str]:

@@ -1,5 +1,6 @@
 """What a property comes to at the initial states: a truth, a number, a range, or proved bounds."""
 
+import math
 import sys
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
@@ -83,6 +84,18 @@ def as_double(number: Extended | None) -> float | None:
     if number is None or not -sys.float_info.max <= number <= sys.float_info.max:
         return None
     return float(number)
+
+
+def as_outer_doubles(
+    lower: Extended | None, upper: Extended | None
+) -> tuple[float | None, float | None]:
+    """Two bounds, each rounded away from the other so that it stays a bound."""
+    low, high = as_double(lower), as_double(upper)
+    if low is not None and lower is not None and low > lower:
+        low = math.nextafter(low, -math.inf)
+    if high is not None and upper is not None and high < upper:
+        high = math.nextafter(high, math.inf)
+    return low, high
 
 
 def shown(verdict: Verdict, digits: int = 10) -> str:

@@ -17,7 +17,7 @@ from pctlbridge.mdp.values import Extended
 from pctlbridge.modelcheck.decisions import AnyDecision
 from pctlbridge.modelcheck.result import ModelResult
 from pctlbridge.modelcheck.source_file import SourceFile
-from pctlbridge.modelcheck.verdicts import as_double, as_json
+from pctlbridge.modelcheck.verdicts import as_double, as_json, as_outer_doubles
 from pctlbridge.planning.model_statistics import statistics_of
 from pctlbridge.synthesis.settings import Settings
 from pctlbridge.synthesis.statistics import Statistics
@@ -183,7 +183,7 @@ class Plan(Drawable):
     def to_json(self) -> dict[str, Any]:
         """Each figure twice: as a float, and under `exact` as a fraction or "inf".
 
-        With a precision, the float `value` is the lower bound, and `exact` has none.
+        With a precision, the floats are rounded outwards, and `value` is the lower bound.
         """
         result = self.result
         figures = {"value": self.value, "probability": None, "upper_bound": None}
@@ -193,11 +193,10 @@ class Plan(Drawable):
         if result and result.precision:
             lower, upper = result.bounds or (None, None)
             figures |= {"lower": lower, "upper": upper}
-            doubles |= {
-                "value": as_double(lower),
-                "lower": as_double(lower),
-                "upper": as_double(upper),
-            }
+            low, high = as_outer_doubles(lower, upper)
+            doubles |= {"value": low, "lower": low, "upper": high}
+            if result.has_probability:
+                doubles |= {"probability": low, "upper_bound": high}
         of_paper = ("probability", "lower", "upper")
         found = {
             "specification": self.formula,

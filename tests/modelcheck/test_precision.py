@@ -71,6 +71,39 @@ def test_the_command_and_its_keys(run, tmp_path):
     assert outcome(tmp_path)[1]["result"] == "1/3"
 
 
+TWO_STEPS = """mdp module m s:[0..4];
+[] s=0 -> 1/2:(s'=1) + 1/2:(s'=2); [] s=0 -> 1/3:(s'=1) + 2/3:true;
+[] s=1 -> 1/3:(s'=3) + 2/3:(s'=4); endmodule rewards s=0 : 1e-400; endrewards"""
+
+
+def test_the_chance_of_several_tasks_is_not_that_of_the_first(tmp_path):
+    (path := tmp_path / "m.prism").write_text(TWO_STEPS)
+    plan = solve(path, "Pmax=? [ F (s=1 & P>0 [ F s=3 ]) ]", precision=1e-6)
+    assert plan.bounds == (1, 1)
+    assert plan.to_json()["probability"] is None
+    assert plan.probability == plan.upper_bound == Fraction(1, 3)
+    pctlbridge.export(plan, tmp_path / "proof", certificate=True)
+    assert outcome(tmp_path / "proof")[1]["probability"] == "1/3"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "P>=0.6 [ F s=1 ]",
+        "Pmax=? [ P>=1/3 [ F s=3 ] ]",
+        "Pmax=? [ P>1/3 [ F s=3 ] ]",
+        "Pmin=? [ G s!=3 ]",
+        "1/7 + Pmax=? [ F s=3 ]",
+        "Rmin=? [ F s>0 ]",
+    ],
+)
+def test_the_floats_enclose_the_value_that_is_given_without_a_precision(tmp_path, text):
+    (path := tmp_path / "m.prism").write_text(TWO_STEPS)
+    exact, found = solve(path, text), solve(path, text, precision=1e-6).to_json()
+    assert found["lower"] <= exact.value <= found["upper"]
+    assert found["satisfied"] == exact.satisfied
+
+
 @pytest.mark.parametrize("precision", [0, 1, -1e-6, math.nan, math.inf, "1e-6", True])
 def test_a_bad_precision_is_refused(precision):
     with pytest.raises(InputError, match="between 0 and 1"):
