@@ -13,7 +13,7 @@ from pctlbridge.cli.options import (
     subcommand,
 )
 from pctlbridge.cli.output import answer, note, say, shown, wants_json
-from pctlbridge.errors import InputError, TooLargeError
+from pctlbridge.errors import InputError
 
 if TYPE_CHECKING:
     from pctlbridge.diagnosis.explanation import Explanation
@@ -75,10 +75,11 @@ def _explanation(plan: "Plan", finished: int) -> "Explanation | None":
 
     try:
         return explain(plan, finished=finished)
-    except TooLargeError:
+    except InputError:
         if plan.result is None:
             raise
-        return None  # The cause may lie beyond the states that the answer needed.
+        # Beyond the states that the answer needed, the model may be too large or have a fault.
+        return None
 
 
 def _show_end(execution: "ExecutionState") -> None:

@@ -221,7 +221,7 @@ class ModelResult:
     @property
     def maximises_tasks(self) -> bool:
         """Not so under a bound for every policy, which the worst one decides."""
-        return self.is_task_chain and (self.query is None or self.query.maximise)
+        return self.problem.tasks is not None and (self.query is None or self.query.maximise)
 
     @property
     def specification(self) -> Specification:

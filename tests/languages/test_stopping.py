@@ -1,5 +1,7 @@
 """Building only what the question needs, and refusing early what is too large."""
 
+import json
+
 import pytest
 from support.prism_models import CASES, opened, random_program
 
@@ -71,6 +73,14 @@ def test_the_limit_names_the_variable_that_grows(monkeypatch):
         open_model(CASES / "unbounded_counter.jani")
     with memory_limited_to(0.01), pytest.raises(TooLargeError, match=r"0\.01 MB\. The variable n"):
         open_model(CASES / "unbounded_counter.jani")
+
+
+def test_a_fault_behind_the_deciding_states_does_not_cost_an_answer_of_zero(tmp_path, run):
+    (path := tmp_path / "m.prism").write_text(
+        "mdp module m s:[0..2]; [] true -> (s'=s+1); endmodule"
+    )
+    result = run("solve", path, "--spec", "Pmax=? [ s=0 U s=2 ]", "--json")
+    assert json.loads(result.stdout)["exact"]["value"] == "0"
 
 
 def test_a_step_with_countless_outcomes_is_refused_before_it_is_taken(tmp_path, run):

@@ -82,6 +82,7 @@ def test_the_chance_of_several_tasks_is_not_that_of_the_first(tmp_path):
     assert plan.bounds == (1, 1)
     assert plan.to_json()["probability"] is None
     assert plan.probability == plan.upper_bound == Fraction(1, 3)
+    assert plan.decisions() == solve(path, plan.formula).decisions()
     pctlbridge.export(plan, tmp_path / "proof", certificate=True)
     assert outcome(tmp_path / "proof")[1]["probability"] == "1/3"
 
