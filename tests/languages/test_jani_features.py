@@ -290,10 +290,11 @@ def toll_road(*queries, toll=3):
 
 
 DONE = op("s", "=", 2)
+ON_STEPS = {"accumulate": ["steps"]}
 
 
 def costing(**bounds):
-    return {"reward-bounds": [{"exp": "cost", "accumulate": ["steps"], "bounds": bounds}]}
+    return {"reward-bounds": [{**ON_STEPS, "exp": "cost", "bounds": bounds}]}
 
 
 @pytest.mark.parametrize(
@@ -304,6 +305,14 @@ def costing(**bounds):
         (expected("cost", accumulate=["steps", "exit"], reach=DONE), "7/2"),
         (expected(op("cost", "*", "cost"), reach=DONE), "3"),
         (expected(1, reach=DONE), "3"),
+        # On a step, a variable has its new value.
+        (expected("s", reach=DONE), "4"),
+        (expected("s", accumulate=["exit"], reach=DONE), "2"),
+        (expected(op("cost", "*", "s"), reach=DONE), "3/2"),
+        (
+            chance(DONE, **{"reward-bounds": [{**ON_STEPS, "exp": "s", "bounds": {"upper": 3}}]}),
+            "1/2",
+        ),
         (expected("cost"), "3/2"),
         (expected("cost", accumulate=["exit"], **{"step-instant": 3}), "5/2"),
         (expected("cost", accumulate=[], **{"step-instant": 2}), "3/2"),
@@ -322,7 +331,7 @@ def costing(**bounds):
             "1/2",
         ),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_properties(query, value, tmp_path):
     assert answers(tmp_path, toll_road(query)) == [Fraction(value)]

@@ -12,7 +12,7 @@ from pctlbridge.logic.syntax import Syntax
 UNBOUNDED = (-(2**31), 2**31 - 1)
 
 STEP_MARK = "'"
-"""Follows the name of a transient variable, to mean its value during a step."""
+"""Follows the name of a variable, to mean the value that a step gives it."""
 
 REAL_CODES = (0, 2**21 - 1)
 """The range of a real variable. A state holds its value's position in a list of reals."""
@@ -76,11 +76,13 @@ class RewardTerm(NamedTuple):
     """One summand of a reward structure, which is earned in states or else `on_steps`.
 
     With an `action`, only steps with that action earn it. The action "" is that of `[]`.
+    PRISM reads the variables before the step, and JANI `after_step`.
     """
 
     value: Term
     on_steps: bool = False
     action: str | None = None
+    after_step: bool = False
 
 
 class RewardDefinition(NamedTuple):

@@ -12,7 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pctlbridge.languages.builder.compiling import CompiledProgram
-from pctlbridge.languages.builder.program import STEP_MARK, Assignment, Program, RewardDefinition
+from pctlbridge.languages.builder.program import (
+    STEP_MARK,
+    Assignment,
+    Program,
+    RewardDefinition,
+    RewardTerm,
+)
 from pctlbridge.languages.builder.search_arrays import UNEXPLORED
 from pctlbridge.languages.expressions.evaluation import Columns, exact_number, tabulated, values_of
 from pctlbridge.languages.expressions.operators import Value
@@ -41,7 +47,7 @@ class RewardEvaluator:
         with bounded_recursion():
             terms = definition.terms()
             if in_states := [each.value for each in terms if not each.on_steps]:
-                by_state = self._sum(in_states, model.origin, numbers)
+                by_state = self._sum(in_states, model.origin, model.origin, numbers)
             if on_steps := [each for each in terms if each.on_steps]:
                 graph = model.mdp.graph
                 source = np.repeat(model.origin, np.diff(graph.first_branch[graph.first_choice]))
@@ -51,8 +57,9 @@ class RewardEvaluator:
                         continue
                     step = self._step(tag)
                     earned = [each for each in on_steps if each.action in (None, step.action)]
-                    if summands := [step.at_end(each.value) for each in earned]:
-                        by_branch[branches] = self._sum(summands, source[branches], numbers)
+                    if summands := list(map(step.reward, earned)):
+                        ends = source[branches], model.origin[graph.target[branches]]
+                        by_branch[branches] = self._sum(summands, *ends, numbers)
         return WrittenRewards(definition.name, numbers, by_state, by_branch)
 
     def _step(self, tag: int) -> "_Step":
@@ -62,20 +69,36 @@ class RewardEvaluator:
             assignments += self.compiled.updates[row[1]].assignments
         return _Step(self.program, self.compiled.tag_actions[tag - UNEXPLORED - 1], assignments)
 
-    def _sum(self, terms: Sequence[Term], states: NDArray[Any], numbers: list[Fraction]) -> Ints:
-        """The sum in each of the states, as an index into `numbers`, which grows."""
+    def _sum(
+        self,
+        terms: Sequence[Term],
+        sources: NDArray[Any],
+        targets: NDArray[Any],
+        numbers: list[Fraction],
+    ) -> Ints:
+        """The sum for each pair of states, as an index into `numbers`, which grows.
+
+        A variable is read at the source, or at the target if its name has the step's mark.
+        """
+        columns = {
+            name: self.columns[name][sources]
+            if name in self.columns
+            else self.columns[name.removesuffix(STEP_MARK)][targets]
+            for name in frozenset[str]().union(*(each.reads for each in terms))
+        }
         total = terms[0] if len(terms) == 1 else folded("+", terms, "double", terms[0].syntax)
-        index_of, values = tabulated(total, self.columns, states)
+        index_of, values = tabulated(total, columns, np.arange(len(sources)))
         for index, value in enumerate(values):
             if not _is_reward(value):
-                self._refuse(terms, int(states[np.argmax(index_of == index)]))
+                row = int(np.argmax(index_of == index))
+                self._refuse(terms, columns, row, int(sources[row]))
         first = len(numbers)
         numbers += [exact_number(value, total.syntax) for value in values]
         return index_of + first
 
-    def _refuse(self, terms: Sequence[Term], state: int) -> None:
+    def _refuse(self, terms: Sequence[Term], columns: Columns, row: int, state: int) -> None:
         for term in terms:
-            value = values_of(term, self.columns, np.array([state])).tolist()[0]
+            value = values_of(term, columns, np.array([row])).tolist()[0]
             if not _is_reward(value):
                 cause = "rewards must not be negative"
                 if isinstance(value, float) and not math.isfinite(value):
@@ -98,11 +121,18 @@ class _Step:
     def _initial(self) -> dict[str, Any]:
         return {each.name: each.initial for each in self.program.transients}
 
-    def at_end(self, term: Term) -> Term:
-        """The term over the step's first state, with the transients as the step leaves them."""
-        final = substituted(term, self._initial.keys(), lambda each: self._before(each, math.inf))
+    def reward(self, earned: RewardTerm) -> Term:
+        """Its value over the variables of the step's source, and the marked ones of its target."""
+        term = earned.value
+        final = substituted(term, term.reads, self._at_end) if earned.after_step else term
         # The place to name in an error is that of the assignment, if there is just one.
         return final if term.operator == "variable" else final._replace(syntax=term.syntax)
+
+    def _at_end(self, read: Term) -> Term:
+        if read.value in self._initial:
+            return self._before(read, math.inf)
+        marked = read.value + STEP_MARK
+        return read._replace(value=marked, reads=frozenset((marked,)))
 
     def _before(self, variable: Term, level: float) -> Term:
         """The value of a variable after all assignments below the level."""

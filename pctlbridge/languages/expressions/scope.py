@@ -200,7 +200,8 @@ class Scope:
         is_label = use.value.startswith('"')
         known = [name.strip('"') for name in self.names() if name.startswith('"') == is_label]
         name = use.value.strip('"')
-        hint = nearest_hint(name, known)
+        # A name with a prime is ours, for a transient variable's value during a step.
+        hint = nearest_hint(name, [each for each in known if not each.endswith("'")])
         if quoted(name) in self:
             hint = f"Write the label as {quoted(name)}"
         unknown = f"unknown {'label' if is_label else 'variable'} {name!r}"

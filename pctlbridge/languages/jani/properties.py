@@ -19,8 +19,8 @@ _STEPS, _EXIT = "steps", "exit"
 class JaniRewards:
     """The reward structures of a model: its transient numbers, and what its properties ask for.
 
-    In JANI a reward is any expression. It is earned on each step, with the transients as the step
-    assigns them, or on leaving each state ("exit"), with the transients as the locations set them.
+    In JANI a reward is any expression. It is earned on each step, after all of the step's
+    assignments, or on leaving each state ("exit"), with the transients as the locations set them.
     """
 
     def __init__(self, translate: Translator, variables: JaniVariables) -> None:
@@ -53,9 +53,8 @@ class JaniRewards:
         terms = []
         for way in sorted(accumulate):
             translate = (self._on_steps if way == _STEPS else self._in_states).at(place)
-            terms.append(
-                RewardTerm(translate.scope.term(translate(written), "double"), way == _STEPS)
-            )
+            value = translate.scope.term(translate(written), "double")
+            terms.append(RewardTerm(value, on_steps=way == _STEPS, after_step=way == _STEPS))
         return terms
 
 
