@@ -353,6 +353,20 @@ def test_a_bad_reward_spoils_only_its_own_questions(toll, message, tmp_path):
     assert [answer(model, model.property(number)) for number in (2, 3)] == [math.inf, 1]
 
 
+def test_an_assignment_sees_a_transient_at_its_initial_value_not_a_location_s(tmp_path):
+    model = toll_road(expected("cost", reach=DONE), toll="rate")
+    model["variables"].append(variable("rate", "real", 5, transient=True))
+    model["automata"][0]["locations"][0]["transient-values"].append({"ref": "rate", "value": 1})
+    assert answers(tmp_path, model) == [2]
+
+
+def test_a_priority_is_refused_not_ignored(tmp_path):
+    model = toll_road()
+    model["automata"][0]["edges"][1]["priority"] = {"exp": 1}
+    with pytest.raises(InputError, match="edge 2: priorities on edges are not supported"):
+        open_model(saved(tmp_path, model))
+
+
 def test_the_search_finds_the_same_compiled_and_interpreted(tmp_path, monkeypatch):
     def built():
         model = open_model(saved(tmp_path, random_network(2)))

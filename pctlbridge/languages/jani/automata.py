@@ -70,7 +70,7 @@ def read_jani(text: str, scope: Scope, other: Any = None) -> tuple[Program, Prop
         scope.require_known_constants()
         automata = automata_of(model, translate)
         variables = declare_variables(model, translate, automata)
-        steps = variables.during_steps(translate, variables.set_in_steps)
+        steps = variables.during_steps(translate)
         edges = [_edges(each, steps, variables) for each in automata]
         rewards = JaniRewards(translate, variables)
         asked = (other or model).get("properties", ())
@@ -142,6 +142,8 @@ def _edges(automaton: JaniAutomaton, steps: Translator, variables: JaniVariables
         with reading(place):
             if "rate" in edge:
                 raise translate.error("rates are not supported")
+            if "priority" in edge:
+                raise translate.error("priorities on edges are not supported")
             guard = translate(_wrapped(edge, "guard", True))
             enabled = scope.term(translate.made("&", here.is_at(edge["location"]), guard), "bool")
             updates = []

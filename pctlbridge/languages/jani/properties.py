@@ -26,7 +26,7 @@ class JaniRewards:
     def __init__(self, translate: Translator, variables: JaniVariables) -> None:
         self.definitions: list[RewardDefinition] = []
         self._in_states = translate
-        self._on_steps = variables.during_steps(translate, variables.transients)
+        self._on_steps = variables.during_steps(translate)
         self._earned: dict[str, set[str]] = {}
         for name, each in variables.transients.items():
             if each.type != "bool":

@@ -1,6 +1,6 @@
 """JANI's constants, variables and locations. In a state, a transient variable is a formula."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -62,12 +62,12 @@ class JaniVariables:
     set_in_steps: frozenset[str]
     labels: dict[str, Term]
 
-    def during_steps(self, translate: Translator, names: Iterable[str]) -> Translator:
-        """A translator for which the named transients mean their values during a step."""
+    def during_steps(self, translate: Translator) -> Translator:
+        """A translator for which the transients mean their values during a step."""
         scope = Scope(translate.scope.given, translate.scope)
-        for name in (names := frozenset(names)):
-            _declare(self.transients[name], translate, scope)
-        return replace(translate, scope=scope, in_step=names)
+        for transient in self.transients.values():
+            _declare(transient, translate, scope)
+        return replace(translate, scope=scope, in_step=frozenset(self.transients))
 
 
 def define_constants(constants: Sequence[Any], translate: Translator) -> None:
