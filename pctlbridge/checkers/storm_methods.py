@@ -87,7 +87,10 @@ def load_storm() -> str:
 
 
 def value_by(method: StormMethod, program: str, property: str) -> str | None:
-    """The value at the start of a program in the PRISM language, or None if Storm declines."""
+    """The value at the start, or None if Storm declines.
+
+    `program` is in the PRISM language or, for the sparse engine, in DRN.
+    """
     import stormpy
 
     engine, exact = method.engine, method.environment == "exact"
@@ -112,10 +115,16 @@ def value_by(method: StormMethod, program: str, property: str) -> str | None:
 
 @lru_cache(maxsize=2)
 def _sparse_model(text: str, exact: bool) -> Any:
-    """Kept, since building takes far longer than solving, and every method gets the same model."""
+    """Kept, since every method gets the same model in turn."""
     import stormpy
 
-    return stormpy.build_model[stormpy.Rational if exact else float](_parsed(text))
+    number = stormpy.Rational if exact else float
+    if not text.startswith("@type"):
+        return stormpy.build_model[number](_parsed(text))
+    with tempfile.NamedTemporaryFile("w", prefix="pctlbridge-", suffix=".drn") as file:
+        file.write(text)
+        file.flush()
+        return stormpy.build_model_from_drn[number](file.name)
 
 
 def _symbolic_model(text: str) -> Any:

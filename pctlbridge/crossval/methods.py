@@ -16,6 +16,7 @@ from typing import NamedTuple
 from pctlbridge.checkers.answers import parse_value
 from pctlbridge.checkers.prism import Prism
 from pctlbridge.checkers.storm import Storm
+from pctlbridge.checkers.storm_matrix import has_matrix_text, matrix_text
 from pctlbridge.checkers.storm_methods import StormMethod, value_by
 from pctlbridge.checkers.support import obstacle_to
 from pctlbridge.crossval.cases import Case
@@ -117,6 +118,12 @@ def _questions(case: Case) -> _Questions:
     return _Questions(flat, tuple(queries), model, program_text(model), properties)
 
 
+@lru_cache(maxsize=2)
+def _quickest_text(asked: _Questions, exact: bool) -> str:
+    """The model in the form that Storm's sparse engine loads soonest."""
+    return matrix_text(asked.model, exact) if has_matrix_text(asked.model) else asked.program
+
+
 class _Method(Solver):
     """Answers for the initial state. A model without choices is given to it as a Markov chain."""
 
@@ -136,7 +143,7 @@ class _Method(Solver):
             asked.quantities, asked.case.formulas, asked.properties, strict=True
         ):
             if text not in answers and not obstacle_to(formula, case.mdp, self.checker):
-                answers[text] = self._value(asked.program, text)
+                answers[text] = self._value(asked, text)
             if answer := answers.get(text):
                 value = parse_value(answer)
                 figures[quantity] = [value if self.claim is EXACT else float(value)]
@@ -159,7 +166,7 @@ class _Method(Solver):
     def _applies_to(self, is_chain: bool) -> bool: ...
 
     @abstractmethod
-    def _value(self, program: str, property: str) -> str | None:
+    def _value(self, asked: _Questions, property: str) -> str | None:
         """As the tool prints it, or None if the tool says that it does not support this."""
 
 
@@ -176,8 +183,11 @@ class StormMethodSolver(_Method):
     def _applies_to(self, is_chain: bool) -> bool:
         return self.method.applies_to(is_chain)
 
-    def _value(self, program: str, property: str) -> str | None:
-        return self._storm.call(value_by, self.method, program, property)
+    def _value(self, asked: _Questions, property: str) -> str | None:
+        method, text = self.method, asked.program
+        if method.engine == "SPARSE":
+            text = _quickest_text(asked, method.environment == "exact")
+        return self._storm.call(value_by, method, text, property)
 
 
 class PrismMethodSolver(_Method):
@@ -197,9 +207,9 @@ class PrismMethodSolver(_Method):
     def _applies_to(self, is_chain: bool) -> bool:
         return self.method.models in ("", "dtmc" if is_chain else "mdp")
 
-    def _value(self, program: str, property: str) -> str | None:
+    def _value(self, asked: _Questions, property: str) -> str | None:
         with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
-            Path(folder, "model.prism").write_text(program)
+            Path(folder, "model.prism").write_text(asked.program)
             arguments = "model.prism", "-pf", property, *self._switches
             try:
                 return self._prism.run(Path(folder), arguments, 1).results[0].value

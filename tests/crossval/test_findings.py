@@ -13,10 +13,12 @@ from pathlib import Path
 import pytest
 
 from pctlbridge import crossval
-from pctlbridge.checkers.storm_methods import STORM_METHODS
+from pctlbridge.checkers.storm_matrix import has_matrix_text, matrix_text
+from pctlbridge.checkers.storm_methods import STORM_METHODS, _sparse_model
 from pctlbridge.crossval import findings
 from pctlbridge.crossval.differences import PrecisionClaim
 from pctlbridge.crossval.hard import hard_instance
+from pctlbridge.crossval.methods import _questions
 from pctlbridge.crossval.own_solvers import load_function
 from pctlbridge.crossval.random_queries import GENERATORS, is_trivial, random_query_case
 from pctlbridge.errors import InputError
@@ -247,3 +249,27 @@ def test_a_clear_error_is_reported_before_a_marginal_one(monkeypatch):
     correct = load_function(f"{ITERATING}:correct")
     result = crossval([worse_on_large_models], only="reach", cases=12)
     assert 11 in [each.states for each in result.reports]
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_quick_form_is_storms_own_matrix_to_the_last_bit(exact):
+    def content(text):
+        model = _sparse_model(text, exact)
+        matrix = model.transition_matrix
+        rows = [
+            [(x.column, str(x.value)) for x in matrix.get_row(n)] for n in range(matrix.nr_rows)
+        ]
+        rewards = [
+            list(map(str, getattr(each, kind)))
+            for each in model.reward_models.values()
+            for kind in ("state_rewards", "state_action_rewards")
+            if getattr(each, f"has_{kind}")
+        ]
+        return model.model_type, rows, rewards, list(model.labeling.get_states("goal"))
+
+    cases = [random_query_case(seed, ("reach", "reward")) for seed in range(20)]
+    cases += [hard_instance(seed, ("reach", "reward")).case() for seed in range(17)]
+    quick = [asked for asked in map(_questions, cases) if has_matrix_text(asked.model)]
+    assert len(quick) > 30
+    for asked in quick:
+        assert content(matrix_text(asked.model, exact)) == content(asked.program)
