@@ -36,11 +36,17 @@ class _RewardFiles(NamedTuple):
 def reward_sources(main: Path, table: Transitions, has_header: bool) -> list[RewardSource]:
     """The structures beside the transitions file `main`. Storm's dialect has no header line."""
     by_stem: dict[str, dict[str, Path]] = {}
+    models = set()
     with suppress(OSError):
         for path in sorted(main.parent.iterdir()):
             if (plain := without_packing(path)).suffix.lower() in _SUFFIXES:
                 by_stem.setdefault(plain.stem, {}).setdefault(plain.suffix.lower(), path)
+            elif plain.suffix.lower() == ".tra":
+                models.add(plain.stem)
     stem = without_packing(main).stem
+    own = stem, stem.removesuffix(".exact")
+    # If there is a `model1.tra`, then `model1.srew` is its file, and not the first of `model.tra`.
+    by_stem = {key: paths for key, paths in by_stem.items() if key in own or key not in models}
     found = _named_as_by_prism(stem, by_stem) or _named_by_us(stem, by_stem)
     if not found and stem.endswith(".exact"):
         found = _named_as_by_prism(stem.removesuffix(".exact"), by_stem)

@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 from support.prism_models import opened, random_program
 
+from pctlbridge import solve
 from pctlbridge.errors import InputError
 from pctlbridge.formats.explicit_writer import write_explicit
 from pctlbridge.formats.naming import named_model
@@ -180,3 +181,12 @@ def test_rewards_of_branches_are_folded_unless_that_is_declined(tmp_path):
         files = write_explicit(model, *model_files(tmp_path, "explicit"), fold=fold)
         assert files[0].read_text().splitlines()[4:] == ["0 9"]
         assert files[1].read_text().splitlines()[4:] == lines
+
+
+def test_the_rewards_of_a_numbered_model_are_not_those_of_its_neighbour(tmp_path):
+    for name in ("m.tra", "m1.tra"):
+        (tmp_path / name).write_text("2 2\n0 1 1\n1 1 1\n")
+    (tmp_path / "m1.srew").write_text("2 1\n0 7\n")
+    assert solve(tmp_path / "m1.tra", "R=? [ C ]").value == 7
+    with pytest.raises(InputError, match="no reward"):
+        solve(tmp_path / "m.tra", "R=? [ C ]")
