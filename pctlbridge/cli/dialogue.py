@@ -18,6 +18,7 @@ from pctlbridge.logic.syntax import parse_number
 from pctlbridge.logic.wording import describe_arrangement, describe_tasks
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.negotiation.setting_changes import SET, step_time_limit
 from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestion
 from pctlbridge.synthesis.execution_state import ExecutionState
@@ -38,6 +39,8 @@ Change   accept N                  take up offer N
          add-region NAME SHAPE     a region appears or grows; SHAPE is WKT or JSON
          set-region NAME SHAPE     it moves    remove-region NAME        it goes
          move-region NAME DX DY    it shifts   move-start X Y [HEADING]  before `deploy`
+         add-chance-region NAME P SEEN_FROM SHAPE   one that is there with the chance P
+         set KEY VALUE             a number of the scenario, such as vehicle.stages, or time_limit
          undo                      take back the last step
 Run      deploy                    start the vehicle; changes are still possible
          step [N]                  drive N stages or paths, and let chance decide
@@ -78,11 +81,11 @@ class Dialogue:
 
     @property
     def verbs(self) -> list[str]:
-        return [*self._plain, *self._with_argument, *EVENT_VERBS, "quit"]
+        return [*self._plain, *self._with_argument, *EVENT_VERBS, SET, "quit"]
 
     def obey(self, line: str) -> bool:
         """Carry out one line, and say whether to go on."""
-        with limited_step(self.negotiation.execution.solved.settings.time_limit):
+        with limited_step(step_time_limit(self.negotiation.execution, [line])):
             return self._obey(line)
 
     def _obey(self, line: str) -> bool:
@@ -97,7 +100,7 @@ class Dialogue:
             self._plain[verb]()
         elif verb in self._with_argument:
             self._with_argument[verb](argument)
-        elif verb in EVENT_VERBS:
+        elif verb in (*EVENT_VERBS, SET):
             self._move_to(self.negotiation.update(f"{verb} {argument}"))
         elif verb.isdecimal():
             self._accept(line.strip())

@@ -12,8 +12,9 @@ from pctlbridge.logic.updates import LOWER, VERBS, parse_update, update_from
 from pctlbridge.storage.stored_json import parse_json
 from pctlbridge.synthesis.changes import Event, MapChange, NewStart, NewTasks
 from pctlbridge.world.quantities import read_angle, read_number
+from pctlbridge.world.tracking import Chance
 
-MAP_VERBS = ("add-region", "set-region", "remove-region")
+MAP_VERBS = ("add-region", "add-chance-region", "set-region", "remove-region")
 EVENT_VERBS = (*VERBS, "rule", "spec", *MAP_VERBS, "move-region", "move-start")
 
 _NAME_AND_SHAPE = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|\S+)\s*(.*)""", re.S)
@@ -43,11 +44,23 @@ def parse_event(text: str) -> Event:
         return parse_update(text)
     found = _NAME_AND_SHAPE.fullmatch(rest)
     if found is None or bool(found[2]) == (verb == "remove-region"):
-        shape = "" if verb == "remove-region" else " POLYGON ((0 0, 1 0, 0 1))"
-        raise InputError(f"write it as: {verb} NAME{shape}")
-    name, shape = found.groups()
+        raise _misspelt(verb)
+    (name, shape), chance = found.groups(), None
+    if verb == "add-chance-region":
+        if len(parts := shape.split(maxsplit=2)) < 3:
+            raise _misspelt(verb)
+        chance, shape = (
+            Chance(parse_number(parts[0]), read_number(parse_number(parts[1]))),
+            parts[2],
+        )
     value = parse_json(shape) if shape[:1] in tuple('[{"') else shape or None
-    return MapChange(_region_name(name), value, verb == "add-region")
+    return MapChange(_region_name(name), value, verb.startswith("add"), chance=chance)
+
+
+def _misspelt(verb: str) -> InputError:
+    chance = " PROBABILITY SEEN_FROM" * (verb == "add-chance-region")
+    shape = " POLYGON ((0 0, 1 0, 0 1))" * (verb != "remove-region")
+    return InputError(f"write it as: {verb} NAME{chance}{shape}")
 
 
 def event_from_data(data: Mapping[str, object]) -> Event:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import filterfalse
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pctlbridge.negotiation.negotiation_file import (
     write_negotiation,
 )
 from pctlbridge.negotiation.replay import UNCONFIRMED, StageReplay
+from pctlbridge.negotiation.setting_changes import NewSetting, is_setting, with_settings
 from pctlbridge.negotiation.steps import Step
 from pctlbridge.negotiation.suggestions import Suggestion, Suggestions, suggest_on
 from pctlbridge.planning.plan import Plan
@@ -120,17 +122,22 @@ class Negotiation:
     def accept(self, suggestion: Suggestion) -> "Negotiation":
         return self.update(*suggestion.updates)
 
-    def update(self, *events: Event | str) -> "Negotiation":
-        """Apply rules, a new specification or changes of the map, as one step."""
+    def update(self, *events: Event | NewSetting | str) -> "Negotiation":
+        """Apply rules, a new specification, or changes of the map or of settings, as one step."""
         if not events:
             raise InputError("there is nothing to update")
-        parsed = tuple(map(self._as_saved, map(as_event, events)))
+        settings = tuple(NewSetting.parse(str(each)) for each in events if is_setting(each))
+        parsed = tuple(
+            self._as_saved(as_event(each))
+            for each in events
+            if not (isinstance(each, NewSetting) or is_setting(each))
+        )
         if self.deployed and any(isinstance(event, NewStart) for event in parsed):
             raise InputError(START_IS_PAST)
-        execution = self.execution.changed(parsed)
-        return self._then(
-            Step("change", describe_change(self.execution, parsed), execution, parsed)
-        )
+        before = self.execution
+        after = with_settings(before, settings, parsed) if settings else before.changed(parsed)
+        description = describe_change(before, parsed, settings)
+        return self._then(Step("change", description, after, parsed, settings=settings))
 
     def deploy(self) -> "Negotiation":
         if self.deployed:
@@ -149,9 +156,7 @@ class Negotiation:
         self._require_deployed()
         if isinstance(self.execution, PathExecution):
             if gyro is None:
-                return self.arrive(
-                    {name: self._is_there(name) for name in self.execution.step.look}
-                )
+                return self.arrive(drawn_sights(self.execution, self.seed))
             if not isinstance(gyro, int | float):
                 return self.relocate(gyro)
         before = in_stages(self.execution)
@@ -188,11 +193,6 @@ class Negotiation:
         driven = execution.engine.history[-1]
         return self._then(Step("drive", describe_path(driven), execution, path=driven))
 
-    def _is_there(self, region: str) -> bool:
-        """A draw that depends only on the seed, so a door is the same whenever it is looked at."""
-        chance = on_paths(self.execution).engine.scenario.chance[region].probability
-        return np.random.default_rng([self.seed, *region.encode()]).random() < chance
-
     def _then(self, step: Step) -> "Negotiation":
         return replace(self, steps=(*self.steps, step))
 
@@ -223,9 +223,21 @@ class Negotiation:
             self.execution.leading_tasks_done,
             list[Event](),
         )
-        for event in map(parse_event, step.events):
+        for event in map(parse_event, filterfalse(is_setting, step.events)):
             if isinstance(event, Specification) and repeats_finished(mission, finished, event):
                 unclear = finished and len(event.tasks) != len(mission.tasks)
                 event = NewTasks(event, whole=True) if unclear else event
             events.append(event)
-        return self.update(*events)
+        return self.update(*events, *filter(is_setting, step.events))
+
+
+def drawn_sights(execution: PathExecution, seed: int) -> dict[str, bool]:
+    """Whether each region that the next step looks at is there.
+
+    A draw depends only on the seed, so a door is the same whenever it is looked at.
+    """
+    chances = execution.engine.scenario.chance
+    return {
+        name: np.random.default_rng([seed, *name.encode()]).random() < chances[name].probability
+        for name in execution.step.look
+    }

@@ -9,6 +9,7 @@ from pctlbridge.digits import exact_text
 from pctlbridge.execution.events import event_text
 from pctlbridge.mdp.values import parse_exact
 from pctlbridge.negotiation.negotiation_file import SavedStep, StepKind
+from pctlbridge.negotiation.setting_changes import NewSetting
 from pctlbridge.synthesis.changes import Event
 from pctlbridge.synthesis.execution_state import ExecutionState
 from pctlbridge.synthesis.paths import DrivenPath
@@ -20,7 +21,7 @@ from pctlbridge.synthesis.stored_paths import driven_to_data
 class Step:
     """One step of a negotiation.
 
-    A `change` has `events`. A `drive` has a `move` and its reading, or a `path`.
+    A `change` has `events` or `settings`. A `drive` has a `move` and its reading, or a `path`.
 
     A loaded step that would cost a solve of its own has a function as its `outcome`. It states the
     figures of its `record`, and is solved only if the negotiation comes back to it.
@@ -34,6 +35,7 @@ class Step:
     move: int | None = None
     path: DrivenPath | None = None
     record: SavedStep | None = None
+    settings: tuple[NewSetting, ...] = ()
 
     @cached_property
     def execution(self) -> ExecutionState:
@@ -51,7 +53,7 @@ class Step:
         return self.record or SavedStep(
             kind=self.kind,
             description=self.description,
-            events=list(map(event_text, self.events)),
+            events=[*map(event_text, self.events), *map(str, self.settings)],
             gyro=list(self.gyro) if isinstance(self.gyro, tuple) else self.gyro,
             stage=self.stage,
             probability=exact_text(self.probability),

@@ -10,10 +10,11 @@ import shapely
 
 from pctlbridge.errors import InputError, located, nearest_hint
 from pctlbridge.logic.formulas import format_name
-from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.specification import Specification, format_number
 from pctlbridge.logic.updates import Update
 from pctlbridge.world.scenario import Scenario, layout_fields
 from pctlbridge.world.shapes import Shape, shape_from_data
+from pctlbridge.world.tracking import Chance
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,14 @@ class MapChange:
     """A region becomes `shape`, in any form of a scenario file, or goes if that is None.
 
     With `add`, the shape joins what the region has already. With `shift`, the region keeps its
-    own shape and moves by that much.
+    own shape and moves by that much. With `chance`, the whole region is there only by that chance.
     """
 
     region: str
     shape: object = None
     add: bool = False
     shift: tuple[float, float] | None = None
+    chance: Chance | None = None
 
     def apply(self, scenario: Scenario) -> Scenario:
         known = scenario.regions
@@ -38,8 +40,13 @@ class MapChange:
         with located(f"region {self.region!r}"):
             if self.shift is not None:
                 return _shifted(scenario, self.region, self.shift)
-            shape = [] if self.shape is None else self.shape
-            return scenario.with_region(self.region, shape, add=self.add)
+            if self.shape is None:
+                others = {x: each for x, each in scenario.chance.items() if x != self.region}
+                return replace(scenario.with_region(self.region, []), chance=others)
+            changed = scenario.with_region(self.region, self.shape, add=self.add)
+            if self.chance is None:
+                return changed
+            return replace(changed, chance={**changed.chance, self.region: self.chance})
 
     def __str__(self) -> str:
         name = format_name(self.region)
@@ -49,6 +56,9 @@ class MapChange:
             return f"remove-region {name}"
         # A Shapely polygon prints as WKT.
         shape = json.dumps(self.shape, default=lambda polygon: polygon.wkt)
+        if chance := self.chance:
+            probability = format_number(chance.probability)
+            return f"add-chance-region {name} {probability} {chance.seen_from} {shape}"
         return f"{'add' if self.add else 'set'}-region {name} {shape}"
 
 
