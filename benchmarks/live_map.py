@@ -5,7 +5,8 @@
 The page times itself, from the release of the mouse button to the first frame with the answer.
 The server works relaxations out ahead. "At once" is a click as soon as the page has opened, before
 it can have done so. The other rows are of a supervisor who has first looked at the page.
-It needs the dev extra, and Chromium on PATH. The building is depot-robot, if that is in ../shared.
+On a roadmap, a pallet is dropped at each of 19 places along the route, and taken back each time.
+It needs the dev extra, and Chromium on PATH. Without the depot's map, the examples stand in.
 """
 
 import statistics
@@ -13,9 +14,11 @@ import sys
 import tempfile
 from collections.abc import Callable
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 
 from benchmarks.common import print_header, print_row
+from benchmarks.data import scenario_folder
 from pctlbridge.storage.resources import WAREHOUSE
 
 ROOT = Path(__file__).parents[1]
@@ -23,8 +26,8 @@ sys.path.append(str(ROOT / "tests"))
 
 from support.serving import CHROMIUM, Server, chromium, drop_pallet, one_step, step_to  # noqa: E402
 
-DEPOT = ROOT.parent / "shared" / "scenarios" / "buildings" / "depot-robot.toml"
 REPEATS = 3
+PLACES_ON_A_ROUTE = 19
 LOOKING_SECONDS = 15
 STOPWATCH = """() => {
     addEventListener("pointerup", (event) => (window.began = event.timeStamp), true);
@@ -36,15 +39,16 @@ STOPWATCH = """() => {
 
 
 def measure(page, name: str, change: Callable[[], object], repeats: int = REPEATS) -> None:
-    times = []
+    times, figures = [], []
     for _ in range(repeats):
         with one_step(page):
             change()
         times.append(page.evaluate("window.lap"))
-        figure = page.inner_text("#figure")
+        figures.append(page.inner_text("#figure"))
         with one_step(page):
             page.click("#undo")
-    print_row(name, figure, f"{times[0]:.3f}", f"{statistics.median(times):.3f}")
+    seconds = (f"{each:.3f}" for each in (times[0], statistics.median(times), max(times)))
+    print_row(name, " to ".join(sorted({min(figures), max(figures)})), *seconds)
 
 
 def rules(page, name: str) -> None:
@@ -69,14 +73,29 @@ def pallets(page, name: str) -> None:
     measure(page, f"{name}: one further ahead", lambda: drop_pallet(page, 0.3), 1)
 
 
+def pallets_anywhere(page, name: str) -> None:
+    shares = (place / (PLACES_ON_A_ROUTE + 1) for place in count(1))
+    row = f"{name}, on a roadmap: a pallet anywhere on the route"
+    measure(page, row, lambda: drop_pallet(page, next(shares)), PLACES_ON_A_ROUTE)
+
+
+def scenario(kind: str, name: str, example: str) -> Path:
+    file = scenario_folder(kind) / f"{name}.toml"
+    return file if file.exists() else WAREHOUSE.with_stem(example)
+
+
 def main() -> None:
     if CHROMIUM is None or not all(map(find_spec, ("playwright", "aiohttp"))):
         print("Left out: this needs the dev extra, and Chromium on PATH.")
         return
-    building = DEPOT if DEPOT.exists() else WAREHOUSE.with_stem("building")
-    print_header("Change", "New figure", "First, seconds", "Median")
+    cases = (
+        (scenario("robots", "depot", "flat"), pallets_anywhere),
+        (WAREHOUSE, rules),
+        (scenario("buildings", "depot-robot", "building"), pallets),
+    )
+    print_header("Change", "New figure", "First, seconds", "Median", "Slowest")
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        for file, changes in ((WAREHOUSE, rules), (building, pallets)):
+        for file, changes in cases:
             with Server(Path(folder), file) as server, browser.new_page() as page:
                 page.set_default_timeout(300_000)
                 page.goto(server.url)

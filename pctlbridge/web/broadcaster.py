@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 
 
 class Broadcaster:
-    """A tab that is new, or slow, gets only the latest on each topic."""
+    """Sends news to the tabs. One that is new, or slow, gets only the latest on each topic."""
 
     def __init__(self) -> None:
         self._latest: dict[str, str] = {}

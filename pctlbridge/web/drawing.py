@@ -1,31 +1,25 @@
 """What the page draws on its map, in the scenario's own coordinates."""
 
-from functools import lru_cache
+from dataclasses import replace
 
 import numpy as np
 import shapely
-from shapely import Geometry
 
-from pctlbridge.execution.simulation import simulate
-from pctlbridge.logic.formulas import Literal
-from pctlbridge.negotiation.candidates import is_locked
+from pctlbridge.diagnosis.explanation import names_in
+from pctlbridge.logic.specification import format_number
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.report.base_map import view_of
-from pctlbridge.report.paths import true_paths
-from pctlbridge.runtime.arrays import Floats
-from pctlbridge.synthesis.stage_execution import StageExecution, in_stages
-from pctlbridge.web.mission import View, finished_tasks
+from pctlbridge.report.canvas import percent
+from pctlbridge.report.roles import Progress, Role, roles_of
+from pctlbridge.synthesis.path_execution import PathExecution
+from pctlbridge.web.coordinates import as_lists
+from pctlbridge.web.coordinates import rings_of as rings_of
+from pctlbridge.web.mission import View, done_tasks
+from pctlbridge.web.route import route_view
+from pctlbridge.web.trail import entered_goals, legs_of
 from pctlbridge.world.scenario import Scenario
-from pctlbridge.world.vehicle import arc_end
 
-RUNS = 1000
-POINTS_PER_STAGE = 12
-
-_ENDINGS = ("done", "stopped", "crashed")
-_ONE_DRAWN_IN = 12
-_FEWEST_DRAWN = 3
-_MOST_VERTICES = 30_000
-_DECIMALS = 6
+_GRAINS_ACROSS = 3000
 
 
 def window_of(negotiation: Negotiation) -> list[float] | None:
@@ -35,17 +29,31 @@ def window_of(negotiation: Negotiation) -> list[float] | None:
 
 
 def ground_view(negotiation: Negotiation, window: list[float] | None) -> View | None:
-    scenario = negotiation.execution.solved.scenario
-    if scenario is None or window is None:
+    """The shapes. The box `whole` is the window, widened to hold each region that has changed."""
+    first, scenario = (negotiation.steps[n].execution.solved.scenario for n in (0, -1))
+    if first is None or scenario is None or window is None:
         return None
-    grain = max(window[2] - window[0], window[3] - window[1]) / 3000
+    grain = max(window[2] - window[0], window[3] - window[1]) / _GRAINS_ACROSS
+    regions = {
+        name: shape for name, shape in scenario.regions.items() if not shapely.is_empty(shape)
+    }
+    changed = [shape for name, shape in regions.items() if shape is not first.regions.get(name)]
+    boxes = [
+        shapely.MultiPoint([window[:2], window[2:]]),
+        shapely.Point(scenario.vehicle.start[:2]),
+        *changed,
+    ]
     return {
         "window": window,
+        "whole": shapely.total_bounds(boxes).tolist(),
         "workspace": None if scenario.workspace is None else rings_of(scenario.workspace, grain),
         "regions": [
-            {"name": name, "rings": rings_of(shape, grain)}
-            for name, shape in scenario.regions.items()
-            if not shapely.is_empty(shape)
+            {
+                "name": name,
+                "bounds": shapely.bounds(shape).tolist(),
+                "rings": rings_of(shape, grain),
+            }
+            for name, shape in regions.items()
         ],
     }
 
@@ -53,103 +61,52 @@ def ground_view(negotiation: Negotiation, window: list[float] | None) -> View | 
 def scene_view(negotiation: Negotiation) -> View | None:
     """The vehicle, the way that it came, and what each region means to the mission."""
     execution = negotiation.execution
-    if (scenario := execution.solved.scenario) is None:
+    if execution.solved.scenario is None:
         return None
-    vehicle = scenario.vehicle
-    deployed = next((n for n, step in enumerate(negotiation.steps) if step.kind == "deploy"), None)
-    under_way = () if deployed is None else negotiation.steps[deployed:]
+    scenario = replace(execution.solved.scenario, specification=execution.specification)
+    on_paths = execution if isinstance(execution, PathExecution) else None
+    progress = Progress(done_tasks(negotiation), on_paths.policy.known if on_paths else {})
+    legs, kinds = legs_of(execution), [step.kind for step in negotiation.steps]
+    trail, entered = np.vstack(legs), entered_goals(negotiation, legs)
+    trail[:, 2] = np.unwrap(trail[:, 2])
+    under_way = negotiation.steps[kinds.index("deploy") :] if negotiation.deployed else ()
     return {
-        "stages": vehicle.stages,
-        "stage_duration": vehicle.stage_duration,
-        "body_radius": vehicle.body_radius,
-        "trail": _listed(_trail(in_stages(execution))),
-        "points_per_stage": POINTS_PER_STAGE,
+        "follows_paths": bool(on_paths),
+        "stages": scenario.vehicle.stages,
+        "stage_duration": scenario.vehicle.stage_duration,
+        "body_radius": scenario.vehicle.body_radius,
+        "trail": as_lists(trail),
+        "leg_ends": (np.cumsum(list(map(len, legs))) - 1).tolist(),
         "changes": [
             {"stage": step.stage, "description": step.description}
             for step in under_way
             if step.kind == "change"
         ],
-        "roles": [_role(negotiation, scenario, name) for name in scenario.regions],
-    }
-
-
-def runs_view(negotiation: Negotiation) -> View | None:
-    """Where the vehicle may go from here: how simulated runs end, and some paths of each kind."""
-    if not negotiation.execution.is_under_way:
-        return None
-    plan = negotiation.plan
-    sample = simulate(plan, RUNS, negotiation.seed).sample
-    endings = np.array(
-        [
-            "done" if cause is None else "stopped" if cause.region is None else "crashed"
-            for cause in sample.causes
-        ]
-    )
-    groups = {ending: np.flatnonzero(endings == ending) for ending in _ENDINGS}
-    drawn = np.concatenate(
-        [runs[: max(len(runs) // _ONE_DRAWN_IN, _FEWEST_DRAWN)] for runs in groups.values()]
-    )
-    paths, vehicle = true_paths(plan, sample, drawn), plan.engine.scenario.vehicle
-    present = len(plan.history) * (paths.shape[1] - 1) // vehicle.stages
-    return {
-        "runs": RUNS,
-        "counts": {ending: len(runs) for ending, runs in groups.items()},
-        "paths": [
-            {"ending": str(endings[run]), "points": _thinned(ahead, vehicle.stage_length / 200)}
-            for run, path in zip(drawn, paths[:, present:], strict=True)
-            if len(ahead := path[np.isfinite(path[:, 0])])
+        "roles": [
+            _role_view(role, scenario) | {"entered_for": entered.get(name, [])}
+            for name, role in roles_of(scenario, progress).items()
         ],
+        "route": on_paths and route_view(on_paths.policy, on_paths.engine.views.clock),
     }
 
 
-def _role(negotiation: Negotiation, scenario: Scenario, name: str) -> View:
-    """With tasks by number. A `guarded` region is barred by a longer clause, as a door is."""
-    tasks = list(enumerate(negotiation.specification.tasks, 1))
-    # A finished mission is drawn with the demands of its last task.
-    left = tasks[min(finished_tasks(negotiation), len(tasks) - 1) :]
-    inside, outside = Literal(name), Literal(name, True)
-    barred = [number for number, task in left if (outside,) in task.hold]
+def _role_view(role: Role, scenario: Scenario) -> View:
+    """Tasks go by number. A `guarded` region is barred by a longer clause, as a timed door is."""
+    chance = scenario.chance.get(role.name)
     return {
-        "name": name,
-        "goal_of": [number for number, task in tasks if any(inside in each for each in task.goal)],
-        "barred_in": barred,
-        "always_barred": len(barred) == len(left),
-        "guarded": any(outside in each and len(each) > 1 for _, task in left for each in task.hold),
-        "kept": any((inside,) in task.hold for _, task in left),
-        "locked": is_locked(scenario, (outside,)),
+        "name": role.name,
+        "goal_of": role.goal_of,
+        "barred_in": () if role.excuses else role.barred,
+        "always_barred": role.always,
+        "guarded": bool(role.excuses),
+        "kept": role.kept_in,
+        "locked": role.name in names_in(scenario.locked),
+        "in_mission": role.name in scenario.region_names,
+        "chance": chance
+        and {
+            "probability": format_number(chance.probability),
+            "percent": percent(chance.probability),
+            "seen_from": chance.seen_from,
+            "there": bool(role.chance) if role.seen else None,
+        },
     }
-
-
-def _trail(execution: StageExecution) -> Floats:
-    """[point, x/y/heading], as far as the readings tell. An arc is bent to end at its fix."""
-    vehicle = execution.engine.scenario.vehicle
-    shares = np.linspace(0, 1, POINTS_PER_STAGE + 1)[1:]
-    arcs = [np.array([vehicle.start], np.float64)]
-    for move, reading in (*execution.engine.history, *execution.driven):
-        rate = vehicle.controls[move] if isinstance(reading, tuple) else reading
-        arc = arc_end(arcs[-1][-1], rate, vehicle.speeds[move], shares * vehicle.stage_duration)
-        if isinstance(reading, tuple):
-            miss = np.subtract(reading, arc[-1])
-            miss[2] = (miss[2] + np.pi) % (2 * np.pi) - np.pi
-            arc += np.outer(shares, miss)
-        arcs.append(arc)
-    return np.concatenate(arcs)
-
-
-@lru_cache(maxsize=64)
-def rings_of(shape: Geometry, grain: float) -> list[list[list[float]]]:
-    if shapely.get_num_coordinates(shape) > _MOST_VERTICES:
-        shape = shapely.simplify(shape, grain)
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    return [_listed(shapely.get_coordinates(ring)) for ring in rings]
-
-
-def _thinned(points: Floats, grain: float) -> list[list[float]]:
-    if len(points) > 2:
-        line = shapely.simplify(shapely.LineString(points), grain, preserve_topology=False)
-        points = shapely.get_coordinates(line)
-    return _listed(points)
-
-
-def _listed(points: Floats) -> list[list[float]]:
-    return list(np.round(points, _DECIMALS).tolist())

@@ -13,17 +13,20 @@ from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.checking import check, open_checker
 from pctlbridge.planning.exporting import export
 from pctlbridge.runtime.progress import when_cancelled
+from pctlbridge.storage.files import writing
 from pctlbridge.web.mission import View
 
 
 def storm_view(negotiation: Negotiation) -> View:
-    with open_checker("storm") as storm:
+    """Storm's verdict on the plan from the present state."""
+    with writing("Storm's input"), open_checker("storm") as storm:
         when_cancelled(storm.close)
         result = check(negotiation.plan, storm, format=storm.quickest_format, unmerged=False)
     finding = next(each for each in result.details if each.subject == "policy: reaches done")
+    checked = Fraction(finding.ours)
     # The figure on the page is the execution's, which must not exceed what was confirmed from here.
-    confirmed = result.agreed and Fraction(finding.ours) >= negotiation.probability
-    figure = floored(Fraction(finding.ours))
+    confirmed = result.agreed and checked >= negotiation.probability
+    figure = floored(checked)
     return {"agreed": confirmed, "figure": figure, "text": str(result), "notes": result.notes}
 
 
@@ -53,5 +56,6 @@ FILES: dict[str, Callable[[Negotiation, Path], bytes]] = {
 
 
 def file_of(negotiation: Negotiation, kind: str) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
+    """The content of a download. `kind` is a key of `FILES`."""
+    with writing(kind), tempfile.TemporaryDirectory(prefix="pctlbridge-") as folder:
         return FILES[kind](negotiation, Path(folder))

@@ -14,7 +14,7 @@ MAX_REQUEST_BYTES = 256 * 1024
 
 
 def listening_socket(port: int) -> socket.socket:
-    """Port 0 takes any free one."""
+    """A socket that listens on loopback. Port 0 takes any free one."""
     try:
         return socket.create_server((LOOPBACK, port))
     except OSError as error:
@@ -24,7 +24,10 @@ def listening_socket(port: int) -> socket.socket:
 
 @dataclass(frozen=True)
 class Guard:
-    """The token is never put in a cookie, which a browser would hand to every other local port."""
+    """Admits requests by their token, host and origin.
+
+    The token is never put in a cookie, which a browser would hand to every other local port.
+    """
 
     port: int
     token: str = field(default_factory=lambda: secrets.token_urlsafe(24))

@@ -14,7 +14,10 @@ Result = TypeVar("Result")
 
 
 class BackgroundJob:
-    """Cancelling does not wait for the thread: its inputs are immutable, its result is dropped."""
+    """Work on a thread of its own.
+
+    Cancelling does not wait for the thread: its inputs are immutable, and its result is dropped.
+    """
 
     def __init__(self, title: str) -> None:
         self.title = title

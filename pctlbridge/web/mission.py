@@ -1,33 +1,36 @@
-"""A negotiation as the page tells it: the figure, the tasks, the history and the offers."""
+"""A negotiation as the page tells it: the figure, the tasks and the history."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from pctlbridge.diagnosis.explaining import explain_zero
+from pctlbridge.diagnosis.roadmap.context import whole_run_rules
 from pctlbridge.digits import exact_text, floored
 from pctlbridge.logic.formulas import Clause, Literal
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
-from pctlbridge.logic.specification import Task, Threshold, format_number
+from pctlbridge.logic.specification import Specification, Task, TaskNode, Threshold, format_number
 from pctlbridge.logic.time import time_window
+from pctlbridge.logic.wording import describe_arrangement, describe_tasks
 from pctlbridge.negotiation.candidates import is_locked
 from pctlbridge.negotiation.negotiation import Negotiation
-from pctlbridge.negotiation.suggestions import Suggestion
-from pctlbridge.synthesis.interface import is_satisfied
-from pctlbridge.synthesis.stage_execution import in_stages
-from pctlbridge.web.actions import is_deadline, shared_conditions
+from pctlbridge.synthesis.execution_state import ExecutionState
+from pctlbridge.synthesis.stage_execution import StageExecution
+from pctlbridge.web.task_actions import goals_in_force, is_deadline, shared_conditions
+from pctlbridge.web.task_list import TaskList
 from pctlbridge.world.scenario import Scenario
 
 View = dict[str, Any]
 
 
-def figure(probability: Fraction) -> View:
-    """`text` is what the command line prints. `share` is only for bars and comparisons."""
+def figure(probability: Fraction, places: int = 4) -> View:
+    """A probability for the page. `text` is rounded down, and `share` is only for bars."""
     exact = exact_text(probability)
-    return {"text": floored(probability), "exact": exact, "share": float(probability)}
+    return {"text": floored(probability, places), "exact": exact, "share": float(probability)}
 
 
 def phase_of(negotiation: Negotiation) -> str:
-    """`stopped` is a declared stop. After `broken`, a hold may have failed."""
+    """How far the run is. `stopped` is a declared stop. After `broken`, a hold may have failed."""
     execution = negotiation.execution
     if not negotiation.deployed:
         return "planning"
@@ -36,30 +39,38 @@ def phase_of(negotiation: Negotiation) -> str:
     return "complete" if execution.complete else "broken" if execution.beyond_repair else "stopped"
 
 
-def finished_tasks(negotiation: Negotiation) -> int:
-    complete = phase_of(negotiation) == "complete"
-    return len(negotiation.specification.tasks) if complete else negotiation.execution.finished
+def done_tasks(negotiation: Negotiation) -> frozenset[int]:
+    """The tasks, from 0, that no longer matter."""
+    if phase_of(negotiation) == "complete":
+        return frozenset(range(len(negotiation.specification.tasks)))
+    return negotiation.execution.closed_tasks
 
 
 def mission_view(negotiation: Negotiation) -> View:
-    execution, engine = negotiation.execution, negotiation.execution.solved
-    scenario, phase = engine.scenario, phase_of(negotiation)
-    claim = "model" if scenario is None else engine.settings.radius
+    execution, solved = negotiation.execution, negotiation.execution.solved
+    scenario, mission, done = solved.scenario, execution.specification, done_tasks(negotiation)
+    tasks, rules = TaskList.of(mission), whole_run_rules(mission)
     return {
         "figure": figure(execution.probability),
-        "claim": claim,
-        "phase": phase,
+        "claim": "model" if scenario is None else solved.settings.radius,
+        "phase": phase_of(negotiation),
         "stage": execution.stage,
-        "formula": str(execution.specification),
-        "finished": finished_tasks(negotiation),
-        "tasks": [_task(task, scenario) for task in execution.specification.tasks],
+        "formula": str(mission),
+        "is_chain": mission.is_chain,
+        "order": tasks and ("listed" if tasks.in_order else "any"),
+        "arrangement": None if tasks else _arrangement(mission),
+        "tasks": [
+            _task_view(task, scenario)
+            | {"number": index + 1, "done": index in done, "is_rule": index in rules}
+            for index, task in enumerate(mission.tasks)
+        ],
         "places": [
             {"name": str(atom), "in": str(Literal(atom)), "out": str(Literal(atom, True))}
-            for atom in engine.variants.names
+            for atom in solved.variants.names
             if not time_window(Literal(atom))
         ],
-        "remarks": list(engine.statistics.remarks),
-        "warnings": _warnings(negotiation),
+        "remarks": list(solved.statistics.remarks),
+        "warnings": list(_warnings(negotiation)),
         "steps": [
             {
                 "kind": step.kind,
@@ -72,49 +83,69 @@ def mission_view(negotiation: Negotiation) -> View:
     }
 
 
-def offers_view(negotiation: Negotiation, target: str | None) -> View:
-    offers, execution = negotiation.suggest(target), negotiation.execution
-    return {
-        "relaxations": list(map(_offer, offers.relaxations)),
-        "satisfying": [_offer(offers.satisfying)] if offers.satisfying else [],
-        "tightenings": list(map(_offer, offers.tightenings)),
-        "target": target,
-        "ceiling": None if offers.ceiling is None else floored(offers.ceiling),
-        "reasons": []
-        if execution.probability or execution.stage
-        else explain_zero(negotiation.plan),
-    }
+def _arrangement(mission: Specification) -> list[str]:
+    """In words, how tasks that are no plain list hang together."""
+    sentences = describe_tasks(mission)
+    nesting = [node.index for node in mission.nodes if node != TaskNode(node.index)]
+    return [describe_arrangement(mission), *(f"task {n + 1}: {sentences[n]}" for n in nesting)]
 
 
-def _offer(offer: Suggestion) -> View:
-    events = list(map(str, offer.updates))
-    return {"sentence": offer.sentence, "figure": figure(offer.probability), "events": events}
+def _warnings(negotiation: Negotiation) -> Iterator[str]:
+    first = negotiation.steps[0].execution
+    yield from _unmet_threshold(negotiation.execution)
+    if scenario := first.solved.scenario:
+        for clause in scenario.locked:
+            if _always_holds(first, clause) and not _always_holds(negotiation.execution, clause):
+                yield f"The mission no longer keeps the locked rule {format_cnf((clause,))}."
+        yield from scenario.warnings
+    yield from negotiation.differences
 
 
-def _warnings(negotiation: Negotiation) -> list[str]:
-    execution = negotiation.execution
-    missed = (
-        execution.probability
-        and not in_stages(execution).driven
-        and is_satisfied(execution.solved) is False
+def _always_holds(execution: ExecutionState, clause: Clause) -> bool:
+    mission = execution.specification
+    has_it = [set(clause) in map(set, task.hold) for task in mission.tasks]
+    is_rule = any(has_it[index] for index in whole_run_rules(mission))
+    return is_rule or all(
+        x for index, x in enumerate(has_it) if index not in execution.closed_tasks
     )
-    shortfall = f"Task {execution.finished + 1} falls short of the chance that it asks for."
-    scenario = negotiation.steps[0].execution.solved.scenario
-    slips = scenario.warnings if scenario else ()
-    return [*([shortfall] if missed else []), *slips, *negotiation.differences]
 
 
-def _task(task: Task, scenario: Scenario | None) -> View:
-    """Each clause has its `words` for the reader, and its `text` for a rule."""
+def _unmet_threshold(execution: ExecutionState) -> Iterator[str]:
+    """If the guarantee is below the first task's threshold, what that is compared with."""
+    solved, number = execution.solved, execution.finished + 1
+    threshold = solved.specification.tasks[0].threshold
+    has_moved_on = isinstance(execution, StageExecution) and execution.driven
+    if has_moved_on or number - 1 in execution.closed_tasks:
+        return
+    if not execution.probability or threshold.met_by(execution.probability):
+        return
+    asks = f"Task {number} asks for a chance of {format_number(threshold.bound)}"
+    if (value := solved.statistics.value) in (None, execution.probability):
+        yield f"{asks}, and the guarantee falls short of that."
+    else:
+        assert value is not None
+        verdict = "meets it" if threshold.met_by(value) else "falls short"
+        yield (
+            f"{asks}. That is compared with the task's value, {floored(value)}, which {verdict}. "
+            "The value is above the guarantee, since it counts a run as soon as this task ends "
+            "where the next one has the chance that it asks for."
+        )
+
+
+def _task_view(task: Task, scenario: Scenario | None) -> View:
+    """Each clause has its `words` for the reader, and its text for a rule."""
     avoided = {clause[0] for clause in task.hold if len(clause) == 1 and clause[0].negated}
     shared = shared_conditions(task)
     deadline = next(filter(is_deadline, shared), None)
     window = time_window(deadline) if deadline else None
-    unsaid = {*avoided, deadline}
     return {
         "goals": [
-            {"text": format_dnf((clause,)), "words": _goal_words(clause, unsaid)}
-            for clause in task.goal
+            {
+                "texts": [format_dnf((each,)) for each in _with_outdated(task, clause)],
+                "words": _goal_words(clause, {*avoided, deadline}),
+                "places": [str(each.atom) for each in _places(clause)],
+            }
+            for clause in goals_in_force(task)
         ],
         "holds": [
             {
@@ -128,11 +159,24 @@ def _task(task: Task, scenario: Scenario | None) -> View:
         "deadline": format_number(window.high) if window and window.high is not None else None,
         "threshold": None if task.threshold == Threshold() else format_number(task.threshold.bound),
         "strict": task.threshold.strict,
+        "weak": task.weak,
+        "within": None if task.within is None else format_number(task.within),
     }
 
 
+def _with_outdated(task: Task, clause: Clause) -> list[Clause]:
+    """A goal clause, and those that it has outdated, which must go when it goes."""
+    hidden = (each for each in task.goal if each not in goals_in_force(task))
+    alone = replace(task, goal=(clause,))
+    return [clause, *(x for x in hidden if replace(task, goal=(x,)).demands_as_much_as(alone))]
+
+
+def _places(clause: Clause) -> list[Literal]:
+    return [each for each in clause if not each.negated and not time_window(each)]
+
+
 def _goal_words(clause: Clause, unsaid: set[Literal | None]) -> str:
-    places = [each for each in clause if not each.negated and not time_window(each)]
+    places = _places(clause)
     others = [_words(each) for each in clause if each not in places and each not in unsaid]
     return ", ".join([" within ".join(str(each.atom) for each in places) or "any place", *others])
 

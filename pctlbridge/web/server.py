@@ -10,12 +10,11 @@ from pathlib import Path
 from aiohttp import WSCloseCode, web
 from aiohttp.http import HttpProcessingError
 
-from pctlbridge.errors import CancelledError, Error, InputError, located
-from pctlbridge.storage.stored_json import Stored, parse_json, validated
-from pctlbridge.web.actions import ACTIONS, ApplyEvents
-from pctlbridge.web.evidence import FILES
+from pctlbridge.errors import CancelledError, Error, InputError
+from pctlbridge.storage.stored_json import parse_json
 from pctlbridge.web.guard import MAX_REQUEST_BYTES, Guard
 from pctlbridge.web.session import ConflictError, Session
+from pctlbridge.web.verbs import answer
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -27,21 +26,13 @@ _log.addFilter(
 )
 
 
-class _Target(Stored):
-    target: str | None = None
-
-
-class _Lane(Stored):
-    lane: str
-
-
 async def serve(
     session: Session,
     listener: socket.socket,
     announce: Callable[[str], None],
     guard: Guard | None = None,
 ) -> None:
-    """Until cancelled. `announce` gets the page's address once it answers."""
+    """Serve the live map until cancelled. `announce` gets the page's address once it answers."""
     guard = guard or Guard(listener.getsockname()[1])
     handlers, application = _Handlers(session), guarded_application(guard, "index.html")
     application.on_shutdown.append(handlers.close_tabs)
@@ -85,8 +76,10 @@ async def running(application: web.Application, listener: socket.socket) -> Asyn
 
 
 class _Handlers:
-    def __init__(self, desk: Session) -> None:
-        self.desk = desk
+    """The two routes of a session, and the tabs that are listening."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
         self.tabs: set[web.WebSocketResponse] = set()
 
     async def news(self, request: web.Request) -> web.WebSocketResponse:
@@ -95,7 +88,7 @@ class _Handlers:
 
         async def tell() -> None:
             with suppress(ConnectionError):
-                async for message in self.desk.board.messages():
+                async for message in self.session.broadcaster.messages():
                     await tab.send_str(message)
 
         telling = asyncio.create_task(tell())
@@ -112,36 +105,17 @@ class _Handlers:
         await asyncio.gather(*(tab.close(code=WSCloseCode.GOING_AWAY) for tab in self.tabs))
 
     async def request(self, request: web.Request) -> web.Response:
-        """The body is a JSON object with the `revision` that the tab shows, and the arguments."""
+        """Answer a JSON object that has the `revision` which the tab shows, and the arguments."""
         body = await request.read()
         try:
             data = parse_json(body.decode(errors="replace"))
             if not (isinstance(data, dict) and type(revision := data.pop("revision", 0)) is int):
                 raise InputError("a request is a JSON object with a revision")
-            return await self.answer(request.match_info["verb"], revision, data)
+            reply = await answer(self.session, request.match_info["verb"], revision, data)
         except Error as error:
             status = 409 if isinstance(error, ConflictError | CancelledError) else 400
             refusal = {"error": str(error), "cancelled": isinstance(error, CancelledError)}
             return web.json_response(refusal, status=status)
-
-    async def answer(self, verb: str, revision: int, data: object) -> web.Response:
-        desk, plain = self.desk, ("redo", "save", "confirm")
-        if verb == "cancel":
-            desk.cancel(validated(_Lane, data).lane)
-            return web.json_response({})
-        desk.require_current(revision)
-        if verb in FILES:
-            return web.Response(body=await desk.file(verb))
-        if verb == "preview":
-            return web.json_response(await desk.preview(validated(ApplyEvents, data)))
-        if verb in ACTIONS:
-            with located("the request"):
-                action = validated(ACTIONS[verb], data)
-            await desk.act(action)
-        elif verb == "suggest":
-            await desk.suggest(validated(_Target, data).target)
-        elif verb in plain:
-            await getattr(desk, verb)()
-        else:
+        if reply is None:
             raise web.HTTPNotFound
-        return web.json_response({"revision": desk.revision})
+        return web.Response(body=reply) if isinstance(reply, bytes) else web.json_response(reply)

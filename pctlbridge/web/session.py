@@ -8,19 +8,24 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from pctlbridge.diagnosis.explanation import LOW
 from pctlbridge.errors import CancelledError, Error, InputError
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.negotiation.suggestions import parse_target
 from pctlbridge.web.actions import ApplyEvents, Drive, PageAction, Undo
+from pctlbridge.web.advice import offers_view, reason_view
 from pctlbridge.web.broadcaster import Broadcaster
 from pctlbridge.web.cache import Cache, prepare, step_limit
-from pctlbridge.web.drawing import ground_view, runs_view, scene_view, window_of
+from pctlbridge.web.drawing import ground_view, scene_view, window_of
 from pctlbridge.web.evidence import file_of, storm_view
 from pctlbridge.web.jobs import BackgroundJob
-from pctlbridge.web.mission import View, figure, mission_view, offers_view, phase_of
+from pctlbridge.web.mission import View, figure, mission_view, phase_of
+from pctlbridge.web.runs import runs_view
 
 Result = TypeVar("Result")
+_Stamp = tuple[int, int, int]  # A file's inode, time and size, which change with each save.
 
+_SIDE_LANES = ("reason", "runs", "offers", "preview", "ahead")
 _PROGRESS_SECONDS = 0.2
 _HOLDS_SECONDS, _GOALS_SECONDS = 4, 10  # The longest to work ahead. Suggestions wait for the first.
 _PAUSE_SECONDS = 1.0  # A vehicle that has stood for so long is no longer being played.
@@ -31,16 +36,20 @@ class ConflictError(Error):
 
 
 class Session:
-    """Only the event loop's thread changes it. A `revision` numbers each state that it has shown.
+    """A negotiation that is being served. A `revision` numbers each state that it has shown.
 
-    At most one job runs in each lane. `main` holds up other requests, while `runs`, `offers`,
-    `preview` and `ahead` give way to them.
+    Only the event loop's thread changes it. `caveat` is a remark to show under the figure.
+
+    At most one job runs in each lane. `main` holds up other requests, while the lanes of
+    `_SIDE_LANES` give way to them.
     """
 
     def __init__(self, negotiation: Negotiation, path: Path, title: str, caveat: str = "") -> None:
         self.negotiation, self.path, self.title, self.caveat = negotiation, path, title, caveat
-        self.board, self.revision = Broadcaster(), 0
+        self.broadcaster, self.revision = Broadcaster(), 0
         self._window, self._stamp = window_of(negotiation), _stamp_of(path)
+        self._unreadable: _Stamp | None = None  # Of a file that was changed, and did not load.
+        self._was_taken_up = False
         self._undone: list[Negotiation] = []
         self._cache = Cache()
         self._suggested_at: int | None = None
@@ -49,14 +58,26 @@ class Session:
         self._show(self._views(negotiation))
 
     async def attend(self) -> None:
-        """Keep the tabs told of progress, until cancelled."""
+        """Keep the tabs told of progress, and of changes to the file, until cancelled."""
         self._follow()
+        watching = asyncio.create_task(self._watch_file())
         try:
             while True:
                 await asyncio.sleep(_PROGRESS_SECONDS)
                 self._post_progress()
         finally:
+            watching.cancel()
             self.cancel(*self._jobs)
+
+    async def _watch_file(self) -> None:
+        while True:
+            await asyncio.sleep(_PROGRESS_SECONDS)
+            stamp = _stamp_of(self.path)
+            if "main" not in self._jobs and stamp not in (self._stamp, self._unreadable, None):
+                # A file that does not load is reported at the next request.
+                self._unreadable = stamp
+                with suppress(Error), self._job("main", "Reading the changed file") as job:
+                    await self._require_own_file(job)
 
     def require_current(self, revision: int) -> None:
         if revision != self.revision:
@@ -115,11 +136,16 @@ class Session:
         await self._post_later("offers", "Looking for suggestions", view, keep=target is None)
 
     async def confirm(self) -> None:
-        view = await self._run("main", "Asking Storm", partial(storm_view, self.negotiation))
-        self.board.post(storm={"revision": self.revision, "content": view})
+        view = await self._on_saved_state("Asking Storm", storm_view)
+        self.broadcaster.post(storm={"revision": self.revision, "content": view})
 
     async def file(self, kind: str) -> bytes:
-        return await self._run("main", "Writing the file", partial(file_of, self.negotiation, kind))
+        return await self._on_saved_state("Writing the file", partial(file_of, kind=kind))
+
+    async def _on_saved_state(self, title: str, work: Callable[[Negotiation], Result]) -> Result:
+        with self._job("main", title) as job:
+            await self._require_own_file(job)
+            return await job.run(partial(work, self.negotiation))
 
     async def _move_to(
         self, title: str, work: Callable[[], Negotiation], undone: list[Negotiation]
@@ -132,7 +158,7 @@ class Session:
                 views = await job.run(partial(self._views, after))
                 await self._require_own_file(job)
                 self._keep(after)
-                self._undone = undone
+                self._undone, self._was_taken_up = undone, False
                 self._show(views)
         finally:
             self._follow()
@@ -149,6 +175,7 @@ class Session:
         self._stop_following()
         self.negotiation = await job.run(partial(Negotiation.load, self.path))
         self._window, self._stamp, self._undone = window_of(self.negotiation), stamp, []
+        self._was_taken_up = True
         self._show(self._views(self.negotiation))
         self._follow()
         raise ConflictError(f"another program changed {self.path}. The page now shows its steps")
@@ -160,7 +187,7 @@ class Session:
     def _show(self, views: tuple[View, View | None]) -> None:
         self.revision += 1
         self._mission, ground = views
-        self.board.post(ground=ground)
+        self.broadcaster.post(ground=ground)
         self._post_mission()
 
     def _post_mission(self) -> None:
@@ -170,16 +197,19 @@ class Session:
             "caveat": self.caveat,
             "file": str(self.path),
             "saved": self._stamp is not None,
+            "taken_up": self._was_taken_up,
+            "seed": self.negotiation.seed,
             "can_redo": bool(self._undone),
         }
-        self.board.post(mission=self._mission | own)
+        self.broadcaster.post(mission=self._mission | own)
 
     def _follow(self) -> None:
-        """The drawing and the suggestions come after the figure, and never hold it up."""
+        """Start on the reason, the runs and the suggestions, which never hold the figure up."""
 
         async def follow(negotiation: Negotiation) -> None:
             if negotiation.steps[-1].kind == "drive" and phase_of(negotiation) == "driving":
                 await asyncio.sleep(_PAUSE_SECONDS)
+            await self._post_later("reason", "Looking for the cause", partial(_reason, negotiation))
             await self._post_later("runs", "Simulating", partial(runs_view, negotiation))
             if negotiation.probability == 1 or phase_of(negotiation) == "broken":
                 return
@@ -195,7 +225,7 @@ class Session:
     def _stop_following(self) -> None:
         if self._follow_up:
             self._follow_up.cancel()
-        self.cancel("runs", "offers", "preview", "ahead")
+        self.cancel(*_SIDE_LANES)
         self._suggested_at = None
 
     async def _prepare(self, *, holds: bool) -> None:
@@ -222,7 +252,7 @@ class Session:
         except Exception:
             logging.getLogger(__name__).exception("%s failed", title)
             news["error"] = "an internal error; the terminal has the details"
-        self.board.post(**{topic: news})
+        self.broadcaster.post(**{topic: news})
 
     async def _run(self, lane: str, title: str, work: Callable[[], Result]) -> Result:
         with self._job(lane, title) as job:
@@ -244,14 +274,21 @@ class Session:
             self._post_progress()
 
     def _post_progress(self) -> None:
-        self.board.post(work={lane: job.progress() for lane, job in self._jobs.items()})
+        self.broadcaster.post(work={lane: job.progress() for lane, job in self._jobs.items()})
+
+
+def _reason(negotiation: Negotiation) -> View | None:
+    if negotiation.probability >= LOW:
+        return None
+    with step_limit(negotiation):
+        return reason_view(negotiation)
 
 
 def _given(negotiation: Negotiation) -> Negotiation:
     return negotiation
 
 
-def _stamp_of(path: Path) -> tuple[int, int, int] | None:
+def _stamp_of(path: Path) -> _Stamp | None:
     with suppress(OSError):
         status = path.stat()
         return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,13 +1,16 @@
-"""A `pctlbridge serve` process on loopback, and a browser to look at it."""
+"""The live map on loopback, as a process or a thread, and a browser to look at it."""
 
+import asyncio
 import http.client
 import json
 import re
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from fractions import Fraction
+from functools import partial
 from urllib.parse import parse_qs, urlsplit
 
 from pctlbridge.cli.output import shown
@@ -17,6 +20,8 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
 class Server:
+    """A `pctlbridge serve` process."""
+
     def __init__(self, folder, *arguments):
         command = [sys.executable, "-m", "pctlbridge", "serve", *map(str, arguments)]
         self.log = folder / "serve.log"
@@ -58,6 +63,49 @@ class Server:
     def __exit__(self, *_):
         if self.process.returncode is None:
             self.kill()
+
+
+class LocalServer:
+    """The live map of a negotiation, served from a thread of this process. It starts at once."""
+
+    def __init__(self, negotiation, path):
+        from pctlbridge.web.guard import listening_socket
+        from pctlbridge.web.server import serve
+        from pctlbridge.web.session import Session
+
+        started, self.path = Future(), path
+
+        async def run():
+            self.session = Session(negotiation, path, path.name.split(".")[0])
+            self._cancel = partial(
+                asyncio.get_running_loop().call_soon_threadsafe, asyncio.current_task().cancel
+            )
+            with listening_socket(0) as listener, suppress(asyncio.CancelledError):
+                await serve(self.session, listener, started.set_result)
+
+        self._pool = ThreadPoolExecutor(1)
+        self._running = self._pool.submit(asyncio.run, run())
+        wait([started, self._running], return_when=FIRST_COMPLETED)
+        self.url = (started if started.done() else self._running).result()
+        self.port = urlsplit(self.url).port
+
+    @property
+    def negotiation(self):
+        return self.session.negotiation
+
+    @property
+    def events(self):
+        """All that the saved file has."""
+        steps = json.loads(self.path.read_text())["steps"] if self.path.exists() else []
+        return [event for step in steps for event in step["events"]]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._cancel()
+        self._running.result()
+        self._pool.shutdown()
 
 
 @contextmanager
@@ -109,6 +157,19 @@ def one_step(page):
     page.wait_for_selector(f"body[data-revision='{reply['revision']}']")
 
 
+def submit(page):
+    """Apply the open form."""
+    with one_step(page):
+        page.get_by_role("button", name="Apply").click()
+
+
+def draw_region(page, start, end):
+    """Drag a box with the Region tool. Give the field for its name."""
+    page.get_by_role("button", name="Region", exact=True).click()
+    drag(page, start, end)
+    return page.get_by_label("Name", exact=True)
+
+
 def step_to(page, stage):
     while not page.inner_text("#clock").startswith(f"Stage {stage} "):
         with one_step(page):
@@ -121,7 +182,7 @@ def covered_labels(page):
     return page.evaluate(
         """() => {
             const map = document.getElementById("map").getBoundingClientRect();
-            const lines = "#runs > :not(.faded) .run, #trail .driven:not(.halo)";
+            const lines = "#runs > :not(.faded) .run, #route .route, #trail .driven:not(.halo)";
             const points = [...document.querySelectorAll(lines)].flatMap((line) => {
                 const count = Math.ceil(line.getTotalLength() / 12);
                 return Array.from({ length: count }, (_, n) => line.getPointAtLength(12 * n));
@@ -141,9 +202,13 @@ def drop_pallet(page, share):
     """Click one on the route that lies ahead, at this share of the way. Give its pixel."""
     page.get_by_role("button", name="Obstacle", exact=True).click()
     page.wait_for_selector("#legend b")
-    pixel = page.locator("#runs .run.done").first.evaluate(
-        """(run, share) => {
-            const { x, y } = run.getPointAtLength(share * run.getTotalLength());
+    pixel = page.evaluate(
+        """(share) => {
+            const route = [...document.querySelectorAll("#route .usual")];
+            const parts = route.length ? route : [document.querySelector("#runs .run.done")];
+            let along = share * parts.reduce((sum, part) => sum + part.getTotalLength(), 0);
+            const run = parts.find((part) => (along -= part.getTotalLength()) <= 0);
+            const { x, y } = run.getPointAtLength(along + run.getTotalLength());
             const { left, top } = run.ownerSVGElement.getBoundingClientRect();
             return [left + x, top + y];
         }""",

@@ -1,7 +1,12 @@
 import json
+from contextlib import ExitStack
 
 import pytest
-from support.serving import CHROMIUM, chromium, one_step
+from support.serving import CHROMIUM, LocalServer, chromium
+
+from pctlbridge.negotiation.negotiation import Negotiation
+from pctlbridge.planning.solving import solve
+from pctlbridge.storage.resources import WAREHOUSE
 
 
 @pytest.fixture(scope="module")
@@ -9,7 +14,7 @@ def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     if CHROMIUM is None:
         pytest.skip("no Chromium on PATH")
-    playwright.expect.set_options(timeout=60_000)
+    playwright.expect.set_options(timeout=40_000)
     with chromium() as launched:
         yield launched
 
@@ -17,12 +22,16 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open a tab. A script's error, a breach of the CSP or a request elsewhere fails the test."""
-    context, faults = browser.new_context(reduced_motion="reduce"), []
-    context.set_default_timeout(60_000)
+    pages, faults = [], []
 
-    def open_tab(server, width=1280):
-        page, own = context.new_page(), f"http://127.0.0.1:{server.port}/"
-        page.set_viewport_size({"width": width, "height": 860})
+    def open_tab(server, width=1280, **options):
+        options = {
+            "reduced_motion": "reduce",
+            "viewport": {"width": width, "height": 860},
+        } | options
+        pages.append(page := browser.new_page(**options))
+        page.set_default_timeout(60_000)
+        own = f"http://127.0.0.1:{server.port}/"
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
@@ -32,18 +41,29 @@ def visit(browser):
         return page
 
     yield open_tab
-    context.close()
+    for page in pages:
+        page.close()
     assert faults == []
 
 
 @pytest.fixture
-def page(visit, server):
-    """A tab on the `server` of the test's file, with every step undone."""
-    tab = visit(server)
-    if (back := tab.get_by_label("Go back to: As written")).count():
-        with one_step(tab):
-            back.click()
-    return tab
+def live(visit, tmp_path):
+    """Serve a plan, or a negotiation, and open a tab on it. Give the tab and the server."""
+    with ExitStack() as servers:
+
+        def start(subject, path=tmp_path / "talk.negotiation.json", **options):
+            negotiation = (
+                subject if isinstance(subject, Negotiation) else Negotiation.start(subject)
+            )
+            server = servers.enter_context(LocalServer(negotiation, path))
+            return visit(server, **options), server
+
+        yield start
+
+
+@pytest.fixture(scope="session")
+def starter():
+    return solve(WAREHOUSE.with_stem("starter"))
 
 
 @pytest.fixture

@@ -3,22 +3,17 @@
 import json
 from fractions import Fraction
 
-import pytest
 from playwright.sync_api import expect
-from support.serving import Server, covered_labels, one_step, shows, step_to
+from support.serving import covered_labels, one_step, shows, step_to
 
 from pctlbridge.cli.output import shown
 from pctlbridge.negotiation.cases import WITHDRAWAL, WITHDRAWAL_STAGE
+from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.storage.resources import WAREHOUSE
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("warehouse"), WAREHOUSE) as started:
-        yield started
-
-
-def test_case_b_is_suggested_previewed_and_accepted(page, run):
+def test_case_b_is_suggested_previewed_and_accepted(live, warehouse_plan, run):
+    page, _ = live(warehouse_plan)
     offers = json.loads(run("suggest", WAREHOUSE, "--json").stdout)
     shows(page, offers)
     figures = [shown(Fraction(each["exact"]["probability"])) for each in offers["suggestions"]]
@@ -42,7 +37,8 @@ def test_case_b_is_suggested_previewed_and_accepted(page, run):
     assert page.inner_text("#formula") == best["specification"]
 
 
-def test_case_c_withdraws_a_goal_under_way(page, dialogue):
+def test_case_c_withdraws_a_goal_under_way(live, warehouse_plan, dialogue):
+    page, _ = live(warehouse_plan)
     lines = "deploy", f"step {WITHDRAWAL_STAGE}", WITHDRAWAL, "step 9"
     *steps, last = dialogue(WAREHOUSE, *lines)
     for step in steps[2 : 2 + WITHDRAWAL_STAGE]:
@@ -65,3 +61,17 @@ def test_case_c_withdraws_a_goal_under_way(page, dialogue):
     expect(page.locator(".label.change")).to_contain_text(f"stage {WITHDRAWAL_STAGE}")
     assert covered_labels(page) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_only_the_goals_that_were_entered_are_ticked(live, warehouse_plan):
+    negotiation = Negotiation.start(warehouse_plan).deploy()
+    while negotiation.execution.is_under_way:
+        negotiation = negotiation.drive()
+    assert negotiation.execution.complete
+    page, _ = live(negotiation)
+    entered = ["pickup", "test2", "dropoff2"]
+    expect(page.locator(".chip.goal")).to_have_text(entered)
+    ticked = page.locator(".label:has(.badge) .name")
+    expect(ticked).to_have_count(3)
+    assert set(ticked.all_text_contents()) == set(entered)
+    assert page.locator(".label .badge path").count() == 3

@@ -33,26 +33,35 @@ class Stubborn:
 
 def test_long_work_is_shown_and_can_be_cancelled(field, tmp_path):
     async def story():
-        desk, slow = Session(Negotiation.start(field), tmp_path / "talk.json", "field"), Stubborn()
-        attending, acting = map(asyncio.create_task, (desk.attend(), desk.act(slow)))
-        async for message in desk.board.messages():
+        session, slow = (
+            Session(Negotiation.start(field), tmp_path / "talk.json", "field"),
+            Stubborn(),
+        )
+        attending, acting = map(asyncio.create_task, (session.attend(), session.act(slow)))
+        async for message in session.broadcaster.messages():
             progress = json.loads(message).get("work", {}).get("main")
             if progress and "so far" in progress["detail"]:
                 break
         assert progress == {"title": "Replanning", "detail": "Refining: 0.5 so far", "share": 0.25}
         with pytest.raises(ConflictError, match="under way"):
-            desk.require_current(desk.revision)
+            session.require_current(session.revision)
 
-        desk.cancel("main")
+        session.cancel("main")
         with pytest.raises(CancelledError):
             await acting
         slow.let_go.set()
         await asyncio.to_thread(slow.ended.wait)
-        assert desk.revision == 1 and not desk.negotiation.deployed and not desk.path.exists()
+        assert (
+            session.revision == 1 and not session.negotiation.deployed and not session.path.exists()
+        )
 
-        desk.require_current(1)
-        await desk.act(Drive())
-        assert Negotiation.load(desk.path).execution.stage == desk.negotiation.execution.stage == 1
+        session.require_current(1)
+        await session.act(Drive())
+        assert (
+            Negotiation.load(session.path).execution.stage
+            == session.negotiation.execution.stage
+            == 1
+        )
         attending.cancel()
 
     asyncio.run(story())
@@ -65,18 +74,18 @@ def test_relaxations_are_worked_out_ahead_for_the_state_that_they_belong_to(tmp_
     assert 0 < both.probability < relaxed.probability < 1
 
     async def story():
-        desk = Session(start, tmp_path / "talk.json", "starter")
-        attending = asyncio.create_task(desk.attend())
-        async for message in desk.board.messages():
+        session = Session(start, tmp_path / "talk.json", "starter")
+        attending = asyncio.create_task(session.attend())
+        async for message in session.broadcaster.messages():
             if "offers" in json.loads(message):
                 break
         with monkeypatch.context() as patch:
             patch.setattr(Negotiation, "update", None)
-            await desk.act(ApplyEvents(events=[relax]))
-        assert desk.negotiation.probability == relaxed.probability
+            await session.act(ApplyEvents(events=[relax]))
+        assert session.negotiation.probability == relaxed.probability
         for action in (Undo(), ApplyEvents(events=[tighten]), ApplyEvents(events=[relax])):
-            await desk.act(action)
-        assert desk.negotiation.probability == both.probability
+            await session.act(action)
+        assert session.negotiation.probability == both.probability
         attending.cancel()
 
     asyncio.run(story())
@@ -86,9 +95,9 @@ def test_a_step_that_cannot_be_saved_is_not_taken(field, tmp_path):
     (tmp_path / "file").touch()
 
     async def story():
-        desk = Session(Negotiation.start(field), tmp_path / "file" / "talk.json", "field")
+        session = Session(Negotiation.start(field), tmp_path / "file" / "talk.json", "field")
         with pytest.raises(InputError, match="cannot be written"):
-            await desk.act(Drive())
-        assert desk.revision == 1 and not desk.negotiation.deployed
+            await session.act(Drive())
+        assert session.revision == 1 and not session.negotiation.deployed
 
     asyncio.run(story())

@@ -41,6 +41,13 @@ export const camera = {
     Object.assign(this, { centre: [(x0 + x1) / 2, (y0 + y1) / 2], scale: this.homeScale, moved: false });
   },
 
+  // Show a box that may be larger than `home`.
+  show([x0, y0, x1, y1]) {
+    if (String([x0, y0, x1, y1]) === String(this.home)) return this.fit();
+    const scale = 0.94 * Math.min(this.width / (x1 - x0), this.height / (y1 - y0));
+    Object.assign(this, { centre: [(x0 + x1) / 2, (y0 + y1) / 2], scale, moved: true });
+  },
+
   pan(dx, dy) {
     this.centre = this.toMetres([this.width / 2 - dx, this.height / 2 - dy]);
     this.moved = true;

@@ -37,22 +37,9 @@ export function fill(parent, ...children) {
   (heir ?? parent).focus({ preventScroll: true });
 }
 
+// A field for a decimal or a fraction such as 1/3, which the server reads exactly.
+export const numberField = (attributes) =>
+  html("input", { class: "figure", inputmode: "decimal", autocomplete: "off", required: true, ...attributes });
+
 export const choice = (attributes, options) =>
   html("select", attributes, options.map(([value, text]) => html("option", { value }, text)));
-
-// Show a form, and say whether it was applied.
-export function applied(title, ...fields) {
-  const dialog = byId("dialog");
-  byId("dialog-title").textContent = title;
-  fill(byId("dialog-fields"), fields);
-  dialog.showModal();
-  return new Promise((resolve) => {
-    const close = (answer) => (event) => {
-      event.preventDefault();
-      dialog.close();
-      resolve(answer);
-    };
-    byId("dialog-form").onsubmit = close(true);
-    byId("dialog-cancel").onclick = dialog.oncancel = close(false);
-  });
-}

@@ -3,7 +3,8 @@
 const token = encodeURIComponent(new URLSearchParams(location.search).get("token"));
 const watchers = [];
 
-export const state = { work: {}, online: true };
+// `sights` says of some chance regions whether the simulated run is to find them there.
+export const state = { work: {}, online: true, sights: new Map() };
 
 export const watch = (topics, react) => watchers.push({ topics, react });
 
@@ -34,45 +35,55 @@ export function connect() {
   };
 }
 
-// The response, or null after a refusal, which is shown.
-export async function ask(verb, details = {}) {
-  let notice;
+// The `response`, or else the `error` to show, which is empty if the work was cancelled.
+async function post(verb, details = {}) {
   try {
     const body = JSON.stringify({ revision: state.mission.revision, ...details });
     const response = await fetch(`/do/${verb}?token=${token}`, { method: "POST", body });
-    if (response.ok) return response;
+    if (response.ok) return { response };
     const isJson = response.headers.get("Content-Type")?.includes("json");
     const refusal = isJson ? await response.json() : { error: await response.text() };
-    if (refusal.cancelled) return null;
-    notice = refusal.error;
+    return { error: refusal.cancelled ? "" : refusal.error };
   } catch {
-    notice = "the server does not answer";
+    return { error: "the server does not answer" };
   }
-  publish({ notice });
-  return null;
 }
+
+// The response, or null after a refusal, which is shown.
+export async function ask(verb, details) {
+  const { response = null, error } = await post(verb, details);
+  if (error) publish({ notice: error });
+  return response;
+}
+
+export const BUSY = "the last change is still being worked out, so this one was not taken. Wait for it, or cancel it";
 
 let queue = Promise.resolve();
 let slowPending = false;
 
-// Take a step, and say whether it was taken. By then it is on the page.
-export function act(verb, details) {
-  if (slowPending) {
-    publish({ notice: "the last change is still being worked out. Wait for it, or cancel it" });
-    return Promise.resolve(false);
-  }
-  const slow = !["drive", "undo", "redo"].includes(verb);
+// Take a step. Says whether it was `taken`, and then it is on the page, or else gives the `error`.
+export function attempt(verb, details) {
+  if (slowPending) return Promise.resolve({ taken: false, error: BUSY });
+  const slow = !["drive", "undo", "redo", "rewind"].includes(verb);
   slowPending = slow;
   publish({ notice: null, ...(verb !== "drive" && { playing: false }) });
   queue = queue.then(async () => {
-    const reply = await (await ask(verb, details))?.json().catch(() => null);
+    const { response, error } = await post(verb, details);
+    const reply = await response?.json().catch(() => null);
     if (reply?.revision > state.mission.revision && state.online) {
       await new Promise((resolve) => (awaited = { revision: reply.revision, resolve }));
     }
     if (slow) slowPending = false;
-    return Boolean(reply);
+    return { taken: Boolean(reply), error };
   });
   return queue;
+}
+
+// The same, with a refusal shown as a notice. Says whether the step was taken.
+export async function act(verb, details) {
+  const { taken, error } = await attempt(verb, details);
+  if (error) publish({ notice: error });
+  return taken;
 }
 
 export const change = (...events) => act("change", { events });

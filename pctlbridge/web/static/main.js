@@ -4,6 +4,8 @@ import { byId, capitalised, html } from "./dom.js";
 import { act, ask, canChange, connect, publish, state, watch } from "./link.js";
 import "./outlook.js";
 import "./tasks.js";
+import "./formula.js";
+import "./branches.js";
 import "./offers.js";
 import "./history.js";
 import "./player.js";
@@ -29,12 +31,20 @@ byId("cancel").onclick = () => ask("cancel", { lane: "main" });
 byId("dismiss").onclick = () => publish({ notice: null });
 
 document.addEventListener("click", ({ target }) => (downloads.open &&= downloads.contains(target)));
+// After a step the lists are made anew, so the second half of a double click would hit another button.
+for (const part of ["panels", "outlook"]) {
+  byId(part).addEventListener("click", (event) => {
+    if (event.detail < 2 || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }, { capture: true });
+}
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") {
     downloads.open = false;
     if (state.preview || state.notice) publish({ preview: null, notice: null });
   }
-  const typing = event.target.closest("input, dialog");
+  const typing = event.target.closest("input, textarea, dialog");
   if (!typing && (event.ctrlKey || event.metaKey) && event.key.toLowerCase() === "z") {
     event.preventDefault();
     byId(event.shiftKey ? "redo" : "undo").click();
@@ -58,8 +68,8 @@ watch(["mission", "online"], ({ mission, online }) => {
   byId("offline").replaceChildren(
     "The server has stopped. ",
     ...(mission.saved
-      ? ["Every step is saved. To go on, run ", html("code", {}, `pctlbridge serve ${mission.file}`)]
-      : ["No step had been taken."]),
+      ? ["Every step is saved. To go on, run ", html("code", {}, `pctlbridge serve ${mission.file}`), " and open the new address that it prints."]
+      : ["No step had been taken. If you start it again, open the new address that it prints."]),
   );
 });
 

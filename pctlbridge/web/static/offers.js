@@ -34,14 +34,25 @@ const list = (offers) => offers.length > 0 && html("ul", {}, offers.map(item));
 const remark = (...content) => html("p", { class: "soft" }, content);
 const link = (text, onclick) => html("button", { class: "link", "data-key": text, onclick }, text);
 
-function listing({ relaxations, satisfying, tightenings, target, ceiling }) {
-  let none = state.mission.figure.exact === "1" ? NO_NEED : "No single change raises the chance.";
-  if (target) none = ceiling ? `Nothing reaches ${target}. All concessions together give ${ceiling}.` : `The chance reaches ${target} already.`;
-  const lead = target ? `The fewest changes that reach ${target}:` : "Give up a little, and the chance rises to:";
+function lead({ present, relaxations, target, ceiling, smallest, cut_short }) {
+  if (relaxations.length && !target) return `Give up a little, and the chance rises from ${present} to:`;
+  if (relaxations.length) return smallest ? `The fewest changes that reach ${target}:` : `These reach ${target}. None is spare, but fewer others might do:`;
+  if (cut_short) return null;
+  if (target) return ceiling ? `Nothing reaches ${target}. All concessions together give ${ceiling}.` : `The chance reaches ${target} already.`;
+  return state.mission.figure.exact === "1" ? NO_NEED : "No single change to the mission raises the chance.";
+}
+
+function listing(offers) {
+  const { relaxations, satisfying, tightenings, improvements, target, cut_short, more_time } = offers;
+  const unfound = relaxations.length ? "so other offers, and milder ones, may exist" : "before any offer was found";
+  const whatIf = ({ figure, sentence }) => html("li", {}, html("b", { class: "number" }, figure.text), html("span", { class: "words" }, capitalised(sentence)));
   return [
-    remark(relaxations.length ? lead : none, target && [" ", link("Show all suggestions", () => ask("suggest"))]),
+    lead(offers) && remark(lead(offers)),
     list(relaxations),
+    cut_short && remark(`The time ran out${relaxations.length ? "," : ""} ${unfound}. `, more_time && link(capitalised(more_time.sentence), () => change(...more_time.events))),
+    target && remark(link("Show all suggestions", () => ask("suggest"))),
     satisfying.length > 0 && [remark("To meet the first task's demand:"), list(satisfying)],
+    improvements.length > 0 && [remark("What a change to the robot or the building would give:"), html("ul", { class: "what-ifs" }, improvements.map(whatIf))],
     tightenings.length > 0 &&
       html("details", { open: freeOnesShown, ontoggle: ({ target }) => (freeOnesShown = target.open) },
         html("summary", { "data-key": "free" }, `Ask for more at no cost (${tightenings.length})`),

@@ -1,7 +1,7 @@
 // The guarantee, what it means, and Storm's word on it.
 
-import { byId, fill, html, icon } from "./dom.js";
-import { act, canChange, current, watch } from "./link.js";
+import { byId, capitalised, fill, html, icon } from "./dom.js";
+import { act, canChange, change, current, watch } from "./link.js";
 
 const CLAIMS = {
   sound: "Guaranteed chance of success",
@@ -9,9 +9,9 @@ const CLAIMS = {
   model: "Best chance in the model",
 };
 
-function meaning({ phase, figure, claim, finished }) {
+function meaning({ phase, figure, claim, tasks }) {
   if (phase === "complete") return "The mission is complete.";
-  if (phase === "broken") return `A rule of task ${finished + 1} may have been broken. No change can mend the past, but you can undo.`;
+  if (phase === "broken") return `A rule of task ${tasks.find((task) => !task.done).number} may have been broken. No change can mend the past, but you can undo.`;
   if (phase === "stopped") return "The vehicle has declared a stop: nothing can be guaranteed from here. A change to the mission or the map may set it going again.";
   if (figure.exact === "0") return "Nothing can be guaranteed for the mission as it stands.";
   const whence = phase === "driving" ? " from here" : "";
@@ -28,7 +28,30 @@ function shift({ mission, preview }) {
   return Number(now) > Number(before) ? ["up", `▲ from ${before}`] : ["down", `▼ from ${before}`];
 }
 
-watch(["mission", "preview", "offers"], (state) => {
+function reason({ mission, work }) {
+  const news = current("reason");
+  if (news?.error) return html("p", {}, `No cause could be found: ${news.error}`);
+  if (!news) return work.reason && mission.figure.share < 0.5 && html("p", {}, html("span", { class: "spinner" }), "Looking for the cause…");
+  if (!news.content) return null;
+  const { sentences, advice } = news.content;
+  const follow = advice && canChange() && html("button", { class: "accept", "data-key": "advice", onclick: () => change(...advice.events) }, capitalised(advice.sentence));
+  return html("p", { id: "reason" }, sentences.join(" "), follow);
+}
+
+function renderRemarks(state) {
+  const { warnings, caveat, taken_up, file } = state.mission;
+  const texts = [taken_up && `Another program changed ${file}. The page now shows its steps.`, ...warnings, caveat];
+  fill(byId("remarks"), reason(state), texts.map((text) => text && html("p", {}, text)));
+}
+
+let lookingForCause = false;
+watch(["mission", "reason", "online"], renderRemarks);
+watch(["work"], (state) => {
+  if (lookingForCause !== Boolean(state.work.reason)) renderRemarks(state);
+  lookingForCause = Boolean(state.work.reason);
+});
+
+watch(["mission", "preview"], (state) => {
   const { mission, preview } = state;
   byId("outlook").dataset.phase = mission.figure.exact === "0" ? "zero" : mission.phase;
   byId("claim").textContent = CLAIMS[mission.claim];
@@ -39,8 +62,8 @@ watch(["mission", "preview", "offers"], (state) => {
   byId("meter").style.width = `${100 * mission.figure.share}%`;
   byId("meter-preview").style.width = `${100 * (preview?.figure?.share ?? 0)}%`;
   byId("meaning").textContent = meaning(mission);
-  const reasons = current("offers")?.content?.reasons.join(" ");
-  fill(byId("remarks"), [reasons, ...mission.warnings, mission.caveat].map((text) => text && html("p", {}, text)));
+  const route = mission.scene?.route;
+  fill(byId("expected"), route && ["Expected time ", html("b", {}, `${route.expected_time} s`), " until the run ends."]);
 });
 
 watch(["mission", "storm", "online"], () => {

@@ -2,9 +2,10 @@
 // Each sketch can be `drawn`, and `commit` sends it as a step.
 
 import { camera } from "./camera.js";
-import { applied, choice, html, svg } from "./dom.js";
+import { svg } from "./dom.js";
 import { act, change, state } from "./link.js";
-import { vehicleAt } from "./scene.js";
+import { describeRegion } from "./region_forms.js";
+import { vehicleAt } from "./vehicle.js";
 
 const NEAR_PIXELS = 6;
 
@@ -28,24 +29,6 @@ function shapeOf(form, points) {
     return [low, Math.max(from[axis], to[axis], camera.snapped(low + camera.roundLength(3)))];
   });
   return { box: [xs[0], ys[0], xs[1], ys[1]] };
-}
-
-async function purpose() {
-  const { tasks, finished, places } = state.mission;
-  const name = html("input", { required: true, maxlength: 200, list: "known-places", autocomplete: "off" });
-  const goals = tasks.map((_, index) => [index + 1, `Another goal for task ${index + 1}`]).slice(finished);
-  const use = choice({}, [["avoid", "Keep out, in every task"], ...goals, ["none", "Nothing yet: only name it"]]);
-  name.oninput = () => {
-    if (places.some((place) => place.name === name.value)) use.value = "none";
-  };
-  const fields = [
-    html("label", { class: "stacked" }, "Name", name),
-    html("datalist", { id: "known-places" }, places.map((place) => html("option", { value: place.name }))),
-    html("label", { class: "stacked" }, "Meaning", use),
-    html("p", { class: "soft" }, "With the name of a region that exists, the shape joins that region."),
-  ];
-  if (!(await applied("New region", fields))) return null;
-  return { name: name.value, avoid: use.value === "avoid", goal_of: Number(use.value) || null };
 }
 
 export class Drawing {
@@ -74,10 +57,9 @@ export class Drawing {
     return svg("path", { class: kind, d: camera.area([shape.box ? [[x0, y0], [x1, y0], [x1, y1], [x0, y1]] : shape]) });
   }
 
-  async commit() {
+  commit() {
     const shape = shapeOf(this.form, this.form === "outline" ? this.points : [this.points[0], this.tip]);
-    const details = this.tool === "obstacle" ? { avoid: true } : await purpose();
-    return Boolean(details) && act("draw", { shape, ...details });
+    return this.tool === "obstacle" ? act("draw", { shape, avoid: true }) : describeRegion(shape);
   }
 }
 
@@ -95,6 +77,35 @@ export class RegionMove {
   commit() {
     const [dx, dy] = this.offset;
     return Boolean(dx || dy) && act("move", { name: this.name, dx, dy });
+  }
+}
+
+// One corner of a region's bounding box is moved, and the opposite one stays.
+export class RegionResize {
+  constructor(name, corner) {
+    const { rings, bounds } = state.ground.regions.find((region) => region.name === name);
+    Object.assign(this, { name, corner, rings, from: bounds, offset: [0, 0] });
+  }
+
+  get bounds() {
+    const [bounds, least] = [[...this.from], camera.roundLength(6)];
+    this.corner.forEach((side, axis) => {
+      if (!this.offset[axis]) return;
+      const moved = camera.snapped(bounds[side] + this.offset[axis]);
+      bounds[side] = side < 2 ? Math.min(moved, bounds[side + 2] - least) : Math.max(moved, bounds[side - 2] + least);
+    });
+    return bounds;
+  }
+
+  drawn() {
+    const { from, bounds } = this;
+    const stretched = (point) => point.map((each, axis) =>
+      bounds[axis] + ((each - from[axis]) * (bounds[axis + 2] - bounds[axis])) / (from[axis + 2] - from[axis]));
+    return svg("path", { class: "draft", d: camera.area(this.rings.map((ring) => ring.map(stretched))) });
+  }
+
+  commit() {
+    return this.offset.some(Boolean) && act("resize", { name: this.name, bounds: this.bounds });
   }
 }
 
