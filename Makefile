@@ -6,6 +6,14 @@ ROS := build/ros
 TESTS ?= tests
 PYTEST ?= -q -n auto --maxprocesses 4 --dist loadfile
 
+# A cross-section of both halves that starts no browser and solves nothing large.
+QUICK := $(addprefix tests/,logic mdp languages world geometry robot modelcheck/test_properties.py \
+	modelcheck/test_verifier.py synthesis/test_upper_bounds.py synthesis/roadmap/test_runs.py \
+	execution/test_controller.py negotiation/test_negotiation.py negotiation/test_seams.py \
+	negotiation/test_stored_files.py test_layers.py)
+BOUNDS_CHECKED := $(addprefix tests/,geometry synthesis/test_store.py mdp/test_bisimulation.py \
+	mdp/test_intervals.py)
+
 .PHONY: demo test test-quick test-lowest test-ros bench
 
 demo: .venv/installed
@@ -18,6 +26,10 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/python tests/support/compile_kernels.py
 	$(BIN)/pytest $(PYTEST) $(TESTS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(BOUNDS_CHECKED)
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest $(PYTEST) $(QUICK)
 
 test-lowest: $(LOWEST)/installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python tests/support/compile_kernels.py
