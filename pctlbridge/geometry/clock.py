@@ -25,7 +25,10 @@ def bits_at(windows: Windows, instant: Fraction) -> int:
 
 
 def ticks_of(windows: Windows, motion: Motion) -> Records:
-    """In order of time, from one for the start, which lies at the end of piece 0."""
+    """The instants at which time literals change, in order.
+
+    The first is the start of the mission, which counts as the end of piece 0.
+    """
     span = stage_end(1, motion.duration) / motion.pieces
     bounds = {bound for window in windows.values() for bound in (window.low, window.high) if bound}
     instants = sorted({Fraction(0), *(bound for bound in bounds if bound > 0)})
@@ -40,17 +43,17 @@ def ticks_of(windows: Windows, motion: Motion) -> Records:
 
 
 def goal_deadline(task: Task) -> Fraction | float:
-    """No later can the goal be true."""
+    """The last instant at which the goal can be true."""
     return max((min(map(_latest, clause), default=math.inf) for clause in task.goal), default=0)
 
 
 def hold_deadline(task: Task) -> Fraction | float:
-    """No later can the hold be true."""
+    """The last instant at which the hold can be true."""
     return min((max(map(_latest, clause), default=0) for clause in task.hold), default=math.inf)
 
 
 def _latest(literal: Literal) -> Fraction | float:
-    """Beyond any horizon a bound counts as none, so that every result fits a float."""
+    """The last instant at which the literal holds. A bound too large for any run counts as none."""
     window = time_window(literal)
     if window is None or window.high is None or window.high > 1e18:
         return math.inf

@@ -19,7 +19,10 @@ _LAYOUT = record(first_edge=int, first_box=int, leaves=int)
 
 
 class EdgeIndex(NamedTuple):
-    """For each region, a complete binary tree of boxes in heap order, with its root at 1."""
+    """A bounding volume hierarchy over the edges of each region.
+
+    Each is a complete binary tree of boxes in heap order, with its root at 1.
+    """
 
     edge: Records
     box: Records
@@ -39,7 +42,10 @@ def build_edge_index(regions: Sequence[Geometry]) -> EdgeIndex:
 
 
 def _median_order(edges: Floats) -> Floats:
-    """Split in halves along the longer side, again and again. Padding is edges of no length."""
+    """The edges in the order of the tree's leaves, by median splits along the longer side.
+
+    Edges of no length pad their number to a power of two.
+    """
     if not len(edges):
         edges = np.full((1, 4), _NOWHERE)
     size = max(EDGES_PER_LEAF, 1 << (len(edges) - 1).bit_length())

@@ -25,7 +25,7 @@ _GRID = record(first_node=int, columns=int, rows=int, left=float, bottom=float, 
 
 
 class Field(NamedTuple):
-    """For each region, a grid over the part of its surroundings that the vehicle can reach."""
+    """The signed distance to each region, on a grid over the area that the vehicle can reach."""
 
     edges: EdgeIndex
     distance: Floats  # [node], negative inside
@@ -34,14 +34,14 @@ class Field(NamedTuple):
 
 
 def build_field(index: EdgeIndex, vehicle: Vehicle) -> Field:
-    start, stride = np.array(vehicle.start[:2]), vehicle.stage_length
+    start, stage_length = np.array(vehicle.start[:2]), vehicle.stage_length
     distances, nearest, grids = [np.empty(0)], [np.empty(0, np.int64)], []
     for region, box in enumerate(index.box[index.layout["first_box"]].tolist()):
-        low = np.maximum(box[:2], start - vehicle.range) - stride
-        high = np.minimum(box[2:], start + vehicle.range) + stride
-        cell = max(stride / _CELLS_PER_STAGE, float((high - low).max()) / _MAX_CELLS_PER_SIDE)
+        low = np.maximum(box[:2], start - vehicle.range) - stage_length
+        high = np.minimum(box[2:], start + vehicle.range) + stage_length
+        cell = max(stage_length / _CELLS_PER_STAGE, float((high - low).max()) / _MAX_CELLS_PER_SIDE)
         if (high <= low).any():
-            grids.append((0, 0, 0, 0, 0, stride / _CELLS_PER_STAGE))
+            grids.append((0, 0, 0, 0, 0, stage_length / _CELLS_PER_STAGE))
             continue
         columns, rows = ((high - low) / cell).astype(int) + 2
         grids.append((sum(map(len, distances)), columns, rows, low[0], low[1], cell))
@@ -66,7 +66,7 @@ def locate_disc(
     grid, tree = field.grid[region], field.edges.layout[region]
     cell, columns = grid.cell, grid.columns
     u, v = (x - grid.left) / cell, (y - grid.bottom) / cell
-    doubt, corner = cell / 32, 0.0
+    tolerance, corner = cell / 32, 0.0
     if 0 <= u < columns - 1 and 0 <= v < grid.rows - 1:
         node = grid.first_node + int(v) * columns + int(u)
         u, v = u - int(u), v - int(v)
@@ -76,15 +76,15 @@ def locate_disc(
         squared = (1 - v) * below + v * above - cell * cell * (u * (1 - u) + v * (1 - v))
         node += (u > 0.5) + columns * (v > 0.5)
         corner = field.distance[node]
-        if squared > (radius + doubt) ** 2 and abs(corner) > 0.75 * cell:
+        if squared > (radius + tolerance) ** 2 and abs(corner) > 0.75 * cell:
             return INSIDE if corner < 0 else OUTSIDE, math.sqrt(squared), 0
         edge = field.nearest[node]
         distance = math.sqrt(edge_distance_squared(field.edges.edge[edge], x, y))
-        if distance < radius - doubt:
+        if distance < radius - tolerance:
             return NEITHER, distance, edge
     else:
         squared = box_distance_squared(field.edges.box[tree.first_box], x, y)
-        if squared > (radius + doubt) ** 2:
+        if squared > (radius + tolerance) ** 2:
             return OUTSIDE, math.sqrt(squared), 0
         edge = tree.first_edge
     distance, edge = nearest_edge(field.edges, region, x, y, edge)

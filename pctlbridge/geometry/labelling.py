@@ -13,7 +13,7 @@ import numpy as np
 
 from pctlbridge.geometry.edges import edge_distance_squared
 from pctlbridge.geometry.field import INSIDE, NEITHER, OUTSIDE, Field, locate_disc
-from pctlbridge.geometry.motion import Motion, Trail, place_knots, position
+from pctlbridge.geometry.motion import Motion, Trajectory, place_discs, position
 from pctlbridge.runtime.arrays import Floats, Ints, Record, Records, record
 from pctlbridge.runtime.kernels import inlined, kernel
 
@@ -23,14 +23,17 @@ MAX_LABELS = 512
 _POINT_BUDGET = 20_000
 _BISECTIONS_OVER_BUDGET = 8
 
-# `open` has a bit for each gauge that is not yet proven constant up to the slot.
-_SLOT = record(point=complex, radius=float, time=float, label=int, open=int, depth=int)
-_READING = record(side=int, distance=float, edge=int)
+# `open` has a bit for each test that is not yet proven constant up to the sample.
+_SAMPLE = record(point=complex, radius=float, time=float, label=int, open=int, depth=int)
+_LOCATION = record(side=int, distance=float, edge=int)
 _TALLY = record(labels=int, points=int, gave_up=bool)
 
 
 class RegionTest(NamedTuple):
-    """Holds a disc that is larger by `pad` against a region, and sets the bits of its side."""
+    """A test of whether a disc, enlarged by `pad`, is inside or outside a region.
+
+    `inside` and `outside` are the bits that each answer sets in a label.
+    """
 
     region: int
     pad: float
@@ -38,33 +41,33 @@ class RegionTest(NamedTuple):
     outside: int
 
 
-_GAUGE = record(**RegionTest.__annotations__)
+_REGION_TEST = record(**RegionTest.__annotations__)
 
 
 class Labeller(NamedTuple):
-    """Which labels are wanted, and scratch space for one thread.
+    """The tests that make up a label, and scratch space for one thread.
 
-    Slot 0 is the point reached so far. The slots above it are a stack of points still ahead.
+    Sample 0 is the point reached so far. The samples above it are a stack of points still ahead.
     """
 
-    gauge: Records
+    test: Records
     tick: Records  # The instants at which time literals change.
     workspace: int  # The bit without which nothing holds, or 0.
-    slot: Records
-    reading: Records  # [slot, gauge]
+    sample: Records
+    location: Records  # [sample, test]
     tally: Records  # Of this arc, but `gave_up` stays set once any arc has passed a shared limit.
     labels: Ints  # The result.
     instants: Floats  # When each label holds. Between two, what both share holds.
 
 
-def new_labeller(gauges: Sequence[RegionTest], ticks: Records, workspace: int) -> Labeller:
-    slots = _MAX_BISECTIONS + 3
+def new_labeller(tests: Sequence[RegionTest], ticks: Records, workspace: int) -> Labeller:
+    samples = _MAX_BISECTIONS + 3
     return Labeller(
-        np.array(gauges, _GAUGE),
+        np.array(tests, _REGION_TEST),
         ticks,
         workspace,
-        np.zeros(slots, _SLOT),
-        np.zeros((slots, len(gauges)), _READING),
+        np.zeros(samples, _SAMPLE),
+        np.zeros((samples, len(tests)), _LOCATION),
         np.zeros(1, _TALLY),
         np.zeros(MAX_LABELS, np.int64),
         np.zeros(MAX_LABELS),
@@ -73,37 +76,39 @@ def new_labeller(gauges: Sequence[RegionTest], ticks: Records, workspace: int) -
 
 @kernel
 def label_point(field: Field, work: Labeller, point: complex, radius: float, clock: int) -> int:
-    """`clock` has the bits of the time literals that hold."""
-    work.slot[0].label = clock
-    _place(work.slot[0], point, radius, 0.0, -1, 0)
-    _probe(field, work, 0)
-    return _visible(work, work.slot[0].label)
+    """The label of one disc. `clock` has the bits of the time literals that hold."""
+    work.sample[0].label = clock
+    _place(work.sample[0], point, radius, 0.0, -1, 0)
+    _locate(field, work, 0)
+    return _within_workspace(work, work.sample[0].label)
 
 
 @kernel
-def label_arc(motion: Motion, trail: Trail, field: Field, work: Labeller, stage: int) -> int:
+def label_arc(
+    motion: Motion, trajectory: Trajectory, field: Field, work: Labeller, stage: int
+) -> int:
     """Put the labels of a driven stage in `work.labels`, and return how many there are.
 
     The instant between two stages belongs to the first, so a deadline there acts as a horizon.
     """
-    start, tally, knot = trail.stop[stage], work.tally[0], trail.knot
+    start, tally, disc = trajectory.pose[stage], work.tally[0], trajectory.disc
     arc, span = motion.arc[start.branch], motion.duration / motion.pieces
     tally.labels = tally.points = tick = 0
-    place_knots(motion, trail, stage)
+    place_discs(motion, trajectory, stage)
     while tick < len(work.tick) and work.tick[tick].piece <= stage * motion.pieces:
         tick += 1
     clock = work.tick[tick - 1].after
-    _append(work, label_point(field, work, knot[0].point, knot[0].radius, clock), 0.0)
-    near, piece = _near_gauges(trail, work, abs(arc.speed) * motion.duration), 1
+    _append(work, label_point(field, work, disc[0].point, disc[0].radius, clock), 0.0)
+    near, piece = _near_tests(trajectory, work, abs(arc.speed) * motion.duration), 1
     while piece <= motion.pieces:
         ticking = tick < len(work.tick) and work.tick[tick].piece == stage * motion.pieces + piece
         share = work.tick[tick].share if ticking else 1.0
-        point, radius, time = knot[piece].point, knot[piece].radius, (piece - 1 + share) * span
+        point, radius, time = disc[piece].point, disc[piece].radius, (piece - 1 + share) * span
         if share < 1:
             point = position(start, arc, time)
-            radius = share * radius + (1 - share) * knot[piece - 1].radius
+            radius = share * radius + (1 - share) * disc[piece - 1].radius
         if near:
-            _place(work.slot[1], point, radius, time, near, 0)
+            _place(work.sample[1], point, radius, time, near, 0)
             _bisect(field, work, start, arc)
         if ticking:
             _pass_tick(work, tick, time, share == 1 and piece == motion.pieces)
@@ -117,7 +122,7 @@ def label_arc(motion: Motion, trail: Trail, field: Field, work: Labeller, stage:
 @inlined
 def _pass_tick(work: Labeller, tick: int, time: float, ends_stage: bool) -> None:
     """Append the label at a tick's instant, and the one just after it."""
-    here = work.slot[0]
+    here = work.sample[0]
     place = here.label & ~work.tick[tick - 1].after
     for moment in range(1 if ends_stage else 2):
         here.label = place | (work.tick[tick].after if moment else work.tick[tick].at)
@@ -125,85 +130,91 @@ def _pass_tick(work: Labeller, tick: int, time: float, ends_stage: bool) -> None
 
 
 @inlined
-def _near_gauges(trail: Trail, work: Labeller, length: float) -> int:
-    """The gauges whose region's boundary the disc might touch on an arc from slot 0."""
+def _near_tests(trajectory: Trajectory, work: Labeller, length: float) -> int:
+    """The tests whose region's boundary the disc might touch on an arc from sample 0."""
     near, widest = 0, 0.0
-    for index in range(len(trail.knot)):
-        widest = max(widest, trail.knot[index].radius)
-    for index in range(len(work.gauge)):
-        if work.reading[0, index].distance <= widest + work.gauge[index].pad + length:
+    for index in range(len(trajectory.disc)):
+        widest = max(widest, trajectory.disc[index].radius)
+    for index in range(len(work.test)):
+        if work.location[0, index].distance <= widest + work.test[index].pad + length:
             near |= 1 << index
     return near
 
 
 @inlined
 def _bisect(field: Field, work: Labeller, start: Record, arc: Record) -> None:
-    """Append the labels from slot 0 to slot 1, which then takes its place."""
-    here, tally, top, fresh = work.slot[0], work.tally[0], 1, True
+    """Append the labels from sample 0 to sample 1, which then takes its place."""
+    here, tally, top, fresh = work.sample[0], work.tally[0], 1, True
     while top:
         if fresh:
-            _probe(field, work, top)
+            _locate(field, work, top)
             tally.points += 1
-        end = work.slot[top]
-        doubtful, proven = _examine(field, work, top, arc)
+        end = work.sample[top]
+        doubtful, proven = _try_to_prove(field, work, top, arc)
         time, end.depth = (here.time + end.time) / 2, end.depth + 1
         fresh = not proven and end.depth <= _MAX_BISECTIONS
         if fresh and tally.points >= _POINT_BUDGET and end.depth > _BISECTIONS_OVER_BUDGET:
             fresh, tally.gave_up = False, True
         if fresh:
             top, radius = top + 1, (here.radius + end.radius) / 2
-            _place(work.slot[top], position(start, arc, time), radius, time, end.open, end.depth)
+            _place(work.sample[top], position(start, arc, time), radius, time, end.open, end.depth)
             continue
         if not proven:
             _append(work, here.label & end.label & ~doubtful, time)
         _append(work, end.label, end.time)
-        work.slot[0] = end
-        for index in range(len(work.gauge)):
-            work.reading[0, index] = work.reading[top, index]
+        work.sample[0] = end
+        for index in range(len(work.test)):
+            work.location[0, index] = work.location[top, index]
         top -= 1
 
 
 @inlined
 def _place(
-    slot: Record, point: complex, radius: float, time: float, gauges: int, depth: int
+    sample: Record, point: complex, radius: float, time: float, tests: int, depth: int
 ) -> None:
-    slot.point, slot.radius, slot.time, slot.open, slot.depth = point, radius, time, gauges, depth
+    sample.point, sample.radius, sample.time, sample.open, sample.depth = (
+        point,
+        radius,
+        time,
+        tests,
+        depth,
+    )
 
 
 @inlined
-def _probe(field: Field, work: Labeller, top: int) -> None:
-    """Read a slot's open gauges. The others keep the bits that they have at slot 0."""
-    slot, label = work.slot[top], work.slot[0].label
-    for index in range(len(work.gauge)):
-        if slot.open >> index & 1:
-            gauge, reading = work.gauge[index], work.reading[top, index]
-            side, reading.distance, reading.edge = locate_disc(
-                field, gauge.region, slot.point.real, slot.point.imag, slot.radius + gauge.pad
+def _locate(field: Field, work: Labeller, top: int) -> None:
+    """Run a sample's open tests. The others keep the bits that they have at sample 0."""
+    sample, label = work.sample[top], work.sample[0].label
+    for index in range(len(work.test)):
+        if sample.open >> index & 1:
+            test, location = work.test[index], work.location[top, index]
+            side, location.distance, location.edge = locate_disc(
+                field, test.region, sample.point.real, sample.point.imag, sample.radius + test.pad
             )
-            reading.side, label = side, label & ~(gauge.inside | gauge.outside)
-            label |= gauge.inside if side == INSIDE else gauge.outside if side == OUTSIDE else 0
-    slot.label = label
+            location.side, label = side, label & ~(test.inside | test.outside)
+            label |= test.inside if side == INSIDE else test.outside if side == OUTSIDE else 0
+    sample.label = label
 
 
 @inlined
-def _examine(field: Field, work: Labeller, top: int, arc: Record) -> tuple[int, bool]:
-    """Try to prove that the labels between slot 0 and `top` lie between those of the two.
+def _try_to_prove(field: Field, work: Labeller, top: int, arc: Record) -> tuple[int, bool]:
+    """Try to prove that the labels between sample 0 and `top` lie between those of the two.
 
-    Closes the gauges that are proven constant. Returns the bits not proven, and the verdict.
+    Closes the tests that are proven constant. Returns the bits not proven, and the verdict.
     The path strays at most `sag` from its chord. Discs about both ends that are clear of the
     boundary cover the tube between them if their tangents to it are together longer than it.
     Distance to one edge is convex, so an edge that meets both end discs meets all between.
     """
-    here, end, doubtful = work.slot[0], work.slot[top], 0
+    here, end, doubtful = work.sample[0], work.sample[top], 0
     length = abs(arc.speed) * (end.time - here.time)
     sag = length * (end.time - here.time) * abs(arc.rate) / 8
-    for index in range(len(work.gauge)):
+    for index in range(len(work.test)):
         if not end.open >> index & 1:
             continue
-        gauge, first, last = work.gauge[index], work.reading[0, index], work.reading[top, index]
+        test, first, last = work.test[index], work.location[0, index], work.location[top, index]
         r0, r1, d0, d1 = (
-            here.radius + gauge.pad,
-            end.radius + gauge.pad,
+            here.radius + test.pad,
+            end.radius + test.pad,
             first.distance,
             last.distance,
         )
@@ -221,7 +232,7 @@ def _examine(field: Field, work: Labeller, top: int, arc: Record) -> tuple[int, 
                 or (d1 + sag <= r1 and _distance(field, last.edge, here.point) + sag <= r0)
             )
         if not proven:
-            doubtful |= gauge.inside | gauge.outside
+            doubtful |= test.inside | test.outside
         elif first.side == last.side:
             end.open &= ~(1 << index)
     one_way = here.label & ~end.label == 0 or end.label & ~here.label == 0
@@ -234,14 +245,14 @@ def _distance(field: Field, edge: int, point: complex) -> float:
 
 
 @inlined
-def _visible(work: Labeller, label: int) -> int:
+def _within_workspace(work: Labeller, label: int) -> int:
     return label if label & work.workspace == work.workspace else 0
 
 
 @inlined
 def _append(work: Labeller, label: int, time: float) -> None:
     """Add a label, dropping those that lie between two others: no formula can tell."""
-    labels, count, label = work.labels, work.tally[0].labels, _visible(work, label)
+    labels, count, label = work.labels, work.tally[0].labels, _within_workspace(work, label)
     if count and labels[count - 1] == label:
         return
     while True:

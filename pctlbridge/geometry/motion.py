@@ -18,9 +18,9 @@ from pctlbridge.world.vehicle import Pose, Vehicle
 
 _ARC = record(point=complex, heading=complex, rate=float, speed=float)
 _PIECE = record(end=complex, centroid=complex)
-_STOP = record(point=complex, heading=complex, spread=float, way=float, branch=int)
+_POSE = record(point=complex, heading=complex, radius=float, distance=float, branch=int)
 _PAST = record(centroid=complex, variance=float)
-_KNOT = record(point=complex, radius=float)
+_DISC = record(point=complex, radius=float)
 
 
 class Motion(NamedTuple):
@@ -34,22 +34,22 @@ class Motion(NamedTuple):
     stages: int
     pieces: int
     duration: float
-    stride: float  # The longest way that a stage covers.
+    stage_length: float  # The longest distance that a stage covers.
     half_width: float
     speed_error: float
     start_error: float
-    swing: float  # How far the start's error of heading moves a point at distance 1 from the start.
+    start_rotation: float  # How far the start's error of heading moves a point 1 m from the start.
     margin: float  # Added to every radius, so that rounding errs towards "neither".
     paper_radius: bool
 
 
-class Trail(NamedTuple):
-    """One path through the tree. Driving a stage overwrites what lay beyond it."""
+class Trajectory(NamedTuple):
+    """The nominal path of one history, with its uncertainty. Driving a stage overwrites what lay beyond it."""
 
-    stop: Records  # [stages driven]: the pose, its radius, the way driven, and the next branch
+    pose: Records  # [stages driven]: the pose, its radius, the distance driven, and the next branch
     extreme: Records  # [stages driven, 2]
     past: Records  # [piece since the start]
-    knot: Records  # [piece border of one stage]
+    disc: Records  # [piece border of one stage]
 
 
 @inlined
@@ -107,62 +107,64 @@ def _centroid(turn: Floats) -> NDArray[np.complex128]:
     return np.asarray(np.sinc(turn / (2 * np.pi)) ** 2 / 2 + 1j * aside)
 
 
-def new_trail(motion: Motion, start: Pose) -> Trail:
-    trail = Trail(
-        np.zeros(motion.stages + 1, _STOP),
-        np.zeros((motion.stages + 1, 2), _STOP),
+def new_trajectory(motion: Motion, start: Pose) -> Trajectory:
+    trajectory = Trajectory(
+        np.zeros(motion.stages + 1, _POSE),
+        np.zeros((motion.stages + 1, 2), _POSE),
         np.zeros(motion.stages * motion.pieces, _PAST),
-        np.zeros(motion.pieces + 1, _KNOT),
+        np.zeros(motion.pieces + 1, _DISC),
     )
-    for poses in (trail.stop, trail.extreme):
+    for poses in (trajectory.pose, trajectory.extreme):
         poses["point"][0], poses["heading"][0] = complex(*start[:2]), cmath.rect(1, start[2])
-    trail.stop["spread"][0] = motion.start_error
-    return trail
+    trajectory.pose["radius"][0] = motion.start_error
+    return trajectory
 
 
 @kernel
-def drive(motion: Motion, trail: Trail, stage: int, branch: int) -> None:
-    """Drive one branch from the stop at `stage` to the next."""
-    start, end, arc = trail.stop[stage], trail.stop[stage + 1], motion.arc[branch]
+def drive(motion: Motion, trajectory: Trajectory, stage: int, branch: int) -> None:
+    """Drive one branch from the pose at `stage` to the next."""
+    start, end, arc = trajectory.pose[stage], trajectory.pose[stage + 1], motion.arc[branch]
     start.branch, variance = branch, (arc.speed * motion.duration / motion.pieces) ** 2 / 12
     _step(start, arc, end)
-    end.way = start.way + abs(arc.speed) * motion.duration
+    end.distance = start.distance + abs(arc.speed) * motion.duration
     for index in range(motion.pieces):
-        past = trail.past[stage * motion.pieces + index]
+        past = trajectory.past[stage * motion.pieces + index]
         past.centroid = start.point + start.heading * motion.piece[branch, index].centroid
         past.variance = variance
     if motion.paper_radius:
-        end.spread = _paper_spread(motion, trail, stage, branch)
+        end.radius = _paper_radius(motion, trajectory, stage, branch)
     else:
-        end.spread = _sound_spread(motion, trail, end.point, (stage + 1) * motion.pieces)
-    end.spread += _other_errors(motion, trail, end.point, end.way)
+        end.radius = _sound_radius(motion, trajectory, end.point, (stage + 1) * motion.pieces)
+    end.radius += _other_errors(motion, trajectory, end.point, end.distance)
 
 
 @inlined
-def place_knots(motion: Motion, trail: Trail, stage: int) -> None:
+def place_discs(motion: Motion, trajectory: Trajectory, stage: int) -> None:
     """The discs at the borders of a driven stage's pieces. Between them the radius is linear.
 
     A piece strays at most sag = |v·w|·Δ²/8 from its chord. So |p(t) − p(0)| exceeds its own chord
     by at most the sag, and g by at most t times that.
     """
-    start, end, last = trail.stop[stage], trail.stop[stage + 1], motion.pieces
+    start, end, last = trajectory.pose[stage], trajectory.pose[stage + 1], motion.pieces
     arc, span = motion.arc[start.branch], motion.duration / last
     sag = abs(arc.speed * arc.rate) * span**2 / 8
     for index in range(last + 1):
-        knot, earlier = trail.knot[index], stage * last + index
-        knot.point, spread = start.point, start.spread
+        disc, earlier = trajectory.disc[index], stage * last + index
+        disc.point, radius = start.point, start.radius
         if index:
-            knot.point += start.heading * motion.piece[start.branch, index - 1].end
-            spread = end.spread
+            disc.point += start.heading * motion.piece[start.branch, index - 1].end
+            radius = end.radius
         if motion.paper_radius:
-            knot.radius = end.spread + motion.margin
+            disc.radius = end.radius + motion.margin
             continue
         if 0 < index < last:
-            way = start.way + abs(arc.speed) * span * index
-            spread = _sound_spread(motion, trail, knot.point, earlier)
-            spread += _other_errors(motion, trail, knot.point, way)
+            distance = start.distance + abs(arc.speed) * span * index
+            radius = _sound_radius(motion, trajectory, disc.point, earlier)
+            radius += _other_errors(motion, trajectory, disc.point, distance)
         latest = span * (earlier + (index < last))
-        knot.radius = spread + sag * (motion.half_width * latest + motion.swing) + motion.margin
+        disc.radius = (
+            radius + sag * (motion.half_width * latest + motion.start_rotation) + motion.margin
+        )
 
 
 @inlined
@@ -185,31 +187,35 @@ def _squared(vector: complex) -> float:
 
 
 @inlined
-def _other_errors(motion: Motion, trail: Trail, point: complex, way: float) -> float:
+def _other_errors(motion: Motion, trajectory: Trajectory, point: complex, distance: float) -> float:
     """δ + 2·sin(θ/2)·|p(t) − p(0)| + ε·∫₀ᵗ |v| ds, from the start's errors and the speed's."""
-    turned = motion.swing * math.sqrt(_squared(point - trail.stop[0].point)) if motion.swing else 0
-    return motion.start_error + turned + motion.speed_error * way
+    turned = (
+        motion.start_rotation * math.sqrt(_squared(point - trajectory.pose[0].point))
+        if motion.start_rotation
+        else 0
+    )
+    return motion.start_error + turned + motion.speed_error * distance
 
 
 @inlined
-def _paper_spread(motion: Motion, trail: Trail, stage: int, branch: int) -> float:
+def _paper_radius(motion: Motion, trajectory: Trajectory, stage: int, branch: int) -> float:
     """The distance to the all-lowest or all-highest trajectory at the stage's end. No bound."""
     squared = 0.0
     for side in range(2):
-        extreme = trail.extreme[stage + 1, side]
-        _step(trail.extreme[stage, side], motion.extreme[branch, side], extreme)
-        squared = max(squared, _squared(extreme.point - trail.stop[stage + 1].point))
+        extreme = trajectory.extreme[stage + 1, side]
+        _step(trajectory.extreme[stage, side], motion.extreme[branch, side], extreme)
+        squared = max(squared, _squared(extreme.point - trajectory.pose[stage + 1].point))
     return math.sqrt(squared)
 
 
 @summing
-def _sound_spread(motion: Motion, trail: Trail, point: complex, pieces: int) -> float:
+def _sound_radius(motion: Motion, trajectory: Trajectory, point: complex, pieces: int) -> float:
     """An upper bound on h·g(t) after so many pieces, where g(t) = ∫₀ᵗ |p(t) − p(s)| ds.
 
     Each piece of duration Δ adds at most Δ·√(|p − centroid|² + (vΔ)²/12), by Cauchy–Schwarz.
     """
     total = 0.0
     for index in range(pieces):
-        offset = point - trail.past[index].centroid
-        total += math.sqrt(offset.real**2 + offset.imag**2 + trail.past[index].variance)
+        offset = point - trajectory.past[index].centroid
+        total += math.sqrt(offset.real**2 + offset.imag**2 + trajectory.past[index].variance)
     return motion.half_width * (motion.duration / motion.pieces) * total

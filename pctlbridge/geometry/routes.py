@@ -1,4 +1,4 @@
-"""Shortest ways round obstacles, on a grid."""
+"""Shortest distances round obstacles, on a grid."""
 
 import math
 
@@ -8,7 +8,10 @@ from pctlbridge.runtime.kernels import kernel
 
 @kernel
 def spread_lengths(length: Floats, passable: Flags, step: float) -> None:
-    """Shortest ways over passable nodes, by sweeping back and forth until nothing changes."""
+    """Lower each passable node's `length` to that of its shortest path from the given lengths.
+
+    It sweeps the grid back and forth until nothing changes. `step` is the distance between nodes.
+    """
     rows, columns = length.shape
     direction, quiet_sweeps = 1, 0
     while quiet_sweeps < 2:

@@ -14,7 +14,7 @@ from pctlbridge.geometry.clock import Windows, bits_at, ticks_of
 from pctlbridge.geometry.edges import build_edge_index
 from pctlbridge.geometry.field import INSIDE, OUTSIDE, build_field
 from pctlbridge.geometry.labelling import Labeller, RegionTest, label_arc, label_point, new_labeller
-from pctlbridge.geometry.motion import Trail, build_motion, drive, new_trail
+from pctlbridge.geometry.motion import Trajectory, build_motion, drive, new_trajectory
 from pctlbridge.logic.formulas import Atom, Literal
 from pctlbridge.logic.time import time_window
 from pctlbridge.mdp.model import Label
@@ -37,7 +37,7 @@ class Arc:
     start: Pose
     speed: float
     rate: float
-    knots: Floats  # [piece border, x/y/radius]
+    discs: Floats  # [piece border, x/y/radius]
     labels: tuple[Label, ...]
     instants: tuple[float, ...]
 
@@ -124,25 +124,27 @@ class Abstraction:
         pairs = ((self._bit(literal, watched), time_window(literal)) for literal in literals)
         return {bit: window for bit, window in pairs if bit and window}
 
-    def trail(self, history: Sequence[int]) -> Trail:
-        trail = new_trail(self.motion, self.scenario.vehicle.start)
+    def trajectory(self, history: Sequence[int]) -> Trajectory:
+        trajectory = new_trajectory(self.motion, self.scenario.vehicle.start)
         for stage, branch in enumerate(history):
-            drive(self.motion, trail, stage, int(branch))
-        return trail
+            drive(self.motion, trajectory, stage, int(branch))
+        return trajectory
 
     def pose(self, history: Sequence[int]) -> Pose:
         """The nominal pose after a history."""
-        return _pose(self.trail(history).stop[len(history)])
+        return _pose(self.trajectory(history).pose[len(history)])
 
-    def follow(self, history: Sequence[int], watched: Watched = None) -> tuple[Trail, list[int]]:
-        """The trail of a history, and the label bits along its last arc, or at the start."""
-        trail, work = self.trail(history), self.new_labeller(watched)
+    def follow(
+        self, history: Sequence[int], watched: Watched = None
+    ) -> tuple[Trajectory, list[int]]:
+        """The trajectory of a history, and the label bits along its last arc, or at the start."""
+        trajectory, work = self.trajectory(history), self.new_labeller(watched)
         if not history:
             start = complex(*self.scenario.vehicle.start[:2])
             radius, clock = self.motion.start_error + self.motion.margin, int(work.tick["at"][0])
-            return trail, [label_point(self.field, work, start, radius, clock)]
-        count = label_arc(self.motion, trail, self.field, work, len(history) - 1)
-        return trail, work.labels[:count].tolist()
+            return trajectory, [label_point(self.field, work, start, radius, clock)]
+        count = label_arc(self.motion, trajectory, self.field, work, len(history) - 1)
+        return trajectory, work.labels[:count].tolist()
 
     def labels_along(self, history: Sequence[int], watched: Watched = None) -> list[Label]:
         return list(map(self.label, self.follow(history, watched)[1]))
@@ -156,16 +158,16 @@ class Abstraction:
         ]
 
     def arcs(self, history: Sequence[int], watched: Watched = None) -> list[Arc]:
-        trail, work, arcs = self.trail(history), self.new_labeller(watched), []
+        trajectory, work, arcs = self.trajectory(history), self.new_labeller(watched), []
         for stage, branch in enumerate(history):
-            count = label_arc(self.motion, trail, self.field, work, stage)
-            points = trail.knot["point"]
+            count = label_arc(self.motion, trajectory, self.field, work, stage)
+            points = trajectory.disc["point"]
             arcs.append(
                 Arc(
-                    _pose(trail.stop[stage]),
+                    _pose(trajectory.pose[stage]),
                     float(self.motion.arc["speed"][branch]),
                     float(self.motion.arc["rate"][branch]),
-                    np.column_stack([points.real, points.imag, trail.knot["radius"]]),
+                    np.column_stack([points.real, points.imag, trajectory.disc["radius"]]),
                     tuple(map(self.label, work.labels[:count].tolist())),
                     tuple(work.instants[:count].tolist()),
                 )
@@ -190,8 +192,8 @@ def _require_carried(scenario: Scenario) -> None:
             )
 
 
-def _pose(stop: Record) -> Pose:
-    return float(stop["point"].real), float(stop["point"].imag), cmath.phase(stop["heading"])
+def _pose(pose: Record) -> Pose:
+    return float(pose["point"].real), float(pose["point"].imag), cmath.phase(pose["heading"])
 
 
 def _rounding(shape: shapely.Geometry) -> float:

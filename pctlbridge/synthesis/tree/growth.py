@@ -9,7 +9,7 @@ import numpy as np
 from pctlbridge.geometry.clock import goal_deadline
 from pctlbridge.geometry.field import Field
 from pctlbridge.geometry.labelling import MAX_LABELS, Labeller, label_arc
-from pctlbridge.geometry.motion import Motion, Trail, drive
+from pctlbridge.geometry.motion import Motion, Trajectory, drive
 from pctlbridge.logic.advance import Tasks, compile_tasks, leaving_all
 from pctlbridge.logic.specification import Specification
 from pctlbridge.logic.time import stage_end
@@ -57,7 +57,7 @@ class GrownSubtrees(NamedTuple):
 
 
 class _GrowthScratch(NamedTuple):
-    trail: Trail
+    trajectory: Trajectory
     labeller: Labeller
     labels: Ints  # [stage, place on the arc]
     child: Indices  # [stage, branch]
@@ -85,7 +85,7 @@ class Grower(NamedTuple):
 
     inputs: TreeInputs
     old: Dag
-    trail: Trail
+    trajectory: Trajectory
     labeller: Labeller
     most_states: int
 
@@ -93,7 +93,7 @@ class Grower(NamedTuple):
         """The root of the old tree, or nothing if it is hopeless."""
         inputs, label, stage = self.inputs, self.old.node["label"][-1], len(history)
         tasks = leaving_all(inputs.tasks, 1, np.array([label]))
-        tasks = within_reach(inputs.pruner, inputs.motion, self.trail, stage, tasks)
+        tasks = within_reach(inputs.pruner, inputs.motion, self.trajectory, stage, tasks)
         frontier = np.array(
             [(stage, label, tasks, len(self.old.node) - 1, NO_NODE, 0)], _FRONTIER_STATE
         )
@@ -122,7 +122,7 @@ class Grower(NamedTuple):
         motion, nodes = self.inputs.motion, np.empty(len(frontier), np.int64)
         for store in ever_larger_stores():
             work = _GrowthScratch(
-                private_copy(self.trail),
+                private_copy(self.trajectory),
                 private_copy(self.labeller),
                 np.empty((motion.stages, MAX_LABELS), np.int64),
                 np.empty((motion.stages, len(motion.arc)), np.int32),
@@ -144,7 +144,7 @@ def _grow_frontier(
     for index in range(len(frontier)):
         state = frontier[index]
         for stage in range(state.stage):
-            drive(inputs.motion, work.trail, stage, state.history[stage] + 0)
+            drive(inputs.motion, work.trajectory, stage, state.history[stage] + 0)
         nodes[index] = _grow(
             inputs, old, store, work, state.stage, state.label, state.tasks, state.was
         )
@@ -172,8 +172,8 @@ def _grow(
             count, end = _recall(old, first, work.labels[stage])
         else:
             first = end = NO_NODE
-            drive(motion, work.trail, stage, branch)
-            count = label_arc(motion, work.trail, inputs.field, work.labeller, stage)
+            drive(motion, work.trajectory, stage, branch)
+            count = label_arc(motion, work.trajectory, inputs.field, work.labeller, stage)
             for index in range(count):
                 work.labels[stage, index] = work.labeller.labels[index]
         labels = work.labels[stage, :count]
@@ -182,8 +182,8 @@ def _grow(
         if reusable and stage + 2 == motion.stages and old.node[end].kind == CHOICE:
             onward = 0  # Its children are at the horizon, so nothing under it was cut.
         if reusable and onward:
-            drive(motion, work.trail, stage, branch)
-        onward = within_reach(inputs.pruner, motion, work.trail, stage + 1, onward)
+            drive(motion, work.trajectory, stage, branch)
+        onward = within_reach(inputs.pruner, motion, work.trajectory, stage + 1, onward)
         if reusable and not onward:
             child[branch] = ~first
             continue
@@ -214,5 +214,5 @@ def _add_to_frontier(work: _GrowthScratch, stage: int, label: int, tasks: int, w
     work.tally[0].frontier += 1
     state.stage, state.label, state.tasks, state.was = stage, label, tasks, was
     for earlier in range(stage):
-        state.history[earlier] = work.trail.stop[earlier].branch
+        state.history[earlier] = work.trajectory.pose[earlier].branch
     return int(state.node)

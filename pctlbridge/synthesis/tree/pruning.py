@@ -14,7 +14,7 @@ import numpy as np
 
 from pctlbridge.geometry.clock import goal_deadline, hold_deadline
 from pctlbridge.geometry.edges import EdgeIndex, sample_distances
-from pctlbridge.geometry.motion import Motion, Trail
+from pctlbridge.geometry.motion import Motion, Trajectory
 from pctlbridge.geometry.routes import spread_lengths
 from pctlbridge.logic.formulas import Clause, Literal
 from pctlbridge.logic.specification import Specification
@@ -93,7 +93,10 @@ def build_pruner(
         passable = reduce(np.minimum, factors, everywhere) >= -diagonal
         onward = np.where(depth[index] >= 0, onward, NEVER)
         # Moving each end of each leg to a node lengthens the way by at most half a diagonal.
-        tail, speed = onward.min() - diagonal * (count - index - 1), motion.stride / motion.duration
+        tail, speed = (
+            onward.min() - diagonal * (count - index - 1),
+            motion.stage_length / motion.duration,
+        )
         due = goal_deadline(task) * speed, hold_deadline(task) * speed
         goal[index] = max(0, tail), depth[index].max(), *due
         spread_lengths(onward, passable, distance_maps.cell / _OCTILE_EXCESS)
@@ -104,48 +107,54 @@ def build_pruner(
 
 
 @inlined
-def length_needed(pruner: Pruner, motion: Motion, trail: Trail, stage: int, task: int) -> float:
+def length_needed(
+    pruner: Pruner, motion: Motion, trajectory: Trajectory, stage: int, task: int
+) -> float:
     """The most that walls, the turning radius and the uncertainty each prove about one task.
 
     After a further length a, the path is within κa²/2 of the point a straight ahead, and the
-    sound radius has shrunk by at most (h·t + swing)·a. It is NEVER if a deadline is missed.
+    sound radius has shrunk by at most (h·t + start_rotation)·a. It is NEVER past a deadline.
     """
-    stop = trail.stop[stage]
-    row, column = _node(pruner, stop.point)
-    needed, radius = pruner.route[task, row, column], 0.0 if motion.paper_radius else stop.spread
-    shrinkage = motion.half_width * stage * motion.duration + motion.swing + 1e-9
-    left = max(0, motion.stages - stage) * motion.stride
+    pose = trajectory.pose[stage]
+    row, column = _node(pruner, pose.point)
+    needed, radius = pruner.route[task, row, column], 0.0 if motion.paper_radius else pose.radius
+    shrinkage = motion.half_width * stage * motion.duration + motion.start_rotation + 1e-9
+    left = max(0, motion.stages - stage) * motion.stage_length
     for goal in range(task, len(pruner.goal)):
         gap = -pruner.depth[goal, row, column]
         way = max(gap, (gap + radius) / (1 + shrinkage))
         way = max(way, (radius - pruner.goal[goal].deepest) / shrinkage, 0.0)
         ahead = min(way, left, 1 / (pruner.curvature + 1e-30))
-        far_row, far_column = _node(pruner, stop.point + ahead * stop.heading)
+        far_row, far_column = _node(pruner, pose.point + ahead * pose.heading)
         gap = -pruner.depth[goal, far_row, far_column] - pruner.curvature * ahead * ahead / 2
         way = max(way, ahead + max(gap, (gap + radius - shrinkage * ahead) / (1 + shrinkage)))
         needed, due = max(needed, way + pruner.goal[goal].tail), pruner.goal[goal].due
         if goal == task:
             due = min(due, pruner.goal[goal].hold_due)
-        if stage * motion.stride + way > due * _LEEWAY:
+        if stage * motion.stage_length + way > due * _LEEWAY:
             return NEVER
     return float(needed)
 
 
 @inlined
-def way_in_reach(pruner: Pruner, motion: Motion, trail: Trail, stage: int, task: int) -> float:
+def way_in_reach(
+    pruner: Pruner, motion: Motion, trajectory: Trajectory, stage: int, task: int
+) -> float:
     """The length needed, or NEVER if the mission cannot be finished in time from this task."""
     if stage >= motion.stages:
         return NEVER
-    needed = length_needed(pruner, motion, trail, stage, task)
-    return needed if needed <= (motion.stages - stage) * motion.stride * _LEEWAY else NEVER
+    needed = length_needed(pruner, motion, trajectory, stage, task)
+    return needed if needed <= (motion.stages - stage) * motion.stage_length * _LEEWAY else NEVER
 
 
 @inlined
-def within_reach(pruner: Pruner, motion: Motion, trail: Trail, stage: int, tasks: int) -> int:
+def within_reach(
+    pruner: Pruner, motion: Motion, trajectory: Trajectory, stage: int, tasks: int
+) -> int:
     """Those of the tasks from which the mission might still be finished in time."""
     kept = 0
     for task in range(len(pruner.goal)):
-        if tasks >> task & 1 and way_in_reach(pruner, motion, trail, stage, task) < NEVER:
+        if tasks >> task & 1 and way_in_reach(pruner, motion, trajectory, stage, task) < NEVER:
             kept |= 1 << task
     return kept
 

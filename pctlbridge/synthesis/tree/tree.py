@@ -118,7 +118,7 @@ def _extended(tree: Tree, specification: Specification, most_states: int | None)
     grower = Grower(
         build_inputs(abstraction, specification),
         tree.dag,
-        abstraction.trail(tree.history),
+        abstraction.trajectory(tree.history),
         abstraction.new_labeller(tree.atoms),
         min(limit, most_states or limit),
     )

@@ -25,10 +25,10 @@ def brief_search(
     watched, stage = {*specification.literals}, len(history)
     inputs = build_inputs(abstraction, specification)
     weights = weights_for(abstraction, specification, inputs.motion.stages - stage)
-    trail, labels = abstraction.follow(history, watched)
+    trajectory, labels = abstraction.follow(history, watched)
     halt = np.zeros(1, np.bool_)
     when_cancelled(partial(halt.fill, True))
-    work = new_scratch(inputs, trail, abstraction.new_labeller(watched), halt, most_states)
+    work = new_scratch(inputs, trajectory, abstraction.new_labeller(watched), halt, most_states)
     place = ArcState(stage, history[-1] if history else 0, 0)
     work.labels[stage, place.branch, 0], work.arc["labels"][stage, place.branch] = labels[-1], 1
     low, high = 0, weights.one

@@ -144,10 +144,10 @@ def _threshold(weights: Weights, task: int) -> Window:
 def _hopeful(inputs: TreeInputs, work: SearchScratch, place: ArcState, task: int) -> int:
     """Drive to the arc's end. Returns the tasks that can be under way there, and might finish."""
     if place.stage:
-        drive(inputs.motion, work.trail, place.stage - 1, place.branch)
+        drive(inputs.motion, work.trajectory, place.stage - 1, place.branch)
     labels = work.labels[place.stage, place.branch, place.label : _last(work, place) + 1]
     tasks = leaving_all(inputs.tasks, 1 << task, labels)
-    return within_reach(inputs.pruner, inputs.motion, work.trail, place.stage, tasks)
+    return within_reach(inputs.pruner, inputs.motion, work.trajectory, place.stage, tasks)
 
 
 @inlined

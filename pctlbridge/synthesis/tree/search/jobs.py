@@ -10,7 +10,7 @@ import numpy as np
 
 from pctlbridge.errors import TooLargeError
 from pctlbridge.geometry.labelling import Labeller
-from pctlbridge.geometry.motion import Trail
+from pctlbridge.geometry.motion import Trajectory
 from pctlbridge.logic.specification import Specification
 from pctlbridge.runtime.arrays import Flags
 from pctlbridge.runtime.threads import Threads, private_copy
@@ -34,7 +34,7 @@ class SubtreeJob(NamedTuple):
     """A subtree to bound. Its root is the first of `labels`, which end `history`'s last arc."""
 
     history: tuple[int, ...]
-    trail: Trail
+    trajectory: Trajectory
     labels: list[int]
     window: Window
     seconds: float | None
@@ -80,7 +80,7 @@ def prepared(
     problem: SearchProblem, job: SubtreeJob, halt: Flags
 ) -> tuple[TreeInputs, SearchScratch]:
     inputs = problem.inputs._replace(motion=problem.inputs.motion._replace(stages=job.horizon))
-    return inputs, new_scratch(inputs, job.trail, private_copy(problem.labeller), halt)
+    return inputs, new_scratch(inputs, job.trajectory, private_copy(problem.labeller), halt)
 
 
 def run_job(problem: SearchProblem, job: SubtreeJob, halt: Flags) -> tuple[Bounds, int]:

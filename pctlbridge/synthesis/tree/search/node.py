@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pctlbridge.geometry.labelling import MAX_LABELS, Labeller, label_arc
-from pctlbridge.geometry.motion import Trail, branch_of, drive
+from pctlbridge.geometry.motion import Trajectory, branch_of, drive
 from pctlbridge.logic.advance import leaving_all
 from pctlbridge.runtime.arrays import Flags, Indices, Ints, Record, Records, record
 from pctlbridge.runtime.kernels import inlined, kernel
@@ -60,7 +60,7 @@ class SearchScratch(NamedTuple):
     has labelled `most_states`.
     """
 
-    trail: Trail
+    trajectory: Trajectory
     labeller: Labeller
     labels: Ints  # [stage, branch, place on the arc]
     arc: Records  # [stage, branch]
@@ -76,12 +76,16 @@ class SearchScratch(NamedTuple):
 
 
 def new_scratch(
-    inputs: TreeInputs, trail: Trail, labeller: Labeller, halt: Flags, most_states: int = 2**62
+    inputs: TreeInputs,
+    trajectory: Trajectory,
+    labeller: Labeller,
+    halt: Flags,
+    most_states: int = 2**62,
 ) -> SearchScratch:
     motion = inputs.motion
     rows, branches = motion.stages + 1, len(motion.arc)
     return SearchScratch(
-        trail,
+        trajectory,
         labeller,
         np.empty((rows, branches, MAX_LABELS), np.int64),
         np.zeros((rows, branches), _ARC),
@@ -119,7 +123,9 @@ def next_interval(
     search_node, motion = work.search_node[stage], inputs.motion
     if search_node.task != task:
         search_node.task, search_node.attempts = task, 0
-        search_node.hint_slot = _hint_slot(work.trail.stop[stage], motion.stride, stage, purpose)
+        search_node.hint_slot = _hint_slot(
+            work.trajectory.pose[stage], motion.stage_length, stage, purpose
+        )
         search_node.hint = work.hint[search_node.hint_slot] - 1
     while True:
         if search_node.attempts:
@@ -170,22 +176,24 @@ def expand(
     motion, hope, needed = inputs.motion, 0, 0.0
     for interval in range(motion.intervals):
         branch = branch_of(control, interval, motion.intervals)
-        drive(motion, work.trail, stage, branch)
-        count = label_arc(motion, work.trail, inputs.field, work.labeller, stage)
+        drive(motion, work.trajectory, stage, branch)
+        count = label_arc(motion, work.trajectory, inputs.field, work.labeller, stage)
         for index in range(count):
             work.labels[stage + 1, branch, index] = work.labeller.labels[index]
         tasks = leaving_all(inputs.tasks, 1 << task, work.labeller.labels[:count])
         way = 0.0 if tasks >> len(weights.least) else NEVER
         for onward in range(task, len(weights.least)):
             if tasks >> onward & 1:
-                way = min(way, way_in_reach(inputs.pruner, motion, work.trail, stage + 1, onward))
+                way = min(
+                    way, way_in_reach(inputs.pruner, motion, work.trajectory, stage + 1, onward)
+                )
         arc = work.arc[stage + 1, branch]
         arc.labels, arc.hopeful, work.states[0] = count, way < NEVER, work.states[0] + count
         if arc.hopeful:
             hope, needed = hope + weights.weight[interval], needed + way * weights.weight[interval]
     option = work.option[stage, control]
     option.hope = hope * weights.one
-    option.rank = needed / (hope + 1e-9) / (motion.stages * motion.stride) - hope
+    option.rank = needed / (hope + 1e-9) / (motion.stages * motion.stage_length) - hope
 
 
 @inlined
@@ -242,8 +250,8 @@ def _close_control(weights: Weights, work: SearchScratch, stage: int) -> None:
 
 
 @inlined
-def _hint_slot(stop: Record, stride: float, stage: int, purpose: int) -> int:
-    cell = stop.point * (_HINT_CELLS_PER_STAGE / stride)
+def _hint_slot(pose: Record, stage_length: float, stage: int, purpose: int) -> int:
+    cell = pose.point * (_HINT_CELLS_PER_STAGE / stage_length)
     code = math.floor(cell.real) * 73856093 ^ math.floor(cell.imag) * 19349663
-    code ^= math.floor(cmath.phase(stop.heading) * _HINT_CELLS_PER_RADIAN) * 83492791
+    code ^= math.floor(cmath.phase(pose.heading) * _HINT_CELLS_PER_RADIAN) * 83492791
     return int((code + (stage * 128 + purpose) * 2654435761) & _HINTS - 1)

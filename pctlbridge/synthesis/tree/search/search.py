@@ -160,9 +160,9 @@ class _Search:
     def _shorter_horizons(self) -> range:
         """With many stages to spare, a search wanders. A policy that needs fewer serves as well."""
         inputs, stage = self.problem.inputs, len(self.root)
-        trail = self.abstraction.trail(self.root)
-        way = length_needed(inputs.pruner, inputs.motion, trail, stage, 0)
-        fewest = stage + math.ceil(way / inputs.motion.stride)
+        trajectory = self.abstraction.trajectory(self.root)
+        way = length_needed(inputs.pruner, inputs.motion, trajectory, stage, 0)
+        fewest = stage + math.ceil(way / inputs.motion.stage_length)
         return range(
             fewest + _SPARE_STAGES, inputs.motion.stages - 2 * _SPARE_STAGES, _SPARE_STAGES
         )
@@ -186,11 +186,11 @@ class _Search:
         return self.known[history]
 
     def job(self, history: tuple[int, ...], window: Window) -> SubtreeJob:
-        trail, labels = self.abstraction.follow(history, self.watched)
+        trajectory, labels = self.abstraction.follow(history, self.watched)
         labels = labels[-1:] if history == self.root else labels
         timed = self.workers.are_remote and self.deadline.due < math.inf
         seconds = self.deadline.seconds_left if timed else None
-        return SubtreeJob(history, trail, labels, window, seconds, self.horizon)
+        return SubtreeJob(history, trajectory, labels, window, seconds, self.horizon)
 
     def _can_split(self, job: SubtreeJob) -> bool:
         """Whether much is left, and nothing but the first task can be under way."""
