@@ -1,7 +1,6 @@
 """The roadmap: whole commands, pallets on the depot's route, large missions, and a larger map."""
 
 import statistics
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -135,13 +134,13 @@ def as_toml(scenario):
 
 
 if __name__ == "__main__":
-    pb.solve(office(1, 1, TRACKINGS["risk"]))  # Compiles the kernels.
-    large_missions()
-    if not (ROBOTS / "depot.toml").exists():
-        sys.exit(print("The depot's map is missing. docs/benchmarks.md says where to get it."))
+    # The commands come first: a child's peak memory is at least that of this process.
     print_header("`solve`", "Probability", "States", "Peak MB", *TIME_COLUMNS)
     for path in sorted(ROBOTS.glob("*.toml")):
         commands.row(path.stem, "solve", path, "--json", tries=3)
-    depot = pb.load_scenario(ROBOTS / "depot.toml")
-    pallets(pb.solve(depot))
-    larger_map(depot)
+    pb.solve(office(1, 1, TRACKINGS["risk"]))  # Loads the kernels.
+    if (ROBOTS / "depot.toml").exists():
+        depot = pb.load_scenario(ROBOTS / "depot.toml")
+        pallets(pb.solve(depot))
+        larger_map(depot)
+    large_missions()

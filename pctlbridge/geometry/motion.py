@@ -44,7 +44,7 @@ class Motion(NamedTuple):
 
 
 class Trajectory(NamedTuple):
-    """The nominal path of one history, with its uncertainty. Driving a stage overwrites what lay beyond it."""
+    """The nominal path of one history. Driving a stage overwrites what lay beyond it."""
 
     pose: Records  # [stages driven]: the pose, its radius, the distance driven, and the next branch
     extreme: Records  # [stages driven, 2]

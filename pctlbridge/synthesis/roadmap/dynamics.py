@@ -99,7 +99,7 @@ class Dynamics:
         )
         self.word = cache(self._word)
         self._after_word = cache(self._read_word)
-        self.unseen = cache(self._unseen)
+        self.unseen, self.optimistic = cache(self._unseen), cache(self._optimistic)
         self.visible = cache(self._visible)
         self._sight = cache(lambda name, at: SightLines(self.clearances, name, np.array([at])))
         self._answers = cache(self._possible_answers)
@@ -211,6 +211,11 @@ class Dynamics:
     def _unseen(self, knowledge: Knowledge) -> list[str]:
         known = knowledge.present | knowledge.absent
         return [name for name in self.alphabet.chance_bits if name not in known]
+
+    def _optimistic(self, knowledge: Knowledge) -> Knowledge:
+        """Each unseen region is there for a task that needs it, and gone for one that avoids it."""
+        unseen = self.unseen(knowledge)
+        return Knowledge(knowledge.present.union(unseen), knowledge.absent.union(unseen))
 
     def branches(self, arrival: Situation, look: tuple[str, ...]) -> list[Branch]:
         """Each answer to the look, even one whose chance is 0."""

@@ -33,8 +33,8 @@ from pctlbridge.synthesis.variants import Trial, Variants
 from pctlbridge.world.scenario import Scenario
 
 _GREEDY = (
-    "The mission has too many states to compare every policy, so the most promising path was "
-    "taken in each. The guarantee holds, but a surer or a quicker policy may exist."
+    "The mission has too many states to compare every policy, so the nearest goal was taken "
+    "first. The guarantee holds, but a surer or a quicker policy may exist."
 )
 
 

@@ -18,6 +18,8 @@ from pctlbridge.synthesis.roadmap.progress import FAILED, Progress
 from pctlbridge.synthesis.roadmap.router import Router
 from pctlbridge.synthesis.roadmap.timed_doors import Legs, ways_between
 
+_WORTH_A_LOOK = 0.01  # What a greedy policy must stand to gain before it looks.
+
 
 class Itinerary(NamedTuple):
     """Paths to follow in turn under `hold`. The last is meant to finish `task`, if there is one."""
@@ -45,7 +47,7 @@ class MoveFinder:
         self._itineraries = cache(self._plan_itineraries)
         self._ways = cache(lambda *between: ways_between(router, self.alphabet, *between))
 
-    def offers(self, here: Situation) -> Iterator[list[Offer]]:
+    def offers(self, here: Situation, greedy: bool) -> Iterator[list[Offer]]:
         """In two batches: the second, which goes out of the way to look, is often not needed."""
         times = self._times(here)
         if isinstance(here.memory, Itinerary):
@@ -53,11 +55,37 @@ class MoveFinder:
             return
         waited = list(dict.fromkeys(self._after_waiting(here, until) for until in times))
         aims = list(dict.fromkeys(aim for progress in waited for aim in self._aims(progress)))
-        to_goals = self._journeys(here, [aim for aim in aims if aim.look is None], times)
-        yield [*to_goals, *self._stays(here, aims, times, waited[0])]
-        unseen = self.dynamics.unseen(here.knowledge)
-        if looks := [aim for aim in aims if aim.look in unseen]:
+        goals = [aim for aim in aims if aim.look is None]
+        looks = [aim for aim in aims if aim.look in self.dynamics.unseen(here.knowledge)]
+        stays = self._stays(here, aims, times, waited[0])
+        if greedy:
+            yield [*stays, *self._towards_nearest(here, goals, looks, times)]
+            return
+        yield [*self._journeys(here, goals, times), *stays]
+        if looks:
             yield list(self._journeys(here, looks, times))
+
+    def _towards_nearest(
+        self, here: Situation, goals: list[Aim], looks: list[Aim], times: list[int | None]
+    ) -> list[Offer]:
+        """To the nearest goal or, if that is much surer, to look at what lies on the way to it."""
+        hopeful = here._replace(knowledge=self.dynamics.optimistic(here.knowledge))
+        for aim in sorted(
+            goals, key=lambda each: self.places.distance(here.place.point, each.goal)
+        ):
+            if not (hoped := [move.path for _, move in self._journeys(hopeful, [aim], times)]):
+                continue
+            best, known = max(hoped, key=lambda p: p.success), [*self._journeys(here, [aim], times)]
+            if any(move.path.success > best.success - _WORTH_A_LOOK for _, move in known):
+                return known
+            crossed = sum(
+                self.router.broken_by([best], frozenset(bits_in(self.alphabet.avoided_bits)))
+            )
+            bits = self.alphabet.chance_bits
+            needed = [each for each in looks if bits[each.look or ""] & (crossed | aim.goal)]
+            if offers := [*self._journeys(here, needed, times)] or known:
+                return offers
+        return []
 
     def _journeys(
         self, here: Situation, aims: list[Aim], times: list[int | None]

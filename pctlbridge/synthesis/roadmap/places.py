@@ -101,6 +101,11 @@ class Places:
                 self._places_in(area, site, look)
         return [self._places_in(area, site, look) for site in area.sites(condition, blockers)]
 
+    def distance(self, point: Point, goal: int) -> float:
+        """In a straight line, to the nearest waypoint in a goal."""
+        points = self.graph.points[self._area(goal & self._on_regions, None).waypoints]
+        return float(np.hypot(*(points - point).T).min(initial=np.inf))
+
     def _doors_besides(self, look: str | None) -> int:
         alphabet = self.automaton.alphabet
         bits = sum(bits for name, bits in alphabet.chance_bits.items() if name != look)

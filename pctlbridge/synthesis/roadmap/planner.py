@@ -1,7 +1,10 @@
 """Planning from a state: the graph, the search and the exact solve, put together."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pctlbridge.logic.formulas import TRUE
 from pctlbridge.runtime.time_limit import time_share
 from pctlbridge.synthesis.paths import Point
 from pctlbridge.synthesis.roadmap.alphabet import IN_WORKSPACE
@@ -12,9 +15,11 @@ from pctlbridge.synthesis.roadmap.router import Router
 from pctlbridge.synthesis.roadmap.search import RoadmapSearch, SearchTooLargeError
 from pctlbridge.synthesis.roadmap.solution import RoadmapSolution
 from pctlbridge.synthesis.roadmap.waypoints import floor_bounds
+from pctlbridge.synthesis.statistics import Limit
 from pctlbridge.world.scenario import Scenario
 
-_SHARE_OF_A_FULL_SEARCH = 0.7  # Of a time limit. The rest is kept for a greedy search.
+_SHARE_OF_A_FULL_SEARCH = 0.7  # Of the time that is left.
+_SIZE_FOR_A_FALLBACK, _HOPELESS_SIZE = 10_000, 500_000
 
 
 class RoadmapPlanner:
@@ -33,15 +38,28 @@ class RoadmapPlanner:
         if not root.progress or self.dynamics.is_done(root):
             return RoadmapSolution(self.dynamics, {root: []}, root)
         finder = MoveFinder(self.dynamics, self._router(root.place.point), root)
-        ended_by = None
+        size = self._size(root)
+        if size > _HOPELESS_SIZE:
+            return self._greedy(finder, Limit.MEMORY)
+        # Found first, so that there is an answer whenever the time is up.
+        fallback = self._greedy(finder, Limit.TIME) if size > _SIZE_FOR_A_FALLBACK else None
         try:
             with time_share(_SHARE_OF_A_FULL_SEARCH):
                 choices = RoadmapSearch(finder, greedy=False).choices(root)
         except SearchTooLargeError as error:
-            ended_by = error.limit
-        if ended_by is not None:
-            choices = RoadmapSearch(finder, greedy=True).choices(root)
-        return RoadmapSolution(self.dynamics, choices, root, ended_by=ended_by)
+            return replace(fallback or self._greedy(finder, error.limit), ended_by=error.limit)
+        return RoadmapSolution(self.dynamics, choices, root)
+
+    def _greedy(self, finder: MoveFinder, ended_by: Limit) -> RoadmapSolution:
+        choices = RoadmapSearch(finder, greedy=True).choices(finder.root)
+        return RoadmapSolution(self.dynamics, choices, finder.root, ended_by=ended_by)
+
+    def _size(self, root: Situation) -> int:
+        """About how many combinations of progress and knowledge can follow."""
+        automaton = self.dynamics.automaton
+        left = [automaton.nodes[task] for task in automaton.remaining(root.progress)]
+        last = sum(bool(automaton.goals[node.index]) and node.then == TRUE for node in left)
+        return int(2**last * 3 ** len(self.dynamics.unseen(root.knowledge)))
 
     def _router(self, point: Point) -> Router:
         """Without a workspace, a robot that has strayed off the graph needs a larger one."""

@@ -11,7 +11,7 @@ from operator import or_
 from typing import NamedTuple
 
 from pctlbridge.errors import TooLargeError
-from pctlbridge.logic.formulas import And, Literal
+from pctlbridge.logic.formulas import TRUE, And, Literal
 from pctlbridge.logic.residuals import SATISFIED, VIOLATED, Residuals
 from pctlbridge.logic.specification import Arrangement, Specification, TaskNode, leaves_of
 from pctlbridge.synthesis.roadmap.alphabet import (
@@ -59,6 +59,7 @@ class TaskAutomaton:
         residuals = Residuals(self._is_harder, _too_many_alternatives)
         self.any_of, self._all_of = residuals.any_of, residuals.all_of
         self.read = cache(self._read)
+        self._only_holds = cache(self._holds_short_of_goal)
         self.remaining = cache(self._remaining)
         self.committed = cache(self._committed)
         self.is_finished = cache(self._is_finished)
@@ -75,10 +76,28 @@ class TaskAutomaton:
         if not label & IN_WORKSPACE:
             return FAILED
         reading = _Reading(label | self.alphabet.during(span), span, barred)
-        return self.any_of(
-            self._all_of(self._continued(each, reading) for each in alternative)
-            for alternative in progress
+        parts = [self._read_by(alternative, reading) for alternative in progress]
+        return parts[0] if len(parts) == 1 else self.any_of(parts)
+
+    def _read_by(self, alternative: Alternative, reading: _Reading) -> Progress:
+        """Most labels leave most tasks as they are, and those are set aside first."""
+        moving = [each for each in alternative if not self._is_idle(each, reading)]
+        idle = frozenset({alternative.difference(moving)})
+        return (
+            self._all_of([idle, *(self._continued(e, reading) for e in moving)]) if moving else idle
         )
+
+    def _is_idle(self, owed: OpenTask, reading: _Reading) -> bool:
+        (task, due), (label, span, _) = owed, reading
+        if task == WHOLE_MISSION or not self._only_holds(task, label):
+            return False
+        if due is None or span is None:
+            return not self.tasks[task].weak or self.tasks[task].within is None
+        return span.earliest < due if self.tasks[task].weak else span.latest <= due
+
+    def _holds_short_of_goal(self, task: int, label: Label) -> bool:
+        reached = any(goal & label == goal for goal in self.goals[task])
+        return not reached and self.nodes[task].during == TRUE and is_true(self.holds[task], label)
 
     def _begun(self, part: Arrangement, reading: _Reading) -> Progress:
         if isinstance(part, Literal):
@@ -110,7 +129,7 @@ class TaskAutomaton:
             ways.append(self._begun(node.then, reading))
         if is_true(self.holds[owed.task], label):
             ways.append(self._all_of([later, self._begun(node.during, reading)]))
-        return self.any_of(ways)
+        return ways[0] if len(ways) == 1 else self.any_of(ways)
 
     def _is_harder(self, ours: OpenTask, theirs: OpenTask) -> bool:
         if ours.due is None or theirs.due is None:

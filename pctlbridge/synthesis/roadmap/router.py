@@ -23,6 +23,7 @@ _SPARE_MARGIN = 1e-3  # Of the radius and the body, kept when a path is pulled t
 _ROOM = 0.3  # Of the widest radius and the body, added at corners where there is room.
 _LEAST_BEND = 0.1  # Of that room. A corner that is nearer to its chord is left out.
 _SAME_WAY = 1.5  # In lattice spacings.
+_COSTLY = 0.01  # The risk of a stretch that is worth one more search to save.
 _TRADE_OFFS = 4
 
 
@@ -109,6 +110,9 @@ class Router:
             if level < self.clearances.top_level:
                 attempt(self.surest._replace(by_length=False, lowest_level=level))
                 attempt(self.surest._replace(lowest_level=level + 1))
+            if sum(each.risk >= _COSTLY for each in surest.stretches) > 1:
+                # The shortest way may bring two narrow parts into one stretch.
+                attempt(Weighting(0.0, lowest_level=level))
             for weighting in self._quicker() if self.is_timed else ():
                 attempt(weighting)
         return list(filter(None, found.values()))

@@ -13,7 +13,6 @@ from pctlbridge.runtime.memory import memory_limit_in_bytes
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.runtime.time_limit import current_deadline
 from pctlbridge.synthesis.paths import TrackedPath
-from pctlbridge.synthesis.roadmap.alphabet import Knowledge
 from pctlbridge.synthesis.roadmap.dynamics import Move, Situation
 from pctlbridge.synthesis.roadmap.moves import MoveFinder, Offer
 from pctlbridge.synthesis.roadmap.solution import Choices
@@ -51,8 +50,8 @@ class RoadmapSearch:
     """The best moves towards the end of the mission, or of the task `last` of a chain.
 
     A move's bound is what it would give if every unseen region turned out well and time played
-    no part. Moves are tried in the order of their bounds. A search that is `greedy` takes the
-    first that has any chance.
+    no part. Moves are tried in the order of their bounds. A search that is `greedy` goes to the
+    nearest goal, and looks only where that would be much surer.
     """
 
     def __init__(self, finder: MoveFinder, greedy: bool, last: int | None = None) -> None:
@@ -62,7 +61,6 @@ class RoadmapSearch:
         self._values: dict[Situation, Estimate] = {}
         self._moves: dict[Situation, list[Move]] = {}
         self._success: Callable[[TrackedPath], float] = cache(lambda path: float(path.success))
-        self._optimistic = cache(self._all_turned_out_well)
         self._after_look = cache(self._expected_after)
         self._of_task = cache(lambda task: RoadmapSearch(finder, greedy, task))
         self.exact_chance: Callable[[Situation], Fraction] = cache(self._exact_chance)
@@ -100,7 +98,7 @@ class RoadmapSearch:
         if not self.greedy and len(self._values) > self._most:
             raise SearchTooLargeError(Limit.MEMORY)
         best, found = _HOPELESS, dict[Hashable, tuple[Estimate, Move]]()
-        for offers in self.finder.offers(here):
+        for offers in self.finder.offers(here, self.greedy):
             for bound, is_exact, purpose, move in self._ranked(here, offers):
                 if self.greedy and best.chance:
                     break
@@ -127,7 +125,9 @@ class RoadmapSearch:
 
     def _relaxed(self, here: Situation) -> Situation:
         progress = self.automaton.without_deadlines(here.progress)
-        return Situation(here.place, self._optimistic(here.knowledge), progress, None, here.memory)
+        return Situation(
+            here.place, self.dynamics.optimistic(here.knowledge), progress, None, here.memory
+        )
 
     def _ranked(
         self, here: Situation, offers: list[Offer]
@@ -135,7 +135,7 @@ class RoadmapSearch:
         """Each move with its bound, and whether that is its value, the most promising first."""
         ranked, is_relaxed = [], here.clock is None and not self.dynamics.unseen(here.knowledge)
         for purpose, move in offers:
-            after = _DONE if is_relaxed and self.greedy else self.value(self._relaxed(move.arrival))
+            after = _DONE if self.greedy else self.value(self._relaxed(move.arrival))
             ranked.append(
                 (self._through(move, after), is_relaxed and not self.greedy, purpose, move)
             )
@@ -155,11 +155,6 @@ class RoadmapSearch:
             value, weight = self.value(situation), float(share)
             chance, ticks = chance + weight * value.chance, ticks + weight * value.ticks
         return Estimate(chance, ticks)
-
-    def _all_turned_out_well(self, knowledge: Knowledge) -> Knowledge:
-        """Each unseen region is there for a task that needs it, and gone for one that avoids it."""
-        unseen = self.dynamics.unseen(knowledge)
-        return Knowledge(knowledge.present.union(unseen), knowledge.absent.union(unseen))
 
     def _may_hand_over(self, move: Move) -> bool:
         """Whether the next task of a chain meets its threshold where the move ends this one."""

@@ -37,7 +37,7 @@ class Arc:
     start: Pose
     speed: float
     rate: float
-    discs: Floats  # [piece border, x/y/radius]
+    knots: Floats  # [piece border, x/y/radius]
     labels: tuple[Label, ...]
     instants: tuple[float, ...]
 

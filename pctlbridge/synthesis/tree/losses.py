@@ -108,7 +108,7 @@ def _breach(scenario: Scenario, task: Task, label: Label, arc: Arc) -> str:
     broken = [clause for clause in task.hold if label.isdisjoint(clause)]
     if not label and scenario.workspace is not None:
         # Outside the workspace every clause fails, so only geometry can tell which is at fault.
-        path, radius = shapely.LineString(arc.discs[:, :2]), float(arc.discs[:, 2].max())
+        path, radius = shapely.LineString(arc.knots[:, :2]), float(arc.knots[:, 2].max())
         radius += scenario.vehicle.body_radius
         touched = [
             (Literal(name, True),)

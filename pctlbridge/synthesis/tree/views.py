@@ -107,7 +107,7 @@ def _tube_along(abstraction: Abstraction, branches: Sequence[int]) -> Tube:
     vehicle, discs = abstraction.scenario.vehicle, np.empty((len(branches), len(_PARTS), 3))
     for stage, arc in zip(discs, abstraction.arcs(branches), strict=True):
         stage[:] = arc_end(arc.start, arc.rate, arc.speed, _PARTS * vehicle.stage_duration)
-        stage[:, 2] = np.interp(_PARTS, np.linspace(0, 1, len(arc.discs)), arc.discs[:, 2])
+        stage[:, 2] = np.interp(_PARTS, np.linspace(0, 1, len(arc.knots)), arc.knots[:, 2])
     step = stage_end(1, vehicle.stage_duration) / len(_PARTS)
     instants = (step * (index + 1) for index in range(len(branches) * len(_PARTS)))
     return Tube(discs, abstraction.labels_of_discs(discs.reshape(-1, 3), instants))
