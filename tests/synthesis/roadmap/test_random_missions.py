@@ -121,3 +121,13 @@ def test_rules_move_the_figure_their_own_way_before_and_during_a_run(seed):
         outcome = max(policy.outcomes, key=lambda each: each.policy.probability)
         engine = engine.advanced([DrivenPath(policy.step, outcome.seen)], 0)
         assert engine.probability == outcome.policy.probability
+
+
+@pytest.mark.parametrize("seed", [3, 5, 12])
+def test_a_greedy_policy_is_sound_and_finds_a_way_in_the_same_worlds(seed, monkeypatch):
+    scenario = replace(random_scenario(seed), tracking=pb.Tracking(0.12))
+    best = pb.solve(scenario).probability
+    monkeypatch.setattr("pctlbridge.synthesis.roadmap.search.MOST_STATES", -1)
+    policy = pb.solve(scenario).engine.policy()
+    assert audited(scenario, policy) == (policy.probability, policy.expected_time)
+    assert policy.probability == best > 0
