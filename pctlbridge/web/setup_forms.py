@@ -31,7 +31,7 @@ from pctlbridge.robot.profiles import (
 )
 from pctlbridge.storage.files import read_text, write_text
 from pctlbridge.storage.stored_json import Stored
-from pctlbridge.web.drawing import rings_of
+from pctlbridge.web.coordinates import rings_of
 from pctlbridge.world.bare_map import BareMap
 from pctlbridge.world.scenario import Scenario
 from pctlbridge.world.vehicle import MAX_COORDINATE
