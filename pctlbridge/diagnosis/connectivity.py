@@ -28,7 +28,7 @@ from pctlbridge.diagnosis.explanation import (
     rounded,
     spoken,
 )
-from pctlbridge.diagnosis.free_space import FreeSpace, Gap, Leg, joined, narrowest
+from pctlbridge.diagnosis.free_space import FreeSpace, InscribedDisc, Leg, joined, narrowest
 from pctlbridge.diagnosis.remedies import moving
 from pctlbridge.logic.normal_forms import format_cnf
 from pctlbridge.world.scenario import Scenario
@@ -90,7 +90,7 @@ def disconnection(context: DiagnosisContext) -> Explanation | None:
 
 
 def gap_place(
-    context: DiagnosisContext, index: int, gap: Gap, clearance: float
+    context: DiagnosisContext, index: int, gap: InscribedDisc, clearance: float
 ) -> tuple[Bottleneck, str]:
     """The place of a gap, and the words for it. `clearance` is measured from the true edges."""
     scenario = context.scenario
@@ -138,7 +138,7 @@ def _moved_out(
             yield moving(context.scenario, names, (x, y))
 
 
-def blocking_gap(space: FreeSpace, legs: list[Leg], margin: float) -> Gap:
+def blocking_gap(space: FreeSpace, legs: list[Leg], margin: float) -> InscribedDisc:
     """Where the last leg is closed to a disc of radius `margin`, though a point has a way.
 
     That is the narrowest gap of the widest way, or else the goal itself.
@@ -154,7 +154,9 @@ def blocking_gap(space: FreeSpace, legs: list[Leg], margin: float) -> Gap:
             return reach
         return shapely.difference(reach, shapely.buffer(goal, 1e-6 * margin))
 
-    return narrowest(free_at, source, goal, margin) or Gap(shapely.point_on_surface(goal), margin)
+    return narrowest(free_at, source, goal, margin) or InscribedDisc(
+        shapely.point_on_surface(goal), margin
+    )
 
 
 def _too_wide(context: DiagnosisContext) -> Explanation:

@@ -28,7 +28,7 @@ class Leg(NamedTuple):
     goal: Geometry
 
 
-class Gap(NamedTuple):
+class InscribedDisc(NamedTuple):
     """The centre and the radius of the largest disc that fits somewhere."""
 
     point: Geometry
@@ -102,7 +102,7 @@ def joined(free: Geometry, source: Geometry) -> Geometry:
 
 def narrowest(
     free_at: Callable[[float], Geometry], source: Geometry, goal: Geometry, most: float
-) -> Gap | None:
+) -> InscribedDisc | None:
     """The gap that closes the widest way, if the clearance of that is below `most`.
 
     `free_at` gives the places that have a clearance. With none, there is a way.
@@ -126,13 +126,13 @@ def narrowest(
     beyond = joined(shapely.difference(open, _widened(shut, 2 * (high - low))), goal)
     near = source if shapely.is_empty(shut) else shut
     line = shapely.shortest_line(goal if shapely.is_empty(beyond) else beyond, near)
-    return Gap(shapely.centroid(line), (low + high) / 2)
+    return InscribedDisc(shapely.centroid(line), (low + high) / 2)
 
 
-def largest_disc(shape: shapely.MultiPolygon) -> Gap:
+def largest_disc(shape: shapely.MultiPolygon) -> InscribedDisc:
     tolerance = float(shapely.area(shape) / shapely.length(shape)) / 200
     radius = shapely.maximum_inscribed_circle(shape, max(tolerance, _extent(shape) / 1e4))
-    return Gap(shapely.get_point(radius, 0), float(shapely.length(radius)))
+    return InscribedDisc(shapely.get_point(radius, 0), float(shapely.length(radius)))
 
 
 def _extent(shape: Geometry) -> float:

@@ -22,7 +22,7 @@ from pctlbridge.diagnosis.explanation import (
     rounded,
     spoken,
 )
-from pctlbridge.diagnosis.free_space import Gap, Leg, largest_disc, narrowest
+from pctlbridge.diagnosis.free_space import InscribedDisc, Leg, largest_disc, narrowest
 from pctlbridge.diagnosis.nominal_path import NominalPath
 from pctlbridge.diagnosis.remedies import growing
 from pctlbridge.logic.normal_forms import format_dnf
@@ -49,7 +49,7 @@ class TightSpot(NamedTuple):
     """
 
     task: int
-    gap: Gap
+    gap: InscribedDisc
     is_goal: bool
     point: int
     radius: float
@@ -137,7 +137,7 @@ class Tightness:
         first, last = (per_stage * min(path.ends(x), path.stages) for x in (index - 1, index))
         first = max(first - per_stage, 0)
 
-        def passing(gap: Gap) -> int:
+        def passing(gap: InscribedDisc) -> int:
             gaps = shapely.distance(gap.point, shapely.points(self.way[first : last + 1, :2]))
             return first + int(np.argmin(gaps))
 

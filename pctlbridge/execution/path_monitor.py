@@ -22,7 +22,7 @@ from pctlbridge.execution.collision_geometry import (
 )
 from pctlbridge.execution.monitor import SLIVER, WORKSPACE
 from pctlbridge.execution.simulation_result import Failure
-from pctlbridge.execution.timed_words import Span, TimedWord
+from pctlbridge.execution.timed_words import ConstantInterval, TimedWord
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.time import time_window
 from pctlbridge.runtime.arrays import Flags, Floats, Ints
@@ -37,7 +37,7 @@ class _TrueLetter(NamedTuple):
 
     literals: frozenset[Literal]
     is_on_map: bool
-    truths: int  # As in `Span`.
+    truths: int  # As in `ConstantInterval`.
 
 
 class _Changes(NamedTuple):
@@ -175,7 +175,7 @@ def _verdict(
         if mission.literals != missions[-1].literals:  # A rule has renumbered them.
             loose = (each in letter.literals for each in missions[-1].literals)
             truths = truths % (1 << tasks) | sum(on << bit for bit, on in enumerate(loose, tasks))
-        spans.append(Span(start, end, truths))
+        spans.append(ConstantInterval(start, end, truths))
     shortfall = TimedWord(missions[-1], spans, rests=on_map == len(word)).shortfall()
     if shortfall is None:
         return None

@@ -16,7 +16,7 @@ Intervals = list[tuple[float, float]]
 _ROUNDING = 1e-7  # Seconds.
 
 
-class Span(NamedTuple):
+class ConstantInterval(NamedTuple):
     """A time in which nothing changes. Bit i of `truths` says that formula i holds throughout.
 
     Formula 2j is the hold of task j and 2j + 1 its goal. Then come the mission's `literals`.
@@ -40,7 +40,9 @@ class TimedWord:
     Otherwise the run was cut short after it, and no hold lasts beyond.
     """
 
-    def __init__(self, mission: Specification, spans: Sequence[Span], rests: bool) -> None:
+    def __init__(
+        self, mission: Specification, spans: Sequence[ConstantInterval], rests: bool
+    ) -> None:
         self._mission, self._spans, self._rests = mission, spans, rests
         self._start, self._end = (spans[0].start, spans[-1].end) if spans else (0.0, -1.0)
 

@@ -44,7 +44,7 @@ def decoded(code: int, kind: str, bits: int) -> int | float | Fraction:
     return code - (code >> bits - 1 << bits) if kind == "int" else code
 
 
-class _Field(NamedTuple):
+class _BitField(NamedTuple):
     """A variable, whose value has `size` bits from bit `start` of a state's record."""
 
     name: str
@@ -63,7 +63,7 @@ class UmbValuations:
 
     def __init__(self, data: bytes | None, layout: Any, states: int) -> None:
         self.unusable: dict[str, str] = {}
-        self._fields: list[_Field] = []
+        self._fields: list[_BitField] = []
         classes = layout["classes"] if layout and data is not None else []
         if len(classes) != 1:
             names = (each.name for kind in classes for each in _fields(kind["variables"]))
@@ -83,7 +83,7 @@ class UmbValuations:
     def columns(self) -> Columns:
         return {field.name: self._column(field) for field in self._fields}
 
-    def _objection(self, field: _Field) -> str | None:
+    def _objection(self, field: _BitField) -> str | None:
         if field.kind != "bool" and not is_number(field.kind, field.size):
             return f"its type is {field.kind!r}"
         # An optional variable has one more bit, before its value, that says if it has one.
@@ -96,7 +96,7 @@ class UmbValuations:
                 return "in some state it is not a finite number"
         return None
 
-    def _column(self, field: _Field) -> NDArray[Any]:
+    def _column(self, field: _BitField) -> NDArray[Any]:
         codes = self._bits(field.start, field.size)
         if field.kind == "bool":
             return np.asarray(codes != 0, np.bool_)
@@ -123,11 +123,11 @@ def _size(entry: Any) -> int:
     return type_size(entry["type"]) + bool(entry.get("is-optional"))
 
 
-def _fields(entries: Any) -> Iterator[_Field]:
+def _fields(entries: Any) -> Iterator[_BitField]:
     end = 0
     for entry in entries:
         end += _size(entry)
         if "padding" not in entry:
             size, offset = type_size(entry["type"]), int(entry.get("offset", 0))
             name, kind = str(entry["name"]), str(entry["type"]["type"])
-            yield _Field(name, kind, end - size, size, offset, bool(entry.get("is-optional")))
+            yield _BitField(name, kind, end - size, size, offset, bool(entry.get("is-optional")))

@@ -130,7 +130,7 @@ class ExpressionBuilder(Transformer[Token, Any]):
         return joined("?", parts)
 
 
-class _Limit(NamedTuple):
+class _IntervalEnd(NamedTuple):
     """One side of an interval of steps, or of the reward of a `structure`."""
 
     relation: str
@@ -194,14 +194,14 @@ class PropertyBuilder(ExpressionBuilder):
         kind = ASCII.get(parts[2], str(parts[2]))
         return spanning(parts[0], parts[-1], "filter", operands, _FILTERS.get(kind, kind))
 
-    def interval(self, parts: Parts) -> list[_Limit]:
+    def interval(self, parts: Parts) -> list[_IntervalEnd]:
         relations = (">=", "<=") if parts[0] == "[" else (ASCII.get(parts[0], str(parts[0])),)
-        return list(map(_Limit, relations, operands_in(parts)))
+        return list(map(_IntervalEnd, relations, operands_in(parts)))
 
-    def on_reward(self, parts: Parts) -> list[_Limit]:
+    def on_reward(self, parts: Parts) -> list[_IntervalEnd]:
         return [limit._replace(structure=parts[0]) for limit in parts[1]]
 
-    def limits(self, parts: Parts) -> list[_Limit]:
+    def limits(self, parts: Parts) -> list[_IntervalEnd]:
         for word, following in pairwise(parts):
             if isinstance(word, Token) and word != ("rew" if following[0].structure else "steps"):
                 raise name_leaf(word).error('a limit is on steps, or on a reward as in rew{"name"}')

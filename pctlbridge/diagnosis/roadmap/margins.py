@@ -17,7 +17,7 @@ from pctlbridge.diagnosis.explanation import (
     rounded,
     spoken,
 )
-from pctlbridge.diagnosis.free_space import FreeSpace, Gap, Leg, largest_disc
+from pctlbridge.diagnosis.free_space import FreeSpace, InscribedDisc, Leg, largest_disc
 from pctlbridge.diagnosis.remedies import growing
 from pctlbridge.diagnosis.roadmap.context import ChainContext, PathContext
 from pctlbridge.diagnosis.roadmap.losses import StretchLoss
@@ -85,14 +85,14 @@ def riskiest_stretch(context: PathContext, losses: list[StretchLoss]) -> Explana
     )
 
 
-def _gap_about(point: Geometry, sides: Geometry, most: float) -> Gap:
+def _gap_about(point: Geometry, sides: Geometry, most: float) -> InscribedDisc:
     """Go straight away from the nearest side, until another is as near or `most` is reached."""
     foot, away = shapely.get_coordinates(shapely.shortest_line(sides, point))
     lengths = np.linspace(0, most, 10 * _SAMPLES)[:, None]
     ray = np.asarray(shapely.points(foot + lengths * (away - foot) / math.dist(foot, away)))
     clearances = shapely.distance(sides, ray)
     last = int(np.argmax(np.diff(clearances, append=0) < 0))
-    return Gap(ray[last], float(clearances[last]))
+    return InscribedDisc(ray[last], float(clearances[last]))
 
 
 def _narrow_gap(chain: ChainContext, legs: list[Leg], error: float) -> Explanation:

@@ -62,12 +62,14 @@ class RewardEvaluator:
                         by_branch[branches] = self._sum(summands, *ends, numbers)
         return WrittenRewards(definition.name, numbers, by_state, by_branch)
 
-    def _step(self, tag: int) -> "_Step":
+    def _step(self, tag: int) -> "_RewardedStep":
         assignments: list[Assignment] = []
         while (row := self.tags[tag])[0] >= 0:
             tag = int(row[0])
             assignments += self.compiled.updates[row[1]].assignments
-        return _Step(self.program, self.compiled.tag_actions[tag - UNEXPLORED - 1], assignments)
+        return _RewardedStep(
+            self.program, self.compiled.tag_actions[tag - UNEXPLORED - 1], assignments
+        )
 
     def _sum(
         self,
@@ -110,7 +112,7 @@ class RewardEvaluator:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _RewardedStep:
     """One kind of step: its action if a reward names that, and the assignments that matter."""
 
     program: Program

@@ -12,7 +12,7 @@ from pctlbridge.runtime.arrays import Ints
 from pctlbridge.synthesis.grid.stencil import ONE, STOP, Bytes, Shorts
 
 
-class Entries(NamedTuple):
+class TableEntries(NamedTuple):
     """Entries in the order of their keys.
 
     Range n has the entries from `first_entry[n]` up to `first_entry[n + 1]`. Their keys are
@@ -50,7 +50,7 @@ class EntriesBuilder:
     """Takes entries in ascending order of their keys. Its buffers grow in place."""
 
     def __init__(self) -> None:
-        self._columns = [bytearray() for _ in Entries._fields]
+        self._columns = [bytearray() for _ in TableEntries._fields]
 
     @property
     def bytes(self) -> int:
@@ -68,10 +68,10 @@ class EntriesBuilder:
         if chances is not None:
             all_chances += chances[kept].tobytes()
 
-    def built(self) -> Entries:
+    def built(self) -> TableEntries:
         first_key, first_entry, choices, chances = self._columns
         first_entry += np.int64(len(choices)).tobytes()
-        return Entries(
+        return TableEntries(
             np.frombuffer(first_key, np.int64),
             np.frombuffer(first_entry, np.int64),
             np.frombuffer(choices, np.uint8),

@@ -14,7 +14,7 @@ from pctlbridge.runtime.kernels import kernel
 from pctlbridge.runtime.progress import stop_if_cancelled
 from pctlbridge.synthesis.grid.cells import Frame, PoseGrid
 from pctlbridge.synthesis.grid.corridors import ReachableTube
-from pctlbridge.synthesis.grid.entries import Entries, EntriesBuilder
+from pctlbridge.synthesis.grid.entries import EntriesBuilder, TableEntries
 from pctlbridge.synthesis.grid.origin import Origin
 from pctlbridge.synthesis.grid.policy_evaluation import (
     InitialCells,
@@ -52,7 +52,7 @@ class ActionTable:
     origin: Origin
     tasks: int
     opening: Opening | None
-    entries: Entries
+    entries: TableEntries
 
     @cached_property
     def stencil(self) -> Stencil:
