@@ -103,6 +103,11 @@ class PathExecution(ExecutionState):
                 raise InputError(f"seen: {reprlib.repr(name)} is no chance region. {hint}")
             if not isinstance(answer, bool | np.bool_):
                 raise InputError(f"seen: {name!r} must be true if it is there, or else false")
+            if self.policy.known.get(name, answer) != answer:
+                raise InputError(
+                    f"seen: {name!r} was reported otherwise before, and the guarantee assumes that "
+                    "a chance region does not change. Send the change as an update of the map"
+                )
         if missing := [name for name in step.look if name not in seen]:
             raise InputError(f"seen must say whether {missing[0]!r} is there")
         answers = tuple(bool(seen[name]) for name in step.look)

@@ -109,3 +109,11 @@ def test_storm_confirms_each_rule_at_the_start_and_under_way(run):
     pytest.importorskip("stormpy")
     result = json.loads(run("check", DOORS, "--updates", "--json").stdout)
     assert result["agreed"] and len(result["details"]) >= 8
+
+
+def test_a_door_that_was_seen_open_cannot_be_reported_shut(run):
+    open_doors, shut_doors = (
+        {"arrived": True, "seen": {"north": there, "south": there}} for there in (False, True)
+    )
+    _, sure, refused = replies(run, DOORS, open_doors, shut_doors)
+    assert sure["probability"] == 1 and "reported otherwise before" in refused["error"]
