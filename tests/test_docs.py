@@ -75,6 +75,13 @@ def test_every_public_name_exists_and_is_documented():
         assert callable(getattr(pctlbridge, name)) and re.search(rf"`{name}\b", api), name
 
 
+def test_the_scenario_that_is_shown_has_the_guarantee_that_is_stated(tmp_path):
+    page = (ROOT / "docs" / "scenarios.md").read_text()
+    text, stated = re.search(r"```toml\n(.*?)```.*?guarantee is (0\.\d+)", page, re.S).groups()
+    (tmp_path / "shown.toml").write_text(text)
+    assert float(pctlbridge.solve(tmp_path / "shown.toml").probability) == float(stated)
+
+
 def test_the_command_reference_is_current():
     assert PAGE.read_text() == command_reference(), "run tests/support/command_reference.py"
 
