@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import chain, filterfalse
 
-from pctlbridge.logic.formulas import Clause, Clauses, Literal
-from pctlbridge.logic.specification import Task
+from pctlbridge.logic.formulas import And, Clause, Clauses, Literal
+from pctlbridge.logic.specification import Specification, Task, TaskNode
 from pctlbridge.logic.time import time_window
 from pctlbridge.logic.updates import ADD_GOAL, ADD_HOLD, REMOVE_GOAL, REMOVE_HOLD, Update
 from pctlbridge.planning.plan import Plan
@@ -65,7 +65,8 @@ def _stand_in_clauses(plan: Plan, task: Task) -> Iterator[Clause]:
 
     regions = (literal for clause in task.goal for literal in clause if not is_time(literal))
     safety = [literal for literal in regions if literal.negated]
-    barred = [*safety, *(clause[0] for clause in task.hold + locked if len(clause) == 1)]
+    holds = (*task.hold, *locked, *_rules_for_the_whole_run(plan.specification))
+    barred = [*safety, *(clause[0] for clause in holds if len(clause) == 1)]
     anywhere = [name for name in plan.mission.variants.names if Literal(name, True) not in barred]
     # A goal that has lost its last clause has nothing to replace, so any region may become one.
     if not task.goal:
@@ -80,6 +81,15 @@ def _stand_in_clauses(plan: Plan, task: Task) -> Iterator[Clause]:
                 possible = not any(~literal in clause for literal in places)
                 if possible and not task.goal_in(clause):
                     yield clause
+
+
+def _rules_for_the_whole_run(mission: Specification) -> Iterator[Clause]:
+    """The hold clauses of each G that nothing limits, and that is no alternative."""
+    top = mission.structure
+    for part in top.operands if isinstance(top, And) else (top,):
+        task = mission.tasks[part.index] if isinstance(part, TaskNode) else None
+        if task and task.weak and not task.goal and task.within is None:
+            yield from task.hold
 
 
 def _distinct(clauses: Clauses) -> list[Clause]:

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from pctlbridge import solve
+from pctlbridge.negotiation.candidates import clause_relaxations
+
 SCENARIOS = Path(__file__).parents[1] / "scenarios" / "robots"
 DOORS, NARROW = SCENARIOS / "doors.toml", SCENARIOS / "narrow.toml"
 
@@ -117,3 +120,8 @@ def test_a_door_that_was_seen_open_cannot_be_reported_shut(run):
     )
     _, sure, refused = replies(run, DOORS, open_doors, shut_doors)
     assert sure["probability"] == 1 and "reported otherwise before" in refused["error"]
+
+
+def test_no_region_that_the_whole_run_must_avoid_is_tried_as_a_goal():
+    plan = solve(NARROW, "Pmax=? [ (G !wall) & (F lab) ]")
+    assert list(map(str, clause_relaxations(plan))) == ["remove-hold 1 !wall", "add-goal 2 wet"]
