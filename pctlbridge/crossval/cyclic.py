@@ -15,6 +15,7 @@ from pctlbridge.logic import pctl
 from pctlbridge.logic.formulas import TRUE, And, Atom, Literal, Not, Or
 from pctlbridge.logic.pctl import AnyQuery, Bound, Pctl, Query, StateFormula, Until
 from pctlbridge.logic.specification import Specification, Task, Threshold
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.model import Mdp
 from pctlbridge.mdp.solvers.evaluation import Evaluation
 
@@ -29,7 +30,7 @@ def random_cyclic_case(seed: int, most_updates: int, formulas: int) -> Case:
     for _ in range(_tries(random)):
         evaluation = Evaluation(random_cyclic_model(random))
         tasks = random_tasks(random, evaluation, random.choice((1, 2, 2, 3)))
-        if 0 < evaluation.values(pctl.task_queries(tasks)[0])[0] < 1:
+        if 0 < evaluation.values(task_queries(tasks)[0])[0] < 1:
             break
     others = tuple(random_formula(random, evaluation) for _ in range(formulas))
     return with_updates(Case(evaluation.mdp, (tasks,), formulas=others), random, most_updates)
@@ -44,7 +45,7 @@ def random_tasks(
     for _ in range(count):
         for _ in range(_TRIES):
             task = random_task(random, atoms)
-            query = pctl.task_queries(Specification((task, *tasks)))[0]
+            query = task_queries(Specification((task, *tasks)))[0]
             if (evaluation.truth(query.path.goal) & unsure).any() and (
                 0 < evaluation.values(query)[0] < 1
             ):

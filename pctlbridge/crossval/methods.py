@@ -34,7 +34,8 @@ from pctlbridge.errors import CheckerError
 from pctlbridge.formats.naming import NamedModel
 from pctlbridge.formats.prism_writer import program_text
 from pctlbridge.logic.formulas import Atom, Literal
-from pctlbridge.logic.pctl import AnyQuery, Bound, Query, StateFormula, rewritten, task_queries
+from pctlbridge.logic.pctl import AnyQuery, Bound, Query, StateFormula, rewritten
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.arranging import with_labels
 from pctlbridge.modelcheck.exported_properties import property_writer
 from pctlbridge.runtime.arrays import Flags

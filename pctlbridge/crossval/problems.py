@@ -10,8 +10,8 @@ from pctlbridge.crossval.plain import query_of
 from pctlbridge.crossval.solvers import checker_model
 from pctlbridge.formats.writing import write_model
 from pctlbridge.logic.formulas import Clauses
-from pctlbridge.logic.pctl import task_queries
 from pctlbridge.logic.printing import format_pctl
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.modelcheck.exported_properties import ExportedProperties, property_writer
 from pctlbridge.storage.files import write_text
 

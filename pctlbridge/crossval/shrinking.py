@@ -11,8 +11,9 @@ from pctlbridge.crossval.graphs import Choice, State, known_in, model_of, states
 from pctlbridge.crossval.simpler_formulas import simpler_formulas
 from pctlbridge.crossval.verdicts import isolated
 from pctlbridge.logic.formulas import Clauses, Literal
-from pctlbridge.logic.pctl import AnyQuery, Bound, parts_of, task_queries
+from pctlbridge.logic.pctl import AnyQuery, Bound, parts_of
 from pctlbridge.logic.specification import Specification, Task, Threshold
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.solvers.task_chain import solve_mdp
 
 Item = TypeVar("Item")

@@ -8,7 +8,8 @@ from pctlbridge.crossval.cases import Case
 from pctlbridge.crossval.differences import FORMULA, PROBABILITY, SATISFIED, Number, Quantity
 from pctlbridge.crossval.graphs import rooted_at
 from pctlbridge.errors import InputError
-from pctlbridge.logic.pctl import Pctl, task_bound, task_queries
+from pctlbridge.logic.pctl import Pctl
+from pctlbridge.logic.task_formulas import task_bound, task_queries
 from pctlbridge.modelcheck.certificate_folder import write_certificate
 from pctlbridge.verifier import outcome
 

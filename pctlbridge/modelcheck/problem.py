@@ -16,15 +16,14 @@ from pctlbridge.logic.pctl import (
     Pctl,
     StateFormula,
     atoms_of,
-    mission_path,
     parts_of,
     probability_query,
     rewards_of,
     rewritten,
-    task_queries,
 )
 from pctlbridge.logic.printing import format_pctl
 from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.task_formulas import mission_path, task_queries
 from pctlbridge.mdp.arranging import with_labels
 from pctlbridge.mdp.building import require_atoms
 from pctlbridge.mdp.model import Mdp

@@ -11,8 +11,8 @@ from pctlbridge.logic.automata import LtlAutomaton
 from pctlbridge.logic.deadlines import with_deadline
 from pctlbridge.logic.formulas import Literal
 from pctlbridge.logic.parser import parse_specification
-from pctlbridge.logic.pctl import mission_path
 from pctlbridge.logic.specification import Task
+from pctlbridge.logic.task_formulas import mission_path
 from pctlbridge.logic.updates import applicable_updates, direction, parse_update, updates_between
 from pctlbridge.logic.wording import describe_arrangement, describe_tasks, describe_update
 

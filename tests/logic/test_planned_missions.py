@@ -10,7 +10,7 @@ from support.words import NAMES, random_mission, text_of
 import pctlbridge
 from pctlbridge.logic.automata import LtlAutomaton
 from pctlbridge.logic.formulas import Literal
-from pctlbridge.logic.pctl import mission_path
+from pctlbridge.logic.task_formulas import mission_path
 
 OPEN_FLOOR = """
 version = 1

@@ -10,8 +10,9 @@ from support.cyclic_twin import chain_values, rows_of, twin_answers, until_value
 from pctlbridge.crossval.cases import random_case
 from pctlbridge.crossval.cyclic import random_cyclic_model, random_formula, random_tasks
 from pctlbridge.errors import TooLargeError
-from pctlbridge.logic.pctl import Query, task_queries
+from pctlbridge.logic.pctl import Query
 from pctlbridge.logic.properties import parse_question
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.mdp.policies import induced_chain, paper_figures
 from pctlbridge.mdp.solvers import policy_iteration

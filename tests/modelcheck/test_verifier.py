@@ -15,8 +15,9 @@ from pctlbridge import verifier
 from pctlbridge.crossval.cases import random_case
 from pctlbridge.crossval.cyclic import random_cyclic_case, random_cyclic_model, random_formula
 from pctlbridge.crossval.graphs import known_in, model_of, states_of
-from pctlbridge.logic.pctl import Query, task_queries
+from pctlbridge.logic.pctl import Query
 from pctlbridge.logic.properties import parse_question
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.building import mdp_from_arrays
 from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.task_chain import solve_mdp

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from pctlbridge.logic.pctl import task_queries
 from pctlbridge.logic.specification import Specification
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.arithmetic import Numerators
 from pctlbridge.mdp.solvers.evaluation import Evaluation
 from pctlbridge.mdp.solvers.reachability import Reachability, best_stop

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pctlbridge.logic.pctl import task_queries
+from pctlbridge.logic.task_formulas import task_queries
 from pctlbridge.mdp.policies import POLICIES, Chain, PaperFigures
 from pctlbridge.modelcheck.solved_tasks import SolvedTasks
 from pctlbridge.synthesis.interface import StageEngine
