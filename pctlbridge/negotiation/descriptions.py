@@ -175,6 +175,8 @@ def _describe_edit(before: Specification, after: Specification) -> str:
         return "a new specification, which no rules lead to: the number of tasks differs"
     if before.structure != after.structure:
         return "a new specification, which no rules lead to: its tasks are arranged differently"
+    if [(x.within, x.weak) for x in before.tasks] != [(x.within, x.weak) for x in after.tasks]:
+        return "a new specification, which no rules lead to: a task has another time bound or kind"
     rules = ", ".join(f"rule {each.rule} ({each})" for each in updates_between(before, after))
     kind = direction(before, after)
     named = {"mixed": "a mixed change", "equivalent": "an equivalent specification"}

@@ -86,3 +86,9 @@ def test_on_a_roadmap_what_was_seen_stays(doors, tmp_path):
 def test_bad_input_names_its_cause(doors, line, cause):
     with pytest.raises(InputError, match=cause):
         doors.update(line, *["set vehicle.start.y 2"] * ("start" in line))
+
+
+def test_a_formula_may_change_only_a_time_bound(doors, tmp_path):
+    hurried = doors.update("spec Pmax=? [ !wall & !near & !far U<=1 lab ]")
+    relaxed = hurried.update("spec Pmax=? [ !wall & !near & !far U<=500 lab ]")
+    assert hurried.probability == 0 and replayed(relaxed, tmp_path).probability == doors.probability
