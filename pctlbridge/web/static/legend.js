@@ -51,6 +51,7 @@ export function drawLegend(runs, regions, route) {
     html("p", {},
       route && routeKeys(route),
       Object.entries(BARS).map(([kind, words]) => regions.some(({ bar }) => bar.startsWith(kind)) && key(swatch(kind), words)),
+      current("reason")?.content?.place && key(svg("g", { transform: "scale(.35)" }, mark("cause", [0, 0])), "the place of the cause"),
       stage > 0 && key(stroke("driven"), "driven"),
       scene.changes.length > 0 && key(mark("change", [0, 0]), "change under way")));
 }

@@ -10,7 +10,7 @@ function chanceFields({ probability = "0.5", seen_from = 1.5 } = {}) {
   return {
     fields: html("div", { class: "stacked" },
       html("label", {}, "It is there with a chance of ", chance),
-      html("label", {}, "The robot can tell from ", distance, " m away")),
+      html("label", {}, "The robot sees it within ", distance, " m")),
     typed: () => ({ probability: chance.value, seen_from: distance.value }),
   };
 }
