@@ -12,8 +12,7 @@ from pctlbridge.report.base_map import view_of
 from pctlbridge.report.canvas import percent
 from pctlbridge.report.roles import Progress, Role, roles_of
 from pctlbridge.synthesis.path_execution import PathExecution
-from pctlbridge.web.coordinates import as_lists
-from pctlbridge.web.coordinates import rings_of as rings_of
+from pctlbridge.web.coordinates import as_lists, rings_of
 from pctlbridge.web.mission import View, done_tasks
 from pctlbridge.web.route import route_view
 from pctlbridge.web.trail import entered_goals, legs_of

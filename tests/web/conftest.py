@@ -4,6 +4,7 @@ from contextlib import ExitStack
 import pytest
 from support.serving import CHROMIUM, LocalServer, chromium
 
+from pctlbridge.errors import CancelledError
 from pctlbridge.negotiation.negotiation import Negotiation
 from pctlbridge.planning.solving import solve
 from pctlbridge.storage.resources import WAREHOUSE
@@ -47,11 +48,21 @@ def visit(browser):
 
 
 @pytest.fixture
-def live(visit, tmp_path):
-    """Serve a plan, or a negotiation, and open a tab on it. Give the tab and the server."""
+def live(visit, tmp_path, monkeypatch):
+    """Serve a plan, or a negotiation, and open a tab on it. Give the tab and the server.
+
+    To save time the server does not work ahead, and looks for `offers` only if a test needs them.
+    """
+
+    def give_up(*_, **__):
+        raise CancelledError
+
+    monkeypatch.setattr("pctlbridge.web.session.prepare", give_up)
     with ExitStack() as servers:
 
-        def start(subject, path=tmp_path / "talk.negotiation.json", **options):
+        def start(subject, path=tmp_path / "talk.negotiation.json", offers=False, **options):
+            if not offers:
+                monkeypatch.setattr("pctlbridge.web.session.offers_view", give_up)
             negotiation = (
                 subject if isinstance(subject, Negotiation) else Negotiation.start(subject)
             )

@@ -246,7 +246,7 @@ def test_a_crossed_outline_can_be_mended_and_no_label_hides_it(live, starter):
 def test_terms_are_shown_as_they_bind(live, starter):
     early = Negotiation.start(starter).update(*(each.format(3) for each in DOCK_BY))
     assert early.steps[-1].description == "finish task 2 by 3 s (rules 1 and 2)"
-    page, server = live(early)
+    page, server = live(early, offers=True)
     with one_step(page):
         page.get_by_label("Accept: accept dock by 6 s (was by 3 s)").click()
     expect(page.locator(".task").last.locator(".chip.goal")).to_have_text("dock")
@@ -314,7 +314,7 @@ def test_tasks_are_added_reordered_removed_and_typed(live, starter, run):
 
 
 def test_a_phone(live, starter):
-    page, _ = live(starter, width=360, has_touch=True, is_mobile=True)
+    page, _ = live(starter, offers=True, width=360, has_touch=True, is_mobile=True)
     page.wait_for_selector("#offers li")
     too_small = """() => [...document.querySelectorAll("button, select, input, summary")]
         .filter((each) => each.checkVisibility())

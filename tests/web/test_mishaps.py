@@ -28,7 +28,7 @@ ALLOW_WET = "Task 1: no longer stay out of wet"
 def test_a_double_click_is_one_concession_and_a_click_meanwhile_is_answered(
     live, starter, monkeypatch
 ):
-    page, server = live(starter)
+    page, server = live(starter, offers=True)
     accept = page.locator("#offers .accept").first
     accept.hover()
     for count in (1, 2):
@@ -120,9 +120,10 @@ def test_when_the_time_runs_out_the_page_says_so(live, monkeypatch):
     def too_late(*_):
         raise OutOfTimeError("the time limit of 20 s ran out")
 
-    for method in ("probability", "reaches", "is_free"):
-        monkeypatch.setattr(Appraiser, method, too_late)
-    page, server = live(solve(STARTER, time_limit=20))
+    appraising = {name: getattr(Appraiser, name) for name in ("probability", "reaches", "is_free")}
+    for name in appraising:
+        monkeypatch.setattr(Appraiser, name, too_late)
+    page, server = live(solve(STARTER, time_limit=20), offers=True)
     expect(page.locator("#offers")).to_contain_text("The time ran out")
     page.fill("#target", "0.9999")
     page.get_by_role("button", name="Find").click()
@@ -130,7 +131,8 @@ def test_when_the_time_runs_out_the_page_says_so(live, monkeypatch):
     text = page.inner_text("#offers")
     assert "The time ran out" in text and "already" not in text and "No single" not in text
 
-    monkeypatch.undo()
+    for name, method in appraising.items():
+        monkeypatch.setattr(Appraiser, name, method)
     with one_step(page):
         page.get_by_role("button", name="Raise the time limit to 80 s").click()
     page.wait_for_selector("#offers .accept")
@@ -141,7 +143,7 @@ def test_an_offer_has_the_digits_that_show_its_gain(live):
     harbour = solve(WAREHOUSE.with_stem("harbour"))
     offers = [each.probability for each in Negotiation.start(harbour).suggest().relaxations]
     assert floored(min(offers)) == floored(harbour.probability)
-    page, _ = live(harbour)
+    page, _ = live(harbour, offers=True)
     figures = page.locator("#offers > ul .number")
     expect(figures).to_have_count(len(offers))
     for text, exact in zip(figures.all_inner_texts(), offers, strict=True):

@@ -13,7 +13,7 @@ from pctlbridge.storage.resources import WAREHOUSE
 
 
 def test_case_b_is_suggested_previewed_and_accepted(live, warehouse_plan, run):
-    page, _ = live(warehouse_plan)
+    page, _ = live(warehouse_plan, offers=True)
     offers = json.loads(run("suggest", WAREHOUSE, "--json").stdout)
     shows(page, offers)
     figures = [shown(Fraction(each["exact"]["probability"])) for each in offers["suggestions"]]

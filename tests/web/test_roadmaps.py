@@ -60,6 +60,21 @@ def test_a_door_turns_out_shut_and_the_robot_takes_the_other_way(live, flat, run
     assert not driven.intersects(flat.scenario.regions["kitchen_door"])
     assert run("negotiate", server.path, "--replay").exit_code == 0
 
+    # With motion, the page tells of the end only when the robot is seen to get there.
+    with one_step(page):
+        page.click("#undo")
+    page.emulate_media(reduced_motion="no-preference")
+    told_early = page.evaluate(
+        """() => new Promise((done) => {
+            const clock = document.getElementById("clock");
+            const check = () => done(clock.textContent.includes("complete"));
+            new MutationObserver(check).observe(document.body, { attributes: true });
+            document.getElementById("step").click();
+        })"""
+    )
+    assert not told_early
+    expect(page.locator("#meaning")).to_have_text("The mission is complete.")
+
 
 def test_tasks_in_any_order_or_as_listed_also_under_way(live, flat, run):
     page, server = live(flat)

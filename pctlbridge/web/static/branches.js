@@ -1,7 +1,7 @@
 // What the robot may find when it looks, and what the simulated run is to find.
 
 import { byId, choice, fill, html } from "./dom.js";
-import { canChange, publish, state, watch } from "./link.js";
+import { canChange, publish, state, watchAtRest } from "./link.js";
 
 const SIGHTS = [["", "left to chance"], ["true", "there"], ["false", "not there"]];
 
@@ -20,7 +20,7 @@ function sightChoice({ name }) {
 }
 
 let shownChoices;
-watch(["mission", "online"], ({ mission: { scene } }) => {
+watchAtRest(["mission", "online"], ({ mission: { scene } }) => {
   const unseen = (canChange() && scene?.roles.filter(({ chance }) => chance?.there === null)) || [];
   const { branches = [], has_more_branches } = scene?.route ?? {};
   state.branch = null;

@@ -2,7 +2,7 @@
 // deployment and the first of them.
 
 import { byId, capitalised, fill, html, icon } from "./dom.js";
-import { act, watch } from "./link.js";
+import { act, watchAtRest } from "./link.js";
 import { stepName } from "./player.js";
 
 function lines({ steps, scene }) {
@@ -22,7 +22,7 @@ function lines({ steps, scene }) {
   return found;
 }
 
-watch(["mission", "online"], ({ mission, online }) => {
+watchAtRest(["mission", "online"], ({ mission, online }) => {
   const line = ({ kind, figure, words, later }) => {
     const label = `Go back to: ${words}`;
     const back = { class: "quiet", title: "Go back to here", "aria-label": label, "data-key": label, onclick: () => act("undo", { steps: later }) };

@@ -57,10 +57,10 @@ function drawn({ text, note, badges = [], kind, name }, { shown, width, height }
   return svg("g", { class: `label ${kind}`, transform: `translate(${x} ${y})`, "data-region": name },
     svg("title", {}, text),
     svg("rect", { width, height, rx: 6 }),
-    badges.map(({ task, done }, index) =>
+    badges.map(({ task, done, numbered }, index) =>
       svg("g", { class: `badge ${tone(task)}`, transform: `translate(${12 + index * BADGE} 11)` },
-        svg("circle", { r: 8 }),
-        done ? svg("path", { d: "M-4 0l3 3 5-6" }) : svg("text", { y: 4 }, task))),
+        svg("circle", { r: done || numbered ? 8 : 5.5 }),
+        done ? svg("path", { d: "M-4 0l3 3 5-6" }) : numbered && svg("text", { y: 4 }, task))),
     svg("text", { class: "name", x: 6 + badges.length * BADGE, y: 15 }, shown),
     note && svg("text", { class: "note", x: 7, y: 29.5 }, note));
 }

@@ -8,6 +8,9 @@ export const state = { work: {}, online: true, sights: new Map() };
 
 export const watch = (topics, react) => watchers.push({ topics, react });
 
+// The same, but not while the robot is still seen driving to the state that the news is of.
+export const watchAtRest = (topics, react) => watch([...topics, "enRoute"], () => state.enRoute || react(state));
+
 export function publish(news) {
   Object.assign(state, news);
   if (!state.mission) return;
@@ -19,13 +22,22 @@ export const current = (topic) => (state[topic]?.revision === state.mission.revi
 
 export const canChange = () => state.online && !["complete", "broken"].includes(state.mission.phase);
 
+export const isStill = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
+
+// Whether the vehicle has just driven one step, from the state that is on the page.
+export const hasDrivenTo = (mission, before) => mission.steps.at(-1).kind === "drive" && mission.stage === before?.stage + 1 && !mission.taken_up;
+
+// A path takes seconds to show. Until its end, the page shows what was known as the robot set off.
+const sceneEnRoute = (mission) => (mission.scene?.follows_paths && hasDrivenTo(mission, state.mission) && !isStill() ? state.mission.scene : null);
+
 let awaited = null;
 
 export function connect() {
   const socket = new WebSocket(`ws://${location.host}/news?token=${token}`);
   socket.onmessage = ({ data }) => {
     const news = JSON.parse(data);
-    publish({ ...news, ...(news.mission && { preview: null }), ...(!state.online && { online: true }) });
+    const moved = news.mission && news.mission.revision !== state.mission?.revision;
+    publish({ ...news, ...(news.mission && { preview: null }), ...(moved && { enRoute: sceneEnRoute(news.mission) }), ...(!state.online && { online: true }) });
     if (state.mission.revision >= awaited?.revision) awaited.resolve();
   };
   socket.onclose = () => {

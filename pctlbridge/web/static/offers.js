@@ -1,7 +1,7 @@
 // Suggestions, each with its figure, to preview on the map and to accept.
 
 import { byId, capitalised, fill, html } from "./dom.js";
-import { ask, canChange, change, current, publish, state, watch } from "./link.js";
+import { ask, canChange, change, current, publish, state, watch, watchAtRest } from "./link.js";
 
 const NO_NEED = "Nothing needs to be given up.";
 
@@ -85,7 +85,7 @@ function render() {
 }
 
 let looking = false;
-watch(["mission", "offers", "preview", "playing", "online"], render);
+watchAtRest(["mission", "offers", "preview", "playing", "online"], render);
 watch(["work"], () => {
   if (looking !== isLooking()) render();
   looking = isLooking();

@@ -1,7 +1,7 @@
 // The guarantee, what it means, and Storm's word on it.
 
 import { byId, capitalised, fill, html, icon } from "./dom.js";
-import { act, canChange, change, current, watch } from "./link.js";
+import { act, canChange, change, current, watch, watchAtRest } from "./link.js";
 
 const CLAIMS = {
   sound: "Guaranteed chance of success",
@@ -45,13 +45,13 @@ function renderRemarks(state) {
 }
 
 let lookingForCause = false;
-watch(["mission", "reason", "online"], renderRemarks);
+watchAtRest(["mission", "reason", "online"], renderRemarks);
 watch(["work"], (state) => {
   if (lookingForCause !== Boolean(state.work.reason)) renderRemarks(state);
   lookingForCause = Boolean(state.work.reason);
 });
 
-watch(["mission", "preview"], (state) => {
+watchAtRest(["mission", "preview"], (state) => {
   const { mission, preview } = state;
   byId("outlook").dataset.phase = mission.figure.exact === "0" ? "zero" : mission.phase;
   byId("claim").textContent = CLAIMS[mission.claim];
@@ -66,7 +66,7 @@ watch(["mission", "preview"], (state) => {
   fill(byId("expected"), route && ["Expected time ", html("b", {}, `${route.expected_time} s`), " until the run ends."]);
 });
 
-watch(["mission", "storm", "online"], () => {
+watchAtRest(["mission", "storm", "online"], () => {
   const verdict = current("storm")?.content;
   byId("confirm").disabled = !canChange();
   byId("confirm").title = "Storm is an independent model checker. It works the figure out again.";

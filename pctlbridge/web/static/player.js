@@ -1,10 +1,9 @@
 // Stepping and playing a simulated run. Each stage, or path, is a step of the negotiation.
 
 import { byId, fill, icon } from "./dom.js";
-import { act, publish, state, watch } from "./link.js";
+import { act, isStill, publish, state, watch, watchAtRest } from "./link.js";
 
 export const stepName = (scene) => (scene.follows_paths ? "path" : "stage");
-export const isStill = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
 
 const clamped = (value, low, high) => Math.min(high, Math.max(low, value));
 const metres = (points) => points.slice(1).reduce((sum, [x, y], index) => sum + Math.hypot(x - points[index][0], y - points[index][1]), 0);
@@ -59,6 +58,9 @@ watch(["mission", "playing", "online"], ({ mission, playing, online }) => {
   shownPlaying = Boolean(playing);
   byId("play").disabled = byId("step").disabled = !canDrive(state);
   byId("rewind").disabled = !online || mission.phase === "planning";
-  byId("clock").textContent = clock(mission);
+});
+
+watchAtRest(["mission"], ({ mission }) => {
+  byId("clock").textContent = mission.scene ? clock(mission) : "";
   byId("clock").title = `The seed of this run is ${mission.seed}`;
 });

@@ -4,9 +4,9 @@ import { camera } from "./camera.js";
 import { byId, fill, svg } from "./dom.js";
 import { placed } from "./labels.js";
 import { drawLegend } from "./legend.js";
-import { current, publish, state, watch } from "./link.js";
+import { current, hasDrivenTo, isStill, publish, state, watch } from "./link.js";
 import { mark, square } from "./marks.js";
-import { isStill, stepMilliseconds, stepName } from "./player.js";
+import { stepMilliseconds, stepName } from "./player.js";
 import { regionElement, regionsOf } from "./regions.js";
 import { drawRoute } from "./route.js";
 import { bodyPixels, changePlaces, drawVehicle, moveVehicle } from "./vehicle.js";
@@ -16,9 +16,8 @@ const SMALL_REGION = 8000; // In square pixels. A label on such a region would h
 const FATES = { planning: "start", complete: "complete", stopped: "declared stop", broken: "lost" };
 
 let plannedAt = 0; // The revision since which the vehicle has only driven.
-let sceneEnRoute = null; // While the robot is seen to drive a path, what was known as it set off.
 
-const shownScene = () => state.preview?.scene ?? sceneEnRoute ?? state.mission.scene;
+const shownScene = () => state.preview?.scene ?? state.enRoute ?? state.mission.scene;
 
 // The runs on show. Those of an earlier stage serve until the vehicle has stood long enough.
 function shownRuns() {
@@ -37,10 +36,12 @@ function runElements(runs, kind = "") {
     failed.map(({ ending, points }) => mark(ending, camera.toPixels(points.at(-1)))));
 }
 
-// A task's number stands on each of its goals. Once it is done, a tick stands on those entered.
+// A task's badge stands on each of its goals, and once it is done, a tick on those entered. For
+// tasks in any order it has no number, which would be read as the order of the visits.
 function badgesOf({ goal_of, entered_for }) {
-  const isOpen = (task) => sceneEnRoute || !state.mission.tasks[task - 1]?.done;
-  return goal_of.filter((task) => isOpen(task) || entered_for.includes(task)).slice(0, 4).map((task) => ({ task, done: entered_for.includes(task) }));
+  const isOpen = (task) => state.enRoute || !state.mission.tasks[task - 1]?.done;
+  const badge = (task) => ({ task, done: entered_for.includes(task), numbered: state.mission.order !== "any" });
+  return goal_of.filter((task) => isOpen(task) || entered_for.includes(task)).slice(0, 4).map(badge);
 }
 
 function drawLabels(regions, runs, route, scaleBar) {
@@ -48,7 +49,7 @@ function drawLabels(regions, runs, route, scaleBar) {
   const paths = runs?.paths ?? [];
   const vehicle = square(camera.toPixels(scene.trail.at(-1)), Math.max(bodyPixels(), 13) + 2);
   const changes = changePlaces().map(({ stage, pixels }) => ({ text: `changed at ${stepName(scene)} ${stage}`, kind: "change", area: square(pixels, 8) }));
-  const fate = !sceneEnRoute && FATES[phase];
+  const fate = !state.enRoute && FATES[phase];
   const weight = (region) => (region.goal_of.length ? 0 : region.bar && !region.vast ? 1 : 2);
   const named = regions.toSorted((a, b) => weight(a) - weight(b)).slice(0, MOST_LABELS).map((region) => ({
     ...region,
@@ -102,24 +103,20 @@ function draw() {
 
 let last = {};
 watch(["mission"], ({ mission, ground }) => {
-  const { scene, steps, stage, revision } = mission;
+  const { scene, revision } = mission;
   if (!scene) return;
   const [x0, y0, x1, y1] = ground.window;
   byId("frame").style.setProperty("--aspect", (x1 - x0) / (y1 - y0));
-  const drove = steps.at(-1).kind === "drive" && stage === last.stage + 1 && !mission.taken_up;
-  const glides = drove && !isStill();
+  if (revision === last.revision) return;
+  const drove = hasDrivenTo(mission, last);
   if (!drove) plannedAt = revision;
-  sceneEnRoute = glides && scene.follows_paths ? last.scene : null;
   last = mission;
-  moveVehicle(glides ? stepMilliseconds() / (state.playing ? 1 : 3) : 0, () => {
-    if (!sceneEnRoute) return;
-    sceneEnRoute = null;
-    draw();
-  });
+  const milliseconds = drove && !isStill() ? stepMilliseconds() / (state.playing ? 1 : 3) : 0;
+  moveVehicle(milliseconds, () => state.enRoute && publish({ enRoute: null }));
 });
 
 watch(["camera"], () => fill(byId("labels")));
-watch(["mission", "ground", "runs", "reason", "preview", "online", "camera"], draw);
+watch(["mission", "ground", "runs", "reason", "preview", "online", "camera", "enRoute"], draw);
 watch(["branch"], () => drawRoute(shownScene().route, Boolean(state.preview?.scene)));
 watch(["selected"], ({ selected, mission }) => {
   for (const region of byId("regions").children) region.classList.toggle("selected", region.dataset.region === selected?.region);

@@ -1,7 +1,7 @@
 // The mission in words, with a control for each of the six rules and for the list of tasks.
 
 import { byId, capitalised, choice, fill, html, icon, tone } from "./dom.js";
-import { act, canChange, change, publish, state, watch } from "./link.js";
+import { act, canChange, change, publish, state, watchAtRest } from "./link.js";
 import { addGoal, addHold, addTask, setDeadline, setThreshold } from "./task_forms.js";
 
 const soft = (text) => html("span", { class: "soft" }, text);
@@ -107,7 +107,7 @@ function listControls({ order, arrangement, tasks, scene }) {
 for (const part of ["tasks", "task-list"]) byId(part).addEventListener("click", () => publish({ playing: false }));
 
 let shown;
-watch(["mission", "online"], ({ mission, online }) => {
+watchAtRest(["mission", "online"], ({ mission, online }) => {
   // Buttons that were made anew at each stage of a run would swallow clicks.
   const content = JSON.stringify([mission.formula, mission.tasks, mission.phase, online]);
   if (content !== shown) {
