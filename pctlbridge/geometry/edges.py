@@ -51,14 +51,14 @@ def _median_order(edges: Floats) -> Floats:
     size = max(EDGES_PER_LEAF, 1 << (len(edges) - 1).bit_length())
     vertices = edges[np.linspace(0, len(edges) - 1, size - len(edges)).astype(int), :2]
     edges = np.vstack([edges, np.hstack([vertices, vertices])])
+    middles, order = (edges[:, :2] + edges[:, 2:]).T.copy(), np.arange(size)
     while size > EDGES_PER_LEAF:
-        groups = edges.reshape(-1, size, 4)
-        middles = groups[..., :2] + groups[..., 2:]
-        longer = np.ptp(middles, axis=1).argmax(axis=1)
-        order = middles[np.arange(len(groups)), :, longer].argsort(axis=1, kind="stable")
-        edges = np.take_along_axis(groups, order[..., None], axis=1).reshape(-1, 4)
+        xs, ys = groups = middles.take(order, axis=1).reshape(2, -1, size)
+        width, height = np.ptp(groups, axis=2, keepdims=True)
+        within = np.where(width >= height, xs, ys).argsort(axis=1, kind="stable")
+        order = order[(within + np.arange(0, len(order), size)[:, None]).ravel()]
         size //= 2
-    return edges
+    return edges[order]
 
 
 def _boxes(edges: Floats, leaves: int) -> Floats:
