@@ -43,6 +43,22 @@ def test_negotiation_version_2():
     assert len(negotiation.steps[-1].gyro) == 3
 
 
+def test_policy_version_3():
+    controller = Controller(load_policy(STORED / "policy-3.json"))
+    assert (controller.status.probability, controller.status.look) == (Fraction(17, 20), ("north",))
+    assert controller.arrive({"north": True}).probability == Fraction(1, 2)
+
+
+def test_negotiation_version_3_with_paths():
+    negotiation = Negotiation.load(STORED / "negotiation-3-paths.json")
+    pose, arrival = negotiation.plan.history
+    assert (pose.pose, arrival.seen, arrival.time) == ((2.5, 4.2, 0.1), (True,), 12)
+    assert arrival.step.path.corners[0] == (2.5, 4.2)
+    scenario = negotiation.plan.scenario
+    assert scenario.vehicle.speed == 0.4 and "cart" in scenario.chance
+    assert negotiation.differences == () and negotiation.probability == Fraction(1, 2)
+
+
 def driven_stages(negotiation):
     return (*negotiation.execution.engine.history, *negotiation.execution.driven)
 
