@@ -57,7 +57,8 @@ class WaypointGraph:
         self.points = np.vstack([lattice.points[free], special])
         self._tree = KDTree(self.points)
         pairs = self._tree.query_pairs(_REACH * self.spacing, output_type="ndarray")
-        ends, lengths = pairs.T, np.hypot(*(self.points[pairs[:, 0]] - self.points[pairs[:, 1]]).T)
+        ends, (xs, ys) = np.ascontiguousarray(pairs.T), np.ascontiguousarray(self.points.T)
+        lengths = np.sqrt((xs[ends[0]] - xs[ends[1]]) ** 2 + (ys[ends[0]] - ys[ends[1]]) ** 2)
         point_levels, edge_levels = {}, {}
         for bit in self._bits:
             stop_if_cancelled()
@@ -67,7 +68,7 @@ class WaypointGraph:
             point_levels[bit] = clearances.levels_of(margins, spare=3)
             edge_levels[bit] = self._edge_levels(condition, margins, ends, lengths)
         usable = np.flatnonzero((LevelTable(edge_levels).of(self.common) > 0) & (lengths > 0))
-        self.ends, self.lengths = ends[:, usable], lengths[usable]
+        self.ends, self.lengths = ends.take(usable, axis=1), lengths[usable]
         self.point_levels, self.edge_levels = (
             LevelTable(point_levels),
             LevelTable(edge_levels).at(usable),
@@ -78,11 +79,17 @@ class WaypointGraph:
     def _edge_levels(
         self, condition: Condition, margins: Floats, ends: Ints, lengths: Floats
     ) -> Levels:
-        """A margin changes no faster than the position does, which settles most edges."""
-        clearances, (first, second) = self.clearances, margins[ends]
-        at_most, at_least = np.minimum(first, second), (first + second - lengths) / 2
-        levels = np.where(at_most > clearances.radii[0], clearances.top_level, 0).astype(np.int8)
-        doubtful = np.flatnonzero((levels > 0) & (at_least < 1.001 * clearances.widest + 1e-6))
+        """The discs that are clear round the two ends settle most edges of a literal."""
+        clearances, at_points = self.clearances, self.clearances.levels_of(margins, spare=2)
+        levels = np.minimum(at_points[ends[0]], at_points[ends[1]])
+        offset = float(clearances.formula(condition)["offset"].max(initial=0))
+        # No edge between two points with this much room comes too near.
+        is_roomy = margins + offset > np.hypot(
+            clearances.widest + offset, _REACH * self.spacing / 2
+        )
+        near = np.flatnonzero((levels > 0) & ~(is_roomy[ends[0]] & is_roomy[ends[1]]))
+        at_least = _waist(margins[ends[:, near]] + offset, lengths[near]) - offset
+        doubtful = near[clearances.levels_of(at_least, spare=3) < levels[near]]
         measured = clearances.margins(condition, *self.points[ends[:, doubtful]])
         levels[doubtful] = clearances.levels_of(measured, spare=2)
         return levels
@@ -107,6 +114,13 @@ class WaypointGraph:
             for distance in (0.999 * sight - 1e-4, 0.999 * (sight - widest) - 1e-4):
                 if -widest < distance < (self.bounds[1] - self.bounds[0]).max():
                     yield ring(scenario.regions[name], distance, self.spacing)
+
+
+def _waist(radii: Floats, lengths: Floats) -> Floats:
+    """Half the width of two discs where their rims meet, with their centres `lengths` apart."""
+    first, second = radii**2
+    along = np.clip((lengths**2 + first - second) / (2 * lengths + 1e-300), 0, lengths)
+    return np.asarray(np.sqrt(np.maximum(first - along**2, 0)))
 
 
 def _ridges(lattice: Lattice, automaton: TaskAutomaton, common: Condition) -> Iterator[Floats]:

@@ -37,7 +37,8 @@ class ShortestPaths:
 
     def __init__(self, graph: WaypointGraph, costs: Floats) -> None:
         self.graph, self.costs, count = graph, np.append(0.0, costs[1:]), len(graph.points)
-        both_ways = graph.ends.ravel(), graph.ends[::-1].ravel()
+        ends = graph.ends.astype(np.int32)  # SciPy's own type, which saves a copy in each search.
+        both_ways = ends.ravel(), ends[::-1].ravel()
         edges = np.tile(np.arange(1, len(graph.lengths) + 1), 2)
         matrix = csr_array((edges, both_ways), shape=(count, count))
         self._edge, self._neighbour, self._first = matrix.data - 1, matrix.indices, matrix.indptr

@@ -68,9 +68,7 @@ class Lattice:
             differs = margins < self.margins(known)
             wanted &= differs[self._first] | differs[self._second]
         starts, ends = self.points[self._first[wanted]], self.points[self._second[wanted]]
-        # In halves, since the margin may dip on the way to a peak that is next to a corner.
-        middles = (starts + ends) / 2
-        found = self._peaks(condition, np.vstack([starts, middles]), np.vstack([middles, ends]))
+        found = self._peaks(condition, starts, ends, np.array([first[wanted], second[wanted]]))
         for _ in range(_RIDGE_REFINEMENTS):
             found = np.vstack([found, self._between(condition, found)])
         return found
@@ -86,26 +84,34 @@ class Lattice:
         )
         middles, along = (starts + ends)[dips] / 2, (ends - starts)[dips]
         across = along[:, ::-1] * [0.25, -0.25]
-        peaks = self._peaks(condition, middles - across, middles + across)
+        sides = middles - across, middles + across
+        at_sides = np.array([self._margins_at(condition, each) for each in sides])
+        peaks = self._peaks(condition, *sides, at_sides)
         gaps, _ = KDTree(ridge).query(peaks)
         return distinct(peaks[gaps > self.spacing / 8], self.spacing / 4)
 
-    def _peaks(self, condition: Condition, starts: Floats, ends: Floats) -> Floats:
-        """Where the margin peaks along each segment, if it does.
+    def _margins_at(self, condition: Condition, points: Floats) -> Floats:
+        return self.clearances.margins(condition, points, points, self.most)
 
-        Bisection on the slope closes in on the peak, and then the two tangents meet at it.
+    def _peaks(self, condition: Condition, starts: Floats, ends: Floats, at_ends: Floats) -> Floats:
+        """Where the margin peaks along each segment, given its values at the starts and the ends.
+
+        The slope in the middle tells which half may have a peak. Bisection on the slope closes in
+        on it, and then the two tangents meet at it. A tangent is a position, a value and a slope.
         """
         lengths = np.hypot(*(ends - starts).T)
         direction, step = (ends - starts) / lengths[:, None], self.spacing * 1e-5
 
-        def tangent(at: Floats) -> Floats:
+        def tangent(at: Floats, value: Floats | None = None) -> Floats:
             here = starts + at[:, None] * direction
-            ahead = here + step * direction
-            value = self.clearances.margins(condition, here, here, self.most)
-            slope = (self.clearances.margins(condition, ahead, ahead, self.most) - value) / step
+            value = self._margins_at(condition, here) if value is None else value
+            slope = (self._margins_at(condition, here + step * direction) - value) / step
             return np.array([at, value, slope])
 
-        rising, falling = tangent(np.zeros_like(lengths)), tangent(lengths)
+        middle = tangent(lengths / 2)
+        rises = middle[2] >= 0
+        outer = tangent(rises * lengths, np.where(rises, at_ends[1], at_ends[0]))
+        rising, falling = np.where(rises, [middle, outer], [outer, middle])
         peaked = (rising[2] >= 0) & (falling[2] < 0) & (rising[2] - falling[2] > _LEAST_KINK)
         starts, direction = starts[peaked], direction[peaked]
         rising, falling = rising[:, peaked], falling[:, peaked]
