@@ -99,24 +99,31 @@ class RoadmapEngine(Engine[DrivenPath, PathPolicy, PathViews]):
         """
         before = self.scenario
         scenario = change if isinstance(change, Scenario) else replace(before, specification=change)
-        planner, old, new = RoadmapPlanner(scenario), self.specification, scenario.specification
-        run = RunState(
-            *(carried_over(s, self.planner.dynamics, planner.dynamics) for s in self.run)
-        )
+        planner, run = self._carried_into(scenario)
         solution = _solved(planner, run, self.settings)
-        is_same_world = _world(before) == _world(scenario)
-        # Thresholds are not checked again, so they must be known to be met.
-        meets_thresholds = not planner.dynamics.gated or (is_same_world and old.is_as_hard_as(new))
-        if (
-            _robot(before) == _robot(scenario)
-            and old.structure == new.structure
-            and meets_thresholds
-        ):
-            kept = followed(planner.dynamics, planner.as_root(run.planned), self.policy())
+        if (kept := self._kept(planner, run)) is not None:
             solution = max(solution, kept, key=lambda each: _merit(each.policy))
-        if is_same_world and new.is_as_hard_as(old):
+        is_same_world = _world(before) == _world(scenario)
+        if is_same_world and scenario.specification.is_as_hard_as(self.specification):
             solution = solution.at_most(self.probability)
         return replace(self._with(run, solution), scenario=scenario, planner=planner)
+
+    def _carried_into(self, scenario: Scenario) -> tuple[RoadmapPlanner, RunState]:
+        planner = RoadmapPlanner(scenario)
+        states = (carried_over(each, self.planner.dynamics, planner.dynamics) for each in self.run)
+        return planner, RunState(*states)
+
+    def _kept(self, planner: RoadmapPlanner, run: RunState) -> RoadmapSolution | None:
+        """The present policy, proved again for another planner's scenario, if it applies there."""
+        before, scenario = self.scenario, planner.dynamics.scenario
+        old, new = self.specification, scenario.specification
+        if _robot(before) != _robot(scenario) or old.structure != new.structure:
+            return None
+        # Thresholds are not checked again, so they must be known to be met.
+        is_no_harder = _world(before) == _world(scenario) and old.is_as_hard_as(new)
+        if planner.dynamics.gated and not is_no_harder:
+            return None
+        return followed(planner.dynamics, planner.as_root(run.planned), self.policy())
 
     def from_scratch(self) -> "RoadmapEngine":
         planner = RoadmapPlanner(self.scenario)
@@ -201,6 +208,15 @@ class _RoadmapVariants(Variants):
     def trial(self, scenario: Scenario) -> Trial | None:
         revised = self.mission.revised(scenario)
         return Trial(revised.probability, revised.solution.ended_by is None)
+
+    def can_afford(self, specification: Specification) -> bool:
+        """No search is needed if the present policy is as sure under the harder mission."""
+        engine = self.mission
+        planner, run = engine._carried_into(replace(engine.scenario, specification=specification))
+        kept = engine._kept(planner, run)
+        if kept is not None and kept.policy.probability >= engine.probability:
+            return True
+        return super().can_afford(specification)
 
 
 @dataclass(frozen=True, eq=False)
