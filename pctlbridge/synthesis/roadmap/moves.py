@@ -44,6 +44,7 @@ class MoveFinder:
         self._time_limits = {0, *(math.floor(each * TICKS_PER_SECOND) for each in limits)}
         self._aims = cache(lambda progress: aims_of(self.automaton, progress))
         self._remaining_bits = cache(self.automaton.remaining_bits)
+        self._goals_left = cache(self._tasks_with_goals)
         self._itineraries = cache(self._plan_itineraries)
         self._ways = cache(lambda *between: ways_between(router, self.alphabet, *between))
 
@@ -90,11 +91,17 @@ class MoveFinder:
     def _journeys(
         self, here: Situation, aims: list[Aim], times: list[int | None]
     ) -> Iterator[Offer]:
+        # Each entrance is one more place to go on from, so only first and last paths get any.
+        is_first, goals_left = here.place == self.root.place, self._goals_left(here.progress)
         for aim in aims:
-            for site, itinerary in self._itineraries(here.place, here.knowledge, aim):
+            is_tailored = is_first or goals_left == {aim.task}
+            for site, itinerary in self._itineraries(here.place, here.knowledge, aim, is_tailored):
                 for move in self._moves(here, itinerary, times):
                     if aim.look is None or aim.look in move.look or move.arrival.memory:
                         yield (aim, site), move
+
+    def _tasks_with_goals(self, progress: Progress) -> set[int]:
+        return {task for task in self.automaton.remaining(progress) if self.automaton.goals[task]}
 
     def _times(self, here: Situation) -> list[int | None]:
         """The times at which it may be best to set off: now, or when a wait ends."""
@@ -120,7 +127,7 @@ class MoveFinder:
         return FAILED
 
     def _plan_itineraries(
-        self, place: Place, knowledge: Knowledge, aim: Aim
+        self, place: Place, knowledge: Knowledge, aim: Aim, is_tailored: bool
     ) -> list[tuple[int, Itinerary]]:
         alphabet, blockers = self.alphabet, 0
         if aim.look is not None:
@@ -131,7 +138,10 @@ class MoveFinder:
             return []
         goal = aim.goal & ~alphabet.masks(knowledge)[1]
         itineraries = []
-        for site, targets in enumerate(self.places.serving(goal, aim.look, arrival, blockers)):
+        for site, stops in enumerate(self.places.serving(goal, aim.look, arrival, blockers)):
+            targets = list(stops.places.values())
+            if is_tailored:
+                targets += self.places.entrances(stops, place.point, alphabet.untimed(hold))
             for target in (each for each in targets if each.point != place.point):
                 ways = self._ways(place.point, target, hold)
                 if self._opens_late(aim):

@@ -1,7 +1,8 @@
 """The places of a roadmap: a few points in each goal, and in sight of each chance region.
 
 A *site* is a connected part of a goal, or of the area from which a region can be seen. A door has
-one on each side. Within a site, places are put where they shorten the most journeys.
+one on each side. Within a site, places are put where they shorten the most journeys. A journey
+may also end at its *entrance* to a site: the waypoint there that it reaches at the least cost.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from pctlbridge.synthesis.roadmap.clearances import Levels
 from pctlbridge.synthesis.roadmap.dynamics import Place
 from pctlbridge.synthesis.roadmap.progress import TaskAutomaton
 from pctlbridge.synthesis.roadmap.router import Router
+from pctlbridge.synthesis.roadmap.shortest_paths import Weighting
 from pctlbridge.synthesis.roadmap.sight import SightLines
 
 _MOST_SITES = 12  # Of one goal or region.
@@ -33,6 +35,14 @@ class Site(NamedTuple):
     level: int
 
 
+class Stops(NamedTuple):
+    """The waypoints at which a path to a site may end, and the places among them by waypoint."""
+
+    candidates: Ints
+    radius: float
+    places: dict[int, Place]
+
+
 class _Area:
     """The waypoints in a goal, or within range of a chance region, and the edges among them."""
 
@@ -45,7 +55,7 @@ class _Area:
             inside &= self.sight.distances <= graph.clearances.scenario.chance[look].seen_from
         self.waypoints, edges = (
             np.flatnonzero(inside),
-            np.flatnonzero(inside[graph.ends].all(axis=0)),
+            np.flatnonzero(inside[graph.ends[0]] & inside[graph.ends[1]]),
         )
         self._ends = self.waypoints.searchsorted(graph.ends[:, edges])
         self._points, self._edges = (
@@ -91,15 +101,34 @@ class Places:
 
     def _serving(
         self, goal: int, look: str | None, condition: Condition, blockers: int
-    ) -> list[list[Place]]:
-        """For each site, its places at which the condition is true and `look` can be seen."""
+    ) -> list[Stops]:
+        """For each site, its stops at which the condition is true and `look` can be seen."""
         area = self._area(goal & self._on_regions, look)
         if not area.places:  # Places that suit while every door is shut also suit later.
             for site in area.sites(
                 condition | self._all_shut, blockers | self._doors_besides(look)
             ):
-                self._places_in(area, site, look)
-        return [self._places_in(area, site, look) for site in area.sites(condition, blockers)]
+                self._stops_in(area, site, look)
+        return [self._stops_in(area, site, look) for site in area.sites(condition, blockers)]
+
+    def entrances(self, stops: Stops, source: Point, hold: Condition) -> list[Place]:
+        """The surest stop from the source and, if time counts, the nearest.
+
+        One that is hardly better than a place of the site is left out. So are all where neither
+        a risk nor a deadline could make the guarantee depend on them.
+        """
+        router, found = self.router, dict[int, Place]()
+        if not (router.is_timed or any(self.graph.clearances.risks)):
+            return []
+        for weighting in (router.surest, Weighting(0.0))[: 1 + router.is_timed]:
+            costs, _ = router.shortest.tree(source, hold, weighting)
+            best = int(stops.candidates[costs[stops.candidates].argmin()])
+            if (
+                costs[best] + _LEAST_GAIN * self.graph.spacing
+                < costs[[*stops.places, *found]].min()
+            ):
+                found[best] = Place(self._point(best), stops.radius)
+        return list(found.values())
 
     def distance(self, point: Point, goal: int) -> float:
         """In a straight line, to the nearest waypoint in a goal."""
@@ -111,23 +140,20 @@ class Places:
         bits = sum(bits for name, bits in alphabet.chance_bits.items() if name != look)
         return bits & alphabet.avoided_bits
 
-    def _places_in(self, area: _Area, site: Site, look: str | None) -> list[Place]:
+    def _stops_in(self, area: _Area, site: Site, look: str | None) -> Stops:
         members = set(site.waypoints.tolist())
-        places = [
-            p for (at, level), p in area.places.items() if at in members and level == site.level
-        ]
-        if places:
-            return places
+        places = {
+            at: p for (at, level), p in area.places.items() if at in members and level == site.level
+        }
         candidates, radius = site.waypoints, float(self.graph.clearances.radii[site.level - 1])
         if look is not None and area.sight is not None:
             # Where it can, the robot looks from a place that is in range whatever its error.
             reach = self.graph.clearances.scenario.chance[look].seen_from - radius
             near = candidates[area.sight.distances[candidates] <= reach]
             candidates = near if len(near) else candidates
-        for waypoint in self._best_stops(candidates, members):
-            places.append(Place(self._point(waypoint), radius))
-            area.places[waypoint, site.level] = places[-1]
-        return places
+        for at in () if places else self._best_stops(candidates, members):
+            places[at] = area.places[at, site.level] = Place(self._point(at), radius)
+        return Stops(candidates, radius, places)
 
     def _best_stops(self, candidates: Ints, site: set[int]) -> Iterator[int]:
         """Greedily, the waypoints that cost the least detour between two anchors, on average."""

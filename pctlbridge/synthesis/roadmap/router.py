@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import shapely
@@ -24,6 +24,7 @@ _ROOM = 0.3  # Of the widest radius and the body, added at corners where there i
 _LEAST_BEND = 0.1  # Of that room. A corner that is nearer to its chord is left out.
 _SAME_WAY = 1.5  # In lattice spacings.
 _COSTLY = 0.01  # The risk of a stretch that is worth one more search to save.
+_NEARLY_ONE_STRETCH = 1.25  # In stretches. Pulling tight seldom saves more.
 _TRADE_OFFS = 4
 
 
@@ -133,19 +134,52 @@ class Router:
         if clearances.levels(hold, corners[:-1], corners[1:]).min() == clearances.top_level:
             tight = self._tight(corners, hold, clearances.widest)
             return self.cutter.tracked(tight, hold, target.radius)
-        best = self.cutter.tracked(corners, hold, target.radius)
+        if (best := self.cutter.tracked(corners, hold, target.radius)) is None:
+            return None
+        way = best
         for _ in range(2):  # Pulling moves the borders between radii, which makes room for more.
-            if best is None:
-                break
-            parts = [corners[:1]]
-            for radius, group in groupby(best.stretches, lambda each: each.radius):
-                run = list(group)
-                parts.append(self._tight(best.between(run[0].start, run[-1].end), hold, radius)[1:])
-            tight = np.vstack(parts)
-            tight[-1] = target.point
+            parts = [(each.start, each.end, each.radius) for each in best.stretches]
+            tight = self._tight_in_parts(best, parts, hold)
             if (pulled := self.cutter.tracked(tight, hold, target.radius)) is not None:
                 best = min(pulled, best, key=_merit)
+        narrow = [each for each in best.stretches if each.radius < clearances.widest]
+        if sum(each.risk >= _COSTLY for each in narrow) < 2:
+            return best
+        for tight in self._with_narrow_parts_joined(way, hold):
+            joined = self.cutter.tracked(tight, hold, target.radius, finely=True)
+            # Labels are coarser than fine cuts, so they may not confirm a clause with an `or`.
+            if joined and joined.success > best.success and not self.broken_by([joined], hold):
+                best = joined
         return best
+
+    def _with_narrow_parts_joined(self, way: TrackedPath, hold: Condition) -> Iterator[Floats]:
+        """Two narrow parts cost as one if the way between them is short enough for one stretch.
+
+        So for each radius in turn, the way between nearby parts that need it is pulled tight
+        within that radius. All else keeps the room that it has.
+        """
+        clearances, borders = self.clearances, self.cutter.borders(way.distances)
+        points, reach = way.points_at(borders), _NEARLY_ONE_STRETCH * clearances.tracking.stretch
+        radii = clearances.radii[clearances.levels(hold, points[:-1], points[1:]) - 1]
+        radii[-1] = min(radii[-1], way.end_radius)
+        for radius in sorted({each.radius for each in way.stretches} - {clearances.widest}):
+            joined = radii.copy()
+            for first, second in pairwise(np.flatnonzero(radii <= radius)):
+                if borders[second] - borders[first] < reach:
+                    joined[first + 1 : second] = radius
+            yield self._tight_in_parts(way, zip(borders, borders[1:], joined, strict=False), hold)
+
+    def _tight_in_parts(
+        self, path: TrackedPath, parts: Iterable[tuple[float, float, float]], hold: Condition
+    ) -> Floats:
+        """Each part is a start, an end and the radius that it keeps."""
+        pulled = [np.array(path.corners[:1])]
+        for radius, group in groupby(parts, lambda each: each[2]):
+            run = list(group)
+            pulled.append(self._tight(path.between(run[0][0], run[-1][1]), hold, radius)[1:])
+        tight = np.vstack(pulled)
+        tight[-1] = path.corners[-1]
+        return tight
 
     def _tight(self, corners: Floats, hold: Condition, radius: float) -> Floats:
         clearances = self.clearances

@@ -21,6 +21,7 @@ from pctlbridge.synthesis.roadmap.clearances import Clearances, Levels
 
 _PIECES_PER_RADIUS = 5  # Of the body with its least error. Cuts and labels are this fine.
 _SHORTEST_PIECE = 0.02
+_PARTS_OF_A_PIECE = 16
 _JUST_UNDER = 1 - 1e-10
 _TIE_BREAK = 1e-6  # Of the least cost. It prefers few stretches, and short risky ones.
 
@@ -38,12 +39,27 @@ class StretchCutter:
         self.labels = cache(self._labels)
         self.label_at = cache(self._label_at)
 
-    def tracked(self, corners: Floats, hold: Condition, end_radius: float) -> TrackedPath | None:
-        """The polyline with the surest stretches that keep the hold, if any do."""
+    def tracked(
+        self, corners: Floats, hold: Condition, end_radius: float, finely: bool = False
+    ) -> TrackedPath | None:
+        """The polyline with the surest stretches that keep the hold, if any do.
+
+        Cut `finely`, a stretch may begin and end nearer to where a narrow part does.
+        """
         clearances, distances = self.clearances, distances_along(corners)
         borders = self.borders(distances)
-        points = points_along(corners, distances, borders)
-        levels = clearances.levels(hold, points[:-1], points[1:])
+
+        def levels_between(borders: Floats) -> Levels:
+            points = points_along(corners, distances, borders)
+            return clearances.levels(hold, points[:-1], points[1:])
+
+        levels = levels_between(borders)
+        if finely:
+            changes = np.diff(levels)
+            lower = np.flatnonzero(changes) + (changes[changes != 0] < 0)
+            finer = np.linspace(borders[lower], borders[lower + 1], _PARTS_OF_A_PIECE + 1)
+            borders = np.union1d(borders, finer[1:-1])
+            levels = levels_between(borders)
         levels[-1] = min(levels[-1], clearances.radii.searchsorted(end_radius, "right"))
         if not levels.all():
             return None

@@ -96,13 +96,9 @@ def test_errands_take_about_as_long_as_the_best_order(seed):
     assert 0.99 * best <= pb.solve(scenario).expected_time <= 1.04 * best
 
 
-@pytest.mark.parametrize("seed", [1, 8, *seeds(16, first=16)[16:]])
+@pytest.mark.parametrize("seed", [5, 8, 13, *seeds(16, first=16)[16:]])
 def test_rules_move_the_figure_their_own_way_before_and_during_a_run(seed):
-    tracking = pb.Tracking(0.3, [[0.1, 0.008], [0.15, 0.004], [0.2, 0.001]])
-    draw, engine = (
-        random.Random(seed),
-        pb.solve(replace(random_scenario(seed), tracking=tracking)).engine,
-    )
+    draw, engine = random.Random(seed), pb.solve(random_scenario(seed)).engine
     for _ in range(2):
         updates = applicable_updates(engine.specification, ["wet", "c"])
         updates = [each for each in updates if each.task - 1 not in engine.views.finished]
