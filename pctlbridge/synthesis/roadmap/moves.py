@@ -36,7 +36,10 @@ Offer = tuple[Hashable, Move]
 class MoveFinder:
     """The moves of the states that can follow `root`."""
 
-    def __init__(self, dynamics: Dynamics, router: Router, root: Situation) -> None:
+    def __init__(
+        self, dynamics: Dynamics, router: Router, root: Situation, with_entrances: bool
+    ) -> None:
+        self._with_entrances = with_entrances
         self.dynamics, self.router, self.root = dynamics, router, root
         self.automaton, self.alphabet = dynamics.automaton, dynamics.alphabet
         self.places = Places(router, self.automaton, root.place.point)
@@ -94,7 +97,7 @@ class MoveFinder:
         # Each entrance is one more place to go on from, so only first and last paths get any.
         is_first, goals_left = here.place == self.root.place, self._goals_left(here.progress)
         for aim in aims:
-            is_tailored = is_first or goals_left == {aim.task}
+            is_tailored = self._with_entrances and (is_first or goals_left == {aim.task})
             for site, itinerary in self._itineraries(here.place, here.knowledge, aim, is_tailored):
                 for move in self._moves(here, itinerary, times):
                     if aim.look is None or aim.look in move.look or move.arrival.memory:

@@ -20,6 +20,7 @@ from pctlbridge.world.scenario import Scenario
 
 _SHARE_OF_A_FULL_SEARCH = 0.7  # Of the time that is left.
 _SIZE_FOR_A_FALLBACK, _HOPELESS_SIZE = 10_000, 500_000
+_MOST_SIZE_WITH_ENTRANCES = 1000
 
 
 class RoadmapPlanner:
@@ -37,8 +38,8 @@ class RoadmapPlanner:
         root = self.as_root(situation)
         if not root.progress or self.dynamics.is_done(root):
             return RoadmapSolution(self.dynamics, {root: []}, root)
-        finder = MoveFinder(self.dynamics, self._router(root.place.point), root)
-        size = self._size(root)
+        size, router = self._size(root), self._router(root.place.point)
+        finder = MoveFinder(self.dynamics, router, root, size <= _MOST_SIZE_WITH_ENTRANCES)
         if size > _HOPELESS_SIZE:
             return self._greedy(finder, Limit.MEMORY)
         # Found first, so that there is an answer whenever the time is up.
