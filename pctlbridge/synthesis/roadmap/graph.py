@@ -81,7 +81,7 @@ class WaypointGraph:
     ) -> Levels:
         """The discs that are clear round the two ends settle most edges of a literal."""
         clearances, at_points = self.clearances, self.clearances.levels_of(margins, spare=2)
-        levels = np.minimum(at_points[ends[0]], at_points[ends[1]])
+        levels: Levels = np.minimum(at_points[ends[0]], at_points[ends[1]])
         offset = float(clearances.formula(condition)["offset"].max(initial=0))
         # No edge between two points with this much room comes too near.
         is_roomy = margins + offset > np.hypot(
