@@ -1,6 +1,5 @@
 """Working under a limit on address space, as batch systems set with `ulimit -v`."""
 
-import ctypes
 import errno
 import os
 import sys
@@ -39,6 +38,8 @@ def fit_threads_to_address_limit() -> None:
     """
     if (limit := address_limit()) is None:
         return
+    import ctypes
+
     threading.stack_size(_STACK)
     with suppress(AttributeError, OSError):  # Only glibc has arenas.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

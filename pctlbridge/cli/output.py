@@ -9,15 +9,16 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from functools import partial
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from pctlbridge.digits import floored
 from pctlbridge.runtime.progress import Work
-from pctlbridge.runtime.time_limit import clock, current_deadline
+from pctlbridge.runtime.time_limit import clock, current_time_limit
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 BAD_INPUT = 2
 BROKEN_PIPE = 141  # What a shell reports for a process that SIGPIPE has ended.
@@ -78,8 +79,12 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         say("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def shown(probability: Fraction | float) -> str:
+def shown(probability: "Fraction | float") -> str:
     """A probability as text, rounded down so that it stays a lower bound."""
+    from fractions import Fraction
+
+    from pctlbridge.digits import floored
+
     return floored(Fraction(probability))
 
 
@@ -147,7 +152,7 @@ def optional_thread(task: Callable[[], None]) -> threading.Thread | None:
 @contextmanager
 def progress_display(work: Work) -> Iterator[None]:
     """Shows work that turns out to be long: a bar in a terminal, else one line."""
-    if clock.paused and current_deadline().limit < math.inf:
+    if clock.paused and current_time_limit().limit < math.inf:
         _log_once(f"{work}. The time limit does not count this.")
     if not _bar_in_use.acquire(blocking=False):
         yield

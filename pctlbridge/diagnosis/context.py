@@ -14,7 +14,7 @@ from pctlbridge.logic.formulas import Clause
 from pctlbridge.logic.normal_forms import format_cnf, format_dnf
 from pctlbridge.logic.specification import Task
 from pctlbridge.logic.time import stage_end
-from pctlbridge.runtime.time_limit import current_deadline
+from pctlbridge.runtime.time_limit import current_time_limit
 from pctlbridge.synthesis.interface import Engine, SolvedMission, StageEngine
 from pctlbridge.synthesis.variants import Trial
 from pctlbridge.world.scenario import Scenario
@@ -130,8 +130,8 @@ class DiagnosisContext:
     def _trial(self, change: Remedy) -> Trial | None:
         self._trials += 1
         trial = None
-        if self._trials <= self.most_trials and not current_deadline().is_due:
+        if self._trials <= self.most_trials and not current_time_limit().is_due:
             with suppress(InputError, OutOfTimeError):
                 trial = self.mission.variants.trial(change.apply(self.engine.scenario))
-        self.out_of_time = current_deadline().is_due
+        self.out_of_time = current_time_limit().is_due
         return None if self.out_of_time else trial

@@ -24,7 +24,7 @@ from pctlbridge.logic.updates import Update, updates_between
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import working
 from pctlbridge.runtime.threads import in_threads
-from pctlbridge.runtime.time_limit import attempt, current_deadline
+from pctlbridge.runtime.time_limit import attempt, current_time_limit
 from pctlbridge.synthesis.changes import (
     START_IS_PAST,
     Change,
@@ -160,7 +160,7 @@ def _until_due(
         for sample in in_threads(lambda first: context.copy().run(batch, first), firsts):
             finished += 1
             yield sample
-            if current_deadline().is_due:
+            if current_time_limit().is_due:
                 return
     except OutOfTimeError:
         if not finished:

@@ -15,7 +15,7 @@ from pctlbridge.logic.updates import ADD_GOAL, LOWER, RAISE, Update, apply_all
 from pctlbridge.negotiation.candidates import open_tasks
 from pctlbridge.planning.plan import Plan
 from pctlbridge.runtime.progress import Work
-from pctlbridge.runtime.time_limit import current_deadline, time_share
+from pctlbridge.runtime.time_limit import current_time_limit, time_share
 
 _MOST_SECONDS_LATER = 3600  # For a deadline on a roadmap, which has no horizon.
 _SHARE_OF_THE_TIME = 1 / 3  # Of what a time limit leaves, for one appraisal.
@@ -146,8 +146,8 @@ class Appraiser:
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
-        if current_deadline().is_due:
-            raise current_deadline().error()
+        if current_time_limit().is_due:
+            raise current_time_limit().error()
         with time_share(_SHARE_OF_THE_TIME) as deadline:
             yield
         self.hurried |= deadline.is_due

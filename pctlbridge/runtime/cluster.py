@@ -27,7 +27,7 @@ from pctlbridge.runtime.progress import (
     when_cancelled,
     working,
 )
-from pctlbridge.runtime.time_limit import current_deadline, limited_to
+from pctlbridge.runtime.time_limit import current_time_limit, limited_to
 
 CONNECT_SECONDS = 10.0
 WORKER_SECONDS = 10.0  # How long a scheduler may be without workers.
@@ -76,7 +76,7 @@ def _closed_in_time() -> Iterator[ExitStack]:
     finally:
         closing = threading.Thread(target=stack.close, daemon=True)
         closing.start()
-        closing.join(min(current_deadline().seconds_left, threading.TIMEOUT_MAX))
+        closing.join(min(current_time_limit().seconds_left, threading.TIMEOUT_MAX))
 
 
 class Cluster:
@@ -84,7 +84,7 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client, self.address = client, client.scheduler.address
-        self.name, self._deadline = f"pctlbridge-{uuid4().hex}", current_deadline()
+        self.name, self._deadline = f"pctlbridge-{uuid4().hex}", current_time_limit()
         self._manned_at, self._asking = time.monotonic(), threading.Lock()
 
     def has_workers(self) -> bool:

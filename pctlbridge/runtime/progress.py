@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from pctlbridge.errors import CancelledError
-from pctlbridge.runtime.time_limit import current_deadline
+from pctlbridge.runtime.time_limit import current_time_limit
 
 Value = TypeVar("Value")
 
@@ -76,7 +76,7 @@ def stop_if_cancelled() -> None:
     """Raises if the work was cancelled, or is overdue."""
     if (token := _token.get()) and token.cancelled:
         raise CancelledError("the work was cancelled")
-    if (limit := current_deadline()).is_overdue:
+    if (limit := current_time_limit()).is_overdue:
         raise limit.error()
 
 

@@ -89,7 +89,7 @@ _NONE = TimeLimit()
 _current: ContextVar[TimeLimit] = ContextVar("time_limit", default=_NONE)
 
 
-def current_deadline() -> TimeLimit:
+def current_time_limit() -> TimeLimit:
     return _current.get()
 
 

@@ -1,5 +1,6 @@
 """Everything that a mission is planned from."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -70,9 +71,7 @@ class Scenario(Drawable):
             raise InputError(f"slack must be finite and not negative, not {self.slack}")
         stand_ins = {goal: _listed(others) for goal, others in self.stand_ins.items()}
         vars(self).update(layout_fields(self._read_layout()), stand_ins=stand_ins)
-        with located("specification"):
-            for atom in self.specification.atoms:
-                self._require_known(atom)
+        self._require_known_atoms()
         with located("chance"):
             for name in self.chance:
                 self._require_known(str(name))
@@ -90,6 +89,11 @@ class Scenario(Drawable):
             raise InputError("[chance] needs [tracking]: only a robot that follows paths looks")
         elif not isinstance(self.noise, Noise):
             raise InputError(f"noise must be a Noise, not {type(self.noise).__name__}")
+
+    def _require_known_atoms(self) -> None:
+        with located("specification"):
+            for atom in self.specification.atoms:
+                self._require_known(atom)
 
     def _require_known(self, atom: Atom) -> None:
         if isinstance(atom, str):
@@ -161,6 +165,13 @@ class Scenario(Drawable):
     @property
     def workspace_slack(self) -> float:
         return self.layout.workspace.slack if self.layout.workspace else 0.0
+
+    def with_specification(self, specification: Specification) -> "Scenario":
+        """With another mission. Unlike `replace`, this does not check the map again."""
+        changed = copy.copy(self)
+        vars(changed)["specification"] = specification
+        changed._require_known_atoms()
+        return changed
 
     def with_region(self, name: str, value: object, *, add: bool = False) -> "Scenario":
         """With that region added or replaced: a Shapely polygon, or any form of a scenario file.

@@ -19,7 +19,7 @@ from pctlbridge.planning.checking import open_checker
 from pctlbridge.runtime import time_limit
 from pctlbridge.runtime.memory import memory_limit_in_bytes
 from pctlbridge.runtime.progress import stop_if_cancelled
-from pctlbridge.runtime.time_limit import all_or_nothing, current_deadline, limited_to, time_share
+from pctlbridge.runtime.time_limit import all_or_nothing, current_time_limit, limited_to, time_share
 from pctlbridge.storage.resources import WAREHOUSE
 from pctlbridge.synthesis.grid import refinement
 from pctlbridge.synthesis.tree import growth, tree
@@ -85,9 +85,9 @@ def test_compiling_does_not_count_and_is_announced(run, fake, monkeypatch):
 def test_an_inner_limit_never_outlasts_the_outer_and_grace_is_within_a_tenth(fake):
     with limited_to(100), limited_to(1000):
         with time_share(0.25):
-            assert current_deadline().seconds_left == pytest.approx(25)
+            assert current_time_limit().seconds_left == pytest.approx(25)
         fake.passes(101)
-        assert current_deadline().is_due
+        assert current_time_limit().is_due
         stop_if_cancelled()
         fake.passes(8)
         with pytest.raises(OutOfTimeError, match="time limit of 100 s"):

@@ -13,7 +13,7 @@ import numpy as np
 
 from pctlbridge.errors import InputError, OutOfTimeError, TooLargeError
 from pctlbridge.runtime.progress import Work, stop_if_cancelled, working
-from pctlbridge.runtime.time_limit import best_effort, current_deadline
+from pctlbridge.runtime.time_limit import best_effort, current_time_limit
 from pctlbridge.synthesis.grid.cells import (
     FINEST,
     LARGEST_FRAME,
@@ -142,7 +142,7 @@ class _Refinement:
 
     def __init__(self, scenario: Scenario, origin: Origin, settings: Settings, work: Work) -> None:
         self.scenario, self.origin, self.work = scenario, origin, work
-        self.deadline, self.counts_work = current_deadline(), settings.time_limit is None
+        self.deadline, self.counts_work = current_time_limit(), settings.time_limit is None
         memory = settings.memory_limit * 1e6
         self.memory = max(memory - _BYTES_OF_THE_PROGRAM, memory / 4)
         self.field = DistanceField(scenario)

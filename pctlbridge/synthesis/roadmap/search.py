@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pctlbridge.runtime.memory import memory_limit_in_bytes
 from pctlbridge.runtime.progress import stop_if_cancelled
-from pctlbridge.runtime.time_limit import current_deadline
+from pctlbridge.runtime.time_limit import current_time_limit
 from pctlbridge.synthesis.paths import TrackedPath
 from pctlbridge.synthesis.roadmap.dynamics import Move, Situation
 from pctlbridge.synthesis.roadmap.moves import MoveFinder, Offer
@@ -93,7 +93,7 @@ class RoadmapSearch:
 
     def _expanded(self, here: Situation) -> Estimate:
         stop_if_cancelled()
-        if not self.greedy and current_deadline().is_due:
+        if not self.greedy and current_time_limit().is_due:
             raise SearchTooLargeError(Limit.TIME)
         if not self.greedy and len(self._values) > self._most:
             raise SearchTooLargeError(Limit.MEMORY)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -65,7 +65,7 @@ class ArcEngine(StageEngine):
         tasks = change if isinstance(change, Specification) else change.specification
         tasks.require_chain("tree")
         if isinstance(change, Specification):
-            scenario = replace(self.scenario, specification=change)
+            scenario = self.scenario.with_specification(change)
             if not self.has_labels_for(change):
                 return self.revised(scenario)
             head_start = self._head_start_for(change)
@@ -78,7 +78,7 @@ class ArcEngine(StageEngine):
     def advanced(self, driven: Sequence[Driven], finished: int) -> "ArcEngine":
         if len(self.history) + len(driven) > self.scenario.vehicle.stages:
             raise InputError(f"the vehicle has only {self.scenario.vehicle.stages} stages")
-        scenario = replace(self.scenario, specification=self.specification.after(finished))
+        scenario = self.scenario.with_specification(self.specification.after(finished))
         head_start = self._head_start_after(branches_of(scenario, driven), finished)
         history = (*self.history, *driven)
         return self.choose(TreeRoot(self.abstraction, scenario, history, head_start))

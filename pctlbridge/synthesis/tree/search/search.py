@@ -22,7 +22,7 @@ from pctlbridge.runtime.time_limit import (
     TimeLimit,
     best_effort,
     clock,
-    current_deadline,
+    current_time_limit,
     time_share,
 )
 from pctlbridge.runtime.workers import HaltedError, Workers, cluster
@@ -116,7 +116,7 @@ class _Search:
         self.workers = Workers(run_job, self.problem)
         self.known: dict[tuple[int, ...], Bounds] = {}
         self.states: list[int] = []
-        self.deadline: TimeLimit = current_deadline()
+        self.deadline: TimeLimit = current_time_limit()
 
     def compile(self) -> None:
         """Run an empty job, so that the kernel is compiled by the thread that can say so."""
