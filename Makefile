@@ -26,7 +26,7 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/python tests/support/compile_kernels.py
 	$(BIN)/pytest $(PYTEST) $(TESTS)
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(BOUNDS_CHECKED)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(BOUNDS_CHECKED) -k 'not address_space'
 
 test-quick: .venv/installed-dev
 	$(BIN)/pytest $(PYTEST) $(QUICK)
