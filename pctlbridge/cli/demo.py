@@ -84,7 +84,7 @@ def _sum_up(cases: list["PaperCase"]) -> None:
     ]
     say()
     headers = (
-        "PaperCase",
+        "Case",
         "Guarantee",
         "Simulated",
         "Broken promises",
