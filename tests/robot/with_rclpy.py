@@ -173,5 +173,7 @@ def test_cmd_vel_can_be_left_to_another_controller(start):
             own.follow(corners) if corners else own.stop()
         robot.velocity = own.step(robot.body.time, robot.body.pose)
 
-    robot.run(lambda: robot.status.get("stage") and robot.status["state"] == "driving", steer)
+    # A late start is replanned and counts as a stage too, so only the look shows an arrival.
+    robot.run(lambda: robot.status["state"] == "looking", steer)
+    robot.run(lambda: robot.status["state"] == "driving", steer)
     assert robot.commands == [] and robot.body.pose[0] > 1.5
