@@ -297,11 +297,6 @@ def release(
     return ~Until(Not(trigger), Not(hold), first, last)
 
 
-def for_every_policy(relation: str, threshold: Fraction, path: Until) -> Bound:
-    """A plain `P` with a bound, as PRISM reads it."""
-    return Bound(Query(relation in ("<", "<="), path, implied=True), relation, threshold)
-
-
 def parts_of(formula: Pctl | PathFormula) -> Iterator[Pctl]:
     """The formula and all queries and state formulas inside it, inner ones first."""
     return cast(Iterator[Pctl], filter(_is_property, _nodes(formula)))

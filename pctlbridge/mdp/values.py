@@ -56,11 +56,6 @@ class Values:
     def infinite(self) -> Flags:
         return np.array([each is INFINITY for each in self.numbers], np.bool_)[self.value_of]
 
-    def extremes(self, states: Sequence[int]) -> tuple[Fraction, Fraction]:
-        """The least and the greatest value of those states."""
-        numbers = [self.numbers[index] for index in set(self.value_of[states].tolist())]
-        return as_fraction(min(numbers)), as_fraction(max(numbers))
-
     def fractions(self) -> list[Fraction]:
         return list(map(as_fraction, self.numbers))
 

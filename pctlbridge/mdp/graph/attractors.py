@@ -104,13 +104,6 @@ def self_loops(graph: Graph) -> Flags:
     return staying_in_class(graph, np.arange(len(graph.first_choice) - 1, dtype=np.int32))
 
 
-def all_branches(graph: Graph, flags: Flags) -> Flags:
-    """The choices whose branches all have the flag."""
-    result = np.ones(len(graph.first_branch) - 1, np.bool_)
-    result[owners(graph.first_branch)[~flags]] = False
-    return result
-
-
 def first_choices(graph: Graph, flags: Flags) -> Indices:
     """For each state, the first of its choices that has the flag, or -1."""
     first = np.full(len(graph.first_choice) - 1, -1, np.int32)
