@@ -172,9 +172,7 @@ def _state(negotiation: "Negotiation") -> dict[str, Any]:
     return {
         "state": state,
         "stage": execution.stage,
-        "finished": len(execution.specification.tasks)
-        if execution.complete
-        else execution.finished,
+        "finished": execution.tasks_done,
         "probability": float(execution.probability),
         "exact": {"probability": str(execution.probability)},
     }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pctlbridge import solve
+from pctlbridge import Negotiation, solve
 from pctlbridge.negotiation.candidates import clause_relaxations
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios" / "robots"
@@ -125,3 +125,11 @@ def test_a_door_that_was_seen_open_cannot_be_reported_shut(run):
 def test_no_region_that_the_whole_run_must_avoid_is_tried_as_a_goal():
     plan = solve(NARROW, "Pmax=? [ (G !wall) & (F lab) ]")
     assert list(map(str, clause_relaxations(plan))) == ["remove-hold 1 !wall", "add-goal 2 wet"]
+
+
+def test_a_saved_negotiation_counts_the_errands_that_are_done(run, tmp_path):
+    plan = solve(NARROW, "Pmax=? [ (G !wall) & (F wet) & (F lab) ]")
+    negotiation = Negotiation.start(plan).deploy().drive()
+    negotiation.save(tmp_path / "talk.json")
+    state = json.loads(run("solve", tmp_path / "talk.json", "--json").stdout)["negotiation"]
+    assert (state["state"], state["finished"]) == ("under way", 1)
